@@ -1,0 +1,71 @@
+"""Picks the command, and turns its errors into a short message and an exit status."""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+import tiadc
+
+COMMANDS = {
+    "analyze": "Measure a record, and say what is wrong with the converter.",
+    "calibrate": "Run a record through a core.",
+    "generate": "Write a core's Verilog and the files that ship with it.",
+    "verify": "Compare a core's Verilog with its model, clock by clock.",
+    "explore": "Find the cheapest core that meets a goal.",
+    "synth": "Synthesise a core, and report its size and speed.",
+    "export": "Write a saved calibration as a C array for firmware.",
+    "reproduce": "Redraw the paper's figures and table beside its values.",
+    "demo": "Repair a simulated converter with each core's Verilog.",
+    "setup": "Install the simulators and synthesis tools into your cache.",
+}
+BAD_INPUT = 2
+INTERRUPTED = 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(BAD_INPUT, f"error: {message}\nSee `{self.prog} --help`.\n")
+
+
+def _parse(arguments: Sequence[str]) -> argparse.Namespace:
+    # Abbreviated flags would become promises that the next new flag breaks.
+    parser = _Parser(prog="tiadc", description="Calibrate time-interleaved ADCs.", allow_abbrev=False)
+    parser.add_argument("--version", action="store_true", help="print the version")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if name in arguments[:1]:
+            module = import_module(f"tiadc.cli.{name}")
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    parsed = parser.parse_args(arguments)
+    if parsed.version:
+        print(f"tiadc {tiadc.__version__}")
+        parser.exit()
+    if parsed.command is None:
+        parser.error(f"choose a command: {', '.join(COMMANDS)}")
+    return parsed
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parsed = _parse(sys.argv[1:] if arguments is None else arguments)
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        try:
+            return int(parsed.run(parsed))
+        except (tiadc.ConfigError, tiadc.RecordError, tiadc.ToolError) as error:
+            print(f"error: {error}", file=sys.stderr)
+        except OSError as error:
+            place = f"{error.filename}: " if error.filename else ""
+            print(f"error: {place}{error.strerror or error}", file=sys.stderr)
+        except KeyboardInterrupt:
+            print("interrupted", file=sys.stderr)
+            return INTERRUPTED
+    return BAD_INPUT

@@ -1,0 +1,1 @@
+"""One module for each command. Their public names are in `tiadc.__all__`."""

@@ -1,0 +1,1 @@
+"""What is outside the chip: converters, signals, capture files, metrics and plots."""

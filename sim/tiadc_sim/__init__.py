@@ -1,0 +1,1 @@
+"""Benches and simulator runners, which compare the Verilog with the model."""

@@ -1,0 +1,1 @@
+"""Synthesis flows and proofs."""
