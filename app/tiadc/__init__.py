@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from tiadc.jobs.setup import setup as setup
     from tiadc_lab.errors import RecordError as RecordError
     from tiadc_model.design.config import Config as Config
     from tiadc_model.design.errors import ConfigError as ConfigError
@@ -17,6 +18,7 @@ _HOMES = {
     "ConfigError": "tiadc_model.design.errors",
     "RecordError": "tiadc_lab.errors",
     "ToolError": "tiadc_tools.errors",
+    "setup": "tiadc.jobs.setup",
 }
 __all__ = sorted(_HOMES)
 

@@ -1,0 +1,80 @@
+"""The user's cache, and builds in it that are named by what went into them."""
+
+import hashlib
+import os
+import shutil
+import time
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from pathlib import Path
+
+import platformdirs
+
+from tiadc_tools.errors import ToolError
+
+KEPT_DAYS = 30
+_COMPLETE = ".complete"
+
+
+def cache_dir() -> Path:
+    chosen = os.environ.get("TIADC_CACHE")
+    return Path(chosen).expanduser().absolute() if chosen else platformdirs.user_cache_path("tiadc")
+
+
+def _folder(kind: str, key: Iterable[str | bytes]) -> Path:
+    digest = hashlib.sha256()
+    for part in key:
+        # Hashing each part alone keeps ("ab", "c") apart from ("a", "bc").
+        digest.update(hashlib.sha256(os.fsencode(part)).digest())
+    return cache_dir() / kind / digest.hexdigest()[:24]
+
+
+def _claim(folder: Path) -> bool:
+    """Says whether the build is complete, and marks it as still wanted."""
+    with suppress(OSError):
+        os.utime(folder)
+    return (folder / _COMPLETE).exists()
+
+
+def _forget_unused(kind_folder: Path) -> None:
+    oldest = time.time() - KEPT_DAYS * 86400
+    for folder in kind_folder.iterdir():
+        with suppress(OSError):
+            if folder.is_dir() and folder.stat().st_mtime < oldest:
+                (folder / _COMPLETE).unlink(missing_ok=True)
+                shutil.rmtree(folder)
+
+
+def existing_build(kind: str, key: Iterable[str | bytes]) -> Path | None:
+    folder = _folder(kind, key)
+    return folder if _claim(folder) else None
+
+
+def cached_build(kind: str, key: Iterable[str | bytes], build: Callable[[Path], None]) -> Path:
+    """Returns the folder that `build` filled for this key, calling it on an empty one if there is none.
+
+    The build runs in its final place, so paths in its files and errors stay true. It counts only once it has
+    returned: a failed one leaves its logs until the next attempt. Other processes wait and share the result.
+    """
+    folder = _folder(kind, key)
+    if _claim(folder):
+        return folder
+
+    from filelock import FileLock
+
+    lock = folder.with_suffix(".lock")
+    try:
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        lock.touch()
+    except OSError as error:
+        raise ToolError(
+            f"cannot write to the cache {cache_dir()} ({error.strerror}); set TIADC_CACHE to another folder"
+        ) from error
+    with FileLock(lock):
+        if not _claim(folder):
+            shutil.rmtree(folder, ignore_errors=True)
+            _forget_unused(folder.parent)
+            folder.mkdir()
+            build(folder)
+            (folder / _COMPLETE).touch()
+    return folder
