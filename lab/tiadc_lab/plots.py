@@ -1,0 +1,210 @@
+"""Figures of records and estimates. They use no pyplot state, so they are safe in threads and notebooks."""
+
+import base64
+import io
+import math
+import os
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, MaxNLocator
+from numpy.typing import ArrayLike
+
+from tiadc_lab.metrics import ToneMetrics
+from tiadc_lab.sinusoids import Floats
+from tiadc_lab.spurs import label_spurs, measure_interleaved
+from tiadc_lab.tone_search import NoToneError
+
+# The Okabe-Ito colours, which stay distinct for colour-blind readers.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#8a6d00")
+_SPUR_STYLES = {
+    "image": (COLOURS[1], "v"),
+    "offset": (COLOURS[2], "s"),
+    "harmonic": (COLOURS[3], "o"),
+    "other": (COLOURS[6], "x"),
+}
+_WIDTH = 10.0
+_DPI = 120
+_POINTS = 4096
+_LABELS = 12
+_KAISER_BETA = 15.0
+
+
+def panels(
+    rows: int = 1, columns: int = 1, *, height: float = 4.0, title: str = ""
+) -> tuple[Figure, list[Axes]]:
+    """An empty figure in the project's style, and its axes row by row."""
+    figure = Figure(figsize=(_WIDTH, height), dpi=_DPI, layout="constrained")
+    figure.suptitle(title, parse_math=False, visible=bool(title))
+    grid = [figure.add_subplot(rows, columns, place + 1) for place in range(rows * columns)]
+    for axes in grid:
+        axes.set_prop_cycle(color=COLOURS)
+        axes.grid(color="#e4e7eb")
+        axes.set_axisbelow(True)
+        axes.spines[["top", "right"]].set_visible(False)
+    return figure, grid
+
+
+def save_png(figure: Figure, path: str | os.PathLike[str] | io.BytesIO) -> None:
+    figure.savefig(path, format="png", metadata={"Software": None})
+
+
+def data_uri(figure: Figure) -> str:
+    """The figure as the `src` of an image in a self-contained page."""
+    save_png(figure, buffer := io.BytesIO())
+    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode("ascii")
+
+
+def spectrum(
+    record: ArrayLike,
+    *,
+    channels: int = 2,
+    tone: ToneMetrics | None = None,
+    sample_rate: float | None = None,
+    title: str = "",
+) -> Figure:
+    """The record's spectrum. If it holds a tone, levels are in dBc and the spurs are labelled."""
+    figure, (axes,) = panels(title=title)
+    _draw_spectrum(axes, np.asarray(record), tone or _tone(record, channels), channels, sample_rate, "")
+    return figure
+
+
+def before_after(
+    before: ArrayLike,
+    after: ArrayLike,
+    *,
+    channels: int = 2,
+    sample_rate: float | None = None,
+    title: str = "",
+) -> Figure:
+    """Two labelled spectra on one scale, each headed by its SNDR and SFDR."""
+    figure, grid = panels(2, height=7.0, title=title)
+    for axes, record, name in zip(grid, (before, after), ("Before", "After"), strict=True):
+        _draw_spectrum(axes, np.asarray(record), _tone(record, channels), channels, sample_rate, name)
+    limits = [limit for axes in grid for limit in axes.get_ylim()]
+    for axes in grid:
+        axes.set_ylim(min(limits), max(limits))
+    return figure
+
+
+def _tone(record: ArrayLike, channels: int) -> ToneMetrics | None:
+    try:
+        return measure_interleaved(record, channels)
+    except NoToneError:
+        return None
+
+
+def _amplitudes(record: Floats) -> tuple[Floats, Floats]:
+    """The windowed spectrum, thinned to the highest bin of each group so that no spur is lost."""
+    window = np.kaiser(len(record), _KAISER_BETA)
+    amplitudes = (
+        2 * np.abs(np.fft.rfft((record - np.average(record, weights=window)) * window)) / window.sum()
+    )
+    if len(record) % 2 == 0:
+        amplitudes[-1] *= math.sqrt(0.5)
+    starts = np.arange(0, len(amplitudes), math.ceil(len(amplitudes) / _POINTS))
+    return starts / len(record), np.maximum.reduceat(amplitudes, starts)
+
+
+def _draw_spectrum(
+    axes: Axes, record: Floats, tone: ToneMetrics | None, channels: int, sample_rate: float | None, name: str
+) -> None:
+    frequencies, amplitudes = _amplitudes(record.astype(np.float64))
+    reference = tone.amplitude if tone else math.sqrt(2) * float(record.std()) or 1.0
+    levels = 20 * np.log10(np.maximum(amplitudes / reference, 1e-9))
+    axes.plot(frequencies, levels, linewidth=0.7)
+    axes.set(xlim=(-0.005, 0.505), ylim=(min(float(np.percentile(levels, 5)) - 8, -40), 10))
+    axes.set_xlabel("Frequency (cycles per sample)")
+    axes.set_ylabel("dBc" if tone else "dB of the record's power")
+    if sample_rate:
+        hertz = axes.secondary_xaxis("top", functions=(lambda f: f * sample_rate, lambda f: f / sample_rate))
+        hertz.xaxis.set_major_formatter(EngFormatter("Hz"))
+    figures = f"SNDR {tone.sndr_db:.1f} dB, SFDR {tone.sfdr_db:.1f} dB" if tone else ""
+    axes.set_title(": ".join(filter(None, (name, figures))), loc="left", fontsize=11)
+    if tone:
+        _mark_spurs(axes, tone, channels, len(record))
+
+
+def _mark_spurs(axes: Axes, tone: ToneMetrics, channels: int, samples: int) -> None:
+    floor, ceiling = axes.get_ylim()
+    taken: list[tuple[float, float]] = []
+
+    def write(text: str, frequency: float, level: float, colour: str) -> None:
+        crowded = (abs(frequency - x) < 0.04 and abs(level - y) < (ceiling - floor) / 18 for x, y in taken)
+        if len(taken) <= _LABELS and not any(crowded):
+            taken.append((frequency, level))
+            side = "left" if frequency < 0.02 else "right" if frequency > 0.48 else "center"
+            place = (frequency, level)
+            axes.annotate(text, place, (0, 6), textcoords="offset points", ha=side, color=colour, fontsize=9)
+
+    write("tone", tone.frequency, 0, COLOURS[0])
+    for spur in label_spurs(tone, channels, samples):
+        if spur.level_dbc > floor:
+            colour, marker = _SPUR_STYLES[spur.kind]
+            axes.plot(spur.frequency, spur.level_dbc, marker, color=colour, markersize=5)
+            if spur.kind != "other":
+                write(spur.label, spur.frequency, spur.level_dbc, colour)
+
+
+def _scale_and_label(name: str, unit: str) -> tuple[float, str]:
+    return {
+        "skew": (1.0, "Skew (sample periods)"),
+        "gain": (100.0, "Gain (%)"),
+        "offset": (1.0, f"Offset ({unit})"),
+    }[name]
+
+
+def convergence(
+    samples: ArrayLike,
+    estimates: Mapping[str, ArrayLike],
+    *,
+    truth: Mapping[str, Sequence[float]] | None = None,
+    unit: str = "codes",
+    sample_rate: float | None = None,
+    title: str = "",
+) -> Figure:
+    """Estimates against time. Keys are "skew", "gain" and "offset"; each value is [point, channel] from channel 0."""
+    figure, grid = panels(len(estimates), height=1.4 + 2.2 * len(estimates), title=title)
+    times = np.asarray(samples) / (sample_rate or 1)
+    for axes, (name, history) in zip(grid, estimates.items(), strict=True):
+        scale, label = _scale_and_label(name, unit)
+        for channel, values in list(enumerate(np.asarray(history).T))[1:]:
+            marker = "o" if len(times) == 1 else ""
+            (line,) = axes.plot(
+                times, scale * values, marker=marker, linewidth=1.3, label=f"channel {channel}"
+            )
+            if truth and name in truth:
+                axes.axhline(
+                    scale * truth[name][channel], color=line.get_color(), linestyle="--", linewidth=0.8
+                )
+        axes.set_ylabel(label, parse_math=False)
+        axes.xaxis.set_major_formatter(EngFormatter("s" if sample_rate else ""))
+    grid[-1].set_xlabel(
+        ("Time" if sample_rate else "Samples") + (" (dashed: the true values)" if truth else "")
+    )
+    figure.legend(*grid[0].get_legend_handles_labels(), loc="outside right center", frameon=False)
+    return figure
+
+
+def mismatch(
+    values: Mapping[str, Sequence[float]],
+    uncertainties: Mapping[str, Sequence[float]] | None = None,
+    *,
+    unit: str = "codes",
+    title: str = "",
+) -> Figure:
+    """A bar for each channel, from channel 0. Keys are "skew", "gain" and "offset"."""
+    figure, grid = panels(1, len(values), height=3.0, title=title)
+    for axes, (name, by_channel) in zip(grid, values.items(), strict=True):
+        scale, label = _scale_and_label(name, unit)
+        errors = scale * np.asarray(uncertainties[name]) if uncertainties else None
+        axes.bar(range(len(by_channel)), scale * np.asarray(by_channel), 0.6, yerr=errors, capsize=3)
+        axes.axhline(0, color="black", linewidth=0.8)
+        axes.xaxis.set_major_locator(MaxNLocator(8, integer=True))
+        axes.use_sticky_edges = False
+        axes.set_xlim(-0.6, len(by_channel) - 0.4)
+        axes.set_xlabel("Channel")
+        axes.set_ylabel(label, parse_math=False)
+    return figure

@@ -1,0 +1,113 @@
+"""Least-squares fits of a few sinusoids to a long record, without ever building the basis."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Phasors = NDArray[np.complex128]
+
+_MAX_STEPS = 30
+_MAX_STEP_BINS = 0.25
+_SETTLED_BINS = 1e-7
+
+
+def alias(frequency: float) -> float:
+    """Where a frequency in any Nyquist zone appears, from 0 to 0.5 cycles per sample."""
+    return abs(frequency - round(frequency))
+
+
+def turns_at(frequency: float, sample: int) -> float:
+    """The fraction of a cycle at a sample, exact however late the sample is."""
+    return float(Fraction(frequency) * int(sample) % 1)
+
+
+class Sinusoids:
+    """Sinusoids of known frequency. Each is `Re(phasor * exp(2πi f t))`, with t from the record's middle.
+
+    The record is folded into a square, so that time splits into a row and a column, and a sum over the record
+    becomes a matrix product.
+    """
+
+    def __init__(self, frequencies: ArrayLike, samples: int) -> None:
+        self.frequencies = np.atleast_1d(np.asarray(frequencies, dtype=np.float64))
+        self.samples = samples
+        self._width = math.isqrt(samples)
+        row_times = np.arange(0, samples + 1, self._width) - (samples - 1) / 2
+        self._rows = np.exp(2j * np.pi * (np.outer(row_times, self.frequencies) % 1))
+        self._columns = np.exp(2j * np.pi * np.outer(np.arange(self._width), self.frequencies))
+
+    def waveform(self, phasors: Phasors) -> Floats:
+        rows = np.conj(self._rows * phasors).view(np.float64)
+        return (rows @ self._columns.view(np.float64).T).ravel()[: self.samples]
+
+    def fit(self, record: Floats) -> Phasors:
+        whole = self.samples - self.samples % self._width
+        columns = self._columns.view(np.float64)
+        last_row = record[whole:] @ columns[: self.samples - whole]
+        by_row = np.vstack([record[:whole].reshape(-1, self._width) @ columns, last_row])
+        sums = (by_row.view(np.complex128) * self._rows).sum(axis=0)
+        cosines, sines = self.inverse_grams()
+        phasors: Phasors = cosines @ sums.real - 1j * (sines @ sums.imag)
+        return phasors
+
+    def powers(self, phasors: Phasors) -> Floats:
+        """Each sinusoid's mean square over the record: half its amplitude squared, but all of it at fs/2."""
+        ripple = self._cosine_sum(2 * self.frequencies) / self.samples
+        return (phasors.real**2 * (1 + ripple) + phasors.imag**2 * (1 - ripple)) / 2
+
+    def inverse_grams(self) -> tuple[Floats, Floats]:
+        """The covariances of the phasors' real and imaginary parts, in white noise of unit variance."""
+        differences = self._cosine_sum(np.subtract.outer(self.frequencies, self.frequencies))
+        sums = self._cosine_sum(np.add.outer(self.frequencies, self.frequencies))
+        # With time from the middle, every cosine is orthogonal to every sine. At dc and fs/2 one of them is zero.
+        cosines, sines = np.linalg.pinv(np.stack([differences + sums, differences - sums]) / 2, 1e-11, True)
+        return cosines, sines
+
+    def _cosine_sum(self, frequencies: Floats) -> Floats:
+        whole = np.round(frequencies)
+        rest = frequencies - whole
+        sign = 1 - 2 * (whole * (self.samples - 1) % 2)
+        total: Floats = sign * self.samples * np.sinc(self.samples * rest) / np.sinc(rest)
+        return total
+
+
+def residual(record: Floats, frequencies: ArrayLike) -> Floats:
+    """What is left of the record after the best fit of these frequencies."""
+    lines = Sinusoids(frequencies, len(record))
+    return record - lines.waveform(lines.fit(record))
+
+
+def residual_by_channel(record: Floats, channels: int) -> Floats:
+    """The record without each channel's own mean."""
+    left = record.copy()
+    for channel in range(min(channels, len(record))):
+        left[channel::channels] -= left[channel::channels].mean()
+    return left
+
+
+def mean_square(values: Floats) -> float:
+    return float(values @ values) / len(values)
+
+
+def refine(record: Floats, frequencies: ArrayLike, rates: ArrayLike) -> Floats:
+    """Moves the frequencies together, each at its own rate, to the nearest best fit (Gauss-Newton)."""
+    samples = len(record)
+    moved, rate = np.array(frequencies, dtype=np.float64), np.asarray(rates, dtype=np.float64)
+    angles = 2 * np.pi / samples * (np.arange(samples) - (samples - 1) / 2)
+    for _ in range(_MAX_STEPS):
+        lines = Sinusoids(moved, samples)
+        phasors = lines.fit(record)
+        left = record - lines.waveform(phasors)
+        slope = angles * lines.waveform(1j * rate * phasors)
+        slope -= lines.waveform(lines.fit(slope))
+        steepness = float(slope @ slope)
+        if steepness == 0:
+            break
+        bins = float(left @ slope) / steepness
+        moved += rate * min(max(bins, -_MAX_STEP_BINS), _MAX_STEP_BINS) / samples
+        if abs(bins) < _SETTLED_BINS or bins**2 * steepness < 1e-2 * mean_square(left):
+            break
+    return moved

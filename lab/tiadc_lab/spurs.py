@@ -1,0 +1,57 @@
+"""Names each spur of an interleaved converter by its cause."""
+
+from dataclasses import dataclass
+
+from numpy.typing import ArrayLike
+
+from tiadc_lab.metrics import HARMONICS, RESOLUTION, ToneMetrics, measure_tone
+from tiadc_lab.sinusoids import alias, residual_by_channel
+from tiadc_lab.tone_search import NoToneError, as_record, find_tone
+
+
+@dataclass(frozen=True)
+class Spur:
+    """`kind` is "offset", "image", "harmonic" or "other". `label` names every cause that lands here."""
+
+    frequency: float
+    level_dbc: float
+    kind: str
+    label: str
+
+
+def offset_frequencies(channels: int) -> list[float]:
+    return [k / channels for k in range(1, channels // 2 + 1)]
+
+
+def image_frequencies(tone: float, channels: int) -> list[float]:
+    return [alias(tone + k / channels) for k in range(1, channels)]
+
+
+def measure_interleaved(
+    record: ArrayLike, channels: int, frequency: float | None = None, *, full_scale: float | None = None
+) -> ToneMetrics:
+    """`measure_tone`, with every offset spur and image measured, and no offset spur taken for the tone."""
+    values = as_record(record)
+    if frequency is None:
+        try:
+            frequency = find_tone(residual_by_channel(values, channels))
+        except NoToneError:
+            # A tone on a multiple of fs/M leaves with the offsets.
+            frequency = find_tone(values)
+    expected = offset_frequencies(channels) + image_frequencies(frequency, channels)
+    return measure_tone(values, frequency, full_scale=full_scale, spurs=expected)
+
+
+def label_spurs(tone: ToneMetrics, channels: int, samples: int) -> tuple[Spur, ...]:
+    """The lines that stand clear of the noise, highest first."""
+    causes = [(place, "offset", "offset") for place in offset_frequencies(channels)]
+    causes += [(place, "image", "image") for place in image_frequencies(tone.frequency, channels)]
+    causes += [(alias(order * tone.frequency), "harmonic", f"HD{order}") for order in HARMONICS]
+    spurs = []
+    for line in tone.lines:
+        if line.distinct:
+            near = [cause for cause in causes if abs(cause[0] - line.frequency) * samples < RESOLUTION]
+            first_of_kind = {kind: label for _, kind, label in reversed(near)}
+            label = " + ".join(reversed(first_of_kind.values())) or "other"
+            spurs.append(Spur(line.frequency, line.level_dbc, near[0][1] if near else "other", label))
+    return tuple(spurs)
