@@ -31,7 +31,9 @@ def _nearest_folder(path: Path) -> Path:
     path = path.absolute()
     nearest = next(place for place in (path, *path.parents) if place.exists())
     if not nearest.is_dir():
-        raise ConfigError(f"{nearest} is a file, where a folder is needed; choose another place for the output")
+        raise ConfigError(
+            f"{nearest} is a file, where a folder is needed; choose another place for the output"
+        )
     if not os.access(nearest, os.W_OK):
         raise ConfigError(f"{nearest} is not writable; choose another place for the output")
     return nearest

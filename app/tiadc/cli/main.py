@@ -1,6 +1,7 @@
 """Picks the command, and turns its errors into a short message and an exit status."""
 
 import argparse
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -30,6 +31,21 @@ class _Parser(argparse.ArgumentParser):
         self.exit(BAD_INPUT, f"error: {message}\nSee `{self.prog} --help`.\n")
 
 
+def _attach_numbers(arguments: Sequence[str]) -> list[str]:
+    """Lets a flag take `-1e-3`, which argparse reads as a flag, and `--initial-*` take values split by spaces."""
+    joined: list[str] = []
+    for argument in arguments:
+        previous = joined[-1] if joined else ""
+        is_number = re.fullmatch(r"[-+]?\.?\d[-+.,\deE]*", argument) is not None
+        if is_number and previous.startswith("--initial-"):
+            joined[-1] += ("," if "=" in previous else "=") + argument
+        elif is_number and argument.startswith("-") and re.fullmatch(r"--[-\w]+", previous):
+            joined[-1] += "=" + argument
+        else:
+            joined.append(argument)
+    return joined
+
+
 def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     # Abbreviated flags would become promises that the next new flag breaks.
     parser = _Parser(prog="tiadc", description="Calibrate time-interleaved ADCs.", allow_abbrev=False)
@@ -41,7 +57,7 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
             module = import_module(f"tiadc.cli.{name}")
             module.add_arguments(command)
             command.set_defaults(run=module.run)
-    parsed = parser.parse_args(arguments)
+    parsed = parser.parse_args(_attach_numbers(arguments))
     if parsed.version:
         print(f"tiadc {tiadc.__version__}")
         parser.exit()

@@ -1,1 +1,17 @@
 """The numbers that the model, the RTL and the docs share: options, formats, constants and delays."""
+
+from functools import lru_cache
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .base import Design
+    from .config import Config
+
+
+@lru_cache(maxsize=64)
+def derive(config: "Config") -> "Design":
+    """Works out the one design that a configuration stands for."""
+    # Imported late, so that reading options does not load numpy.
+    design: Design = import_module(f"{__name__}.{config.package}").derive(config)
+    return design

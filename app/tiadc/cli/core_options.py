@@ -1,0 +1,40 @@
+"""The flags that describe a core, made from `Config`'s fields."""
+
+import argparse
+from typing import Any
+
+from tiadc_model.design.config import OPTIONS, Config
+from tiadc_model.design.options import flag_of
+
+_METAVARS = {int: "N", float: "X", str: "NAME", tuple: "X,X,…"}
+
+
+def numbers(text: str) -> tuple[float, ...]:
+    return tuple(float(item) for item in text.split(","))
+
+
+def add_core_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("core options")
+    group.add_argument("--config", metavar="FILE", help="read options from a config.toml; flags override it")
+    for name, rule in OPTIONS.items():
+        default = getattr(Config, name)
+        notes = [f"{rule.architecture} only"] if rule.architecture else []
+        if rule.kind is not bool and default not in (None, ()):
+            notes.append(f"default {default}")
+        settings: dict[str, Any] = {"help": rule.help + (f" ({'; '.join(notes)})" if notes else "")}
+        if rule.kind is bool:
+            settings["action"] = argparse.BooleanOptionalAction
+        else:
+            settings["type"] = numbers if rule.kind is tuple else rule.kind
+            settings["metavar"] = "|".join(map(str, rule.choices)) or _METAVARS[rule.kind]
+        group.add_argument(flag_of(name), **settings)
+    group.add_argument("--calibration", metavar="FILE", help="start every estimate from a saved calibration")
+
+
+def chosen_flags(args: argparse.Namespace) -> dict[str, Any]:
+    return {name: value for name in (*OPTIONS, "calibration") if (value := getattr(args, name)) is not None}
+
+
+def config_from(args: argparse.Namespace) -> Config:
+    flags = chosen_flags(args)
+    return Config(**flags) if args.config is None else Config.load(args.config, **flags)

@@ -1,0 +1,5 @@
+"""The design of the paper's core."""
+
+from .design import AdaptiveFirDesign, derive
+
+__all__ = ["AdaptiveFirDesign", "derive"]

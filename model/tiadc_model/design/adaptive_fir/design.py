@@ -1,0 +1,184 @@
+"""Puts the paths and the loop together."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..base import SKEW_INDEX, WINDOW, Design, Estimate, output_format
+from ..calibration import Calibration
+from ..config import Config
+from ..errors import ConfigError
+from ..formats import Bounded, round_shift, round_up
+from .coefficients import CoefficientBank, design_bank
+from .equations import tone_loss_db
+from .paths import Correction, Detector, PhaseFilter
+from .sizing import band_grid, default_coefficient_bits, default_taps
+
+ACCUMULATOR_LATENCY = 7
+"""Clocks from a frame's last beat to the new estimate. The skew word follows one later."""
+_SHORTEST_FRAME = 128
+_FRAME_MULTIPLE = 64
+"""Whole vectors for the model, whose speed depends on it."""
+
+
+@dataclass(frozen=True)
+class Accumulator:
+    """estimate ← estimate + `direction` · µ · total, once a frame, within ±`state.peak`."""
+
+    total: Bounded
+    """A frame's sum of products, with full scale ±1."""
+    state: Bounded
+    mu_shift: int
+    direction: int
+
+    @property
+    def step_shift(self) -> int:
+        """Turns a total into a step of the state, at the configured µ."""
+        return self.total.fraction_bits + self.mu_shift - self.state.fraction_bits
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class AdaptiveFirDesign(Design):
+    bank: CoefficientBank
+    correction: Correction
+    phase_filter: PhaseFilter | None
+    detector: Detector
+    accumulator: Accumulator
+    lag_samples: int
+    """The detector's sum closes this long before each frame does, so that its pipeline has drained by then."""
+    safe_mu_shift: int
+
+    def skew_word(self, estimate: int) -> int:
+        return round_shift(estimate, WINDOW.fraction_bits - self.bank.skew.fraction_bits)
+
+    @property
+    def reset_bank(self) -> list[int]:
+        return [int(word) for word in self.bank.at(self.skew_word(self.estimates[0].reset))]
+
+    def loss_db(self, skew: float) -> float:
+        config, losses = self.config, []
+        for signed in (-skew, skew):
+            estimate, _ = self.estimates[0].accept(round(signed * 2**WINDOW.fraction_bits))
+            words = self.bank.at(self.skew_word(estimate))[: self.taps]
+            taps = np.ldexp(words.astype(float), [-tap.fraction_bits for tap in self.correction.taps])
+            noise = 4.0**-self.output.fraction_bits
+            grid = band_grid(config, self.taps)
+            losses.append(
+                tone_loss_db(taps, signed, grid, bits=config.bits, zone=config.zone, rounding_noise=noise)
+            )
+        return float(np.max(losses))
+
+    def to_calibration(self, words: Sequence[int]) -> Calibration:
+        return Calibration(bits=self.config.bits, skew=(0.0, int(words[0]) / 2**WINDOW.fraction_bits))
+
+    def from_calibration(self, calibration: Calibration) -> tuple[int, ...]:
+        config = self.config.replace(calibration=calibration)
+        return (_initial_estimate(config, self.estimates[0].limit),)
+
+    @property
+    def multipliers(self) -> int:
+        correction = math.ceil(self.lanes * self.taps / 2)
+        return correction + self.lanes * (2 if self.phase_filter else 1) + self.bank.degree
+
+    def details(self) -> dict[str, Any]:
+        detector, table = self.detector, self.bank.table
+        formats = {
+            "corrected": self.corrected.format,
+            "detector_input": detector.input.format,
+            "notched": detector.notched.format,
+            "quadrature": detector.quadrature.format,
+            "frame_total": self.accumulator.total.format,
+            "accumulator": self.accumulator.state.format,
+            "skew_word": self.bank.skew,
+        }
+        hilbert_bits = detector.quadrature_filter.fraction_bits + 1
+        return {
+            **({"hilbert_bits": hilbert_bits} if self.config.detector == "hilbert" else {}),
+            "formats": {name: str(format) for name, format in formats.items()},
+            "coefficient_formats": [str(entry.format) for entry in self.bank.entries],
+            "detector_taps": list(detector.quadrature_filter.taps),
+            "polynomial_degree": self.bank.degree,
+            "table_bits": 0 if table is None else len(table) * sum(entry.bits for entry in self.bank.entries),
+            "loop_delay_samples": _loop_delay(self.frame_samples, self.lag_samples, detector),
+            "safe_mu_shift": self.safe_mu_shift,
+        }
+
+
+def _initial_estimate(config: Config, limit: int) -> int:
+    return max(-limit, min(limit, round(sum(config.initial_skew) * 2**WINDOW.fraction_bits)))
+
+
+def _loop_delay(frame: int, lag: int, detector: Detector) -> int:
+    """Half a frame to measure, one to make the coefficients, and half a frame of using them."""
+    return 2 * frame + lag + detector.delay
+
+
+def derive(config: Config) -> AdaptiveFirDesign:
+    taps = config.taps or default_taps(config)
+    coefficient_bits = config.coefficient_bits or default_coefficient_bits(config, taps)
+    bank = design_bank(config, taps, coefficient_bits)
+    correction = Correction.of(config, bank.entries[:taps])
+    phase_filter = PhaseFilter.of(config, correction, bank.entries[taps]) if config.phase_filter else None
+    detector = Detector.of(config, correction.output)
+    latency = max(ACCUMULATOR_LATENCY, correction.latency + (phase_filter.latency if phase_filter else 0))
+
+    # There are at least as many clocks as beats, so work that fits in a frame's beats is always done in time.
+    lag = round_up((correction.latency + detector.latency(config.lanes)) * config.lanes, 2)
+    beats = max(ACCUMULATOR_LATENCY + 1 + bank.latency, latency + 1, lag // config.lanes + 1)
+    frame = round_up(max(_SHORTEST_FRAME, beats * config.lanes), _FRAME_MULTIPLE)
+
+    limit = min(
+        math.floor(config.max_skew * 2**WINDOW.fraction_bits),
+        bank.skew_limit << WINDOW.fraction_bits - bank.skew.fraction_bits,
+    )
+    # Enough that the smallest error worth correcting still makes a step.
+    state_fraction_bits = max(WINDOW.fraction_bits, config.mu_shift + config.bits + 4)
+    accumulator = Accumulator(
+        total=Bounded(detector.product.peak * frame, detector.product.fraction_bits + 2 * (config.bits - 1)),
+        state=Bounded(limit, WINDOW.fraction_bits).rounded(state_fraction_bits),
+        mu_shift=config.mu_shift,
+        direction=-1 if config.zone % 2 else 1,
+    )
+    corrected = phase_filter.output if phase_filter else correction.output
+    if (
+        max(
+            accumulator.total.bits,
+            corrected.rounded(output_format(config).fraction_bits).bits,
+            corrected.bits,
+        )
+        > 62
+    ):
+        raise ConfigError(
+            "these words would need sums of over 62 bits; lower --detector-bits or --coefficient-bits"
+        )
+
+    # A delayed integrator oscillates once gain × delay reaches π/2. Keeping it to 1 leaves a margin.
+    gain = np.abs(detector.gain(np.linspace(0, 0.5, 1001), config.zone)).max()
+    safe_mu_shift = max(0, math.ceil(math.log2(gain * _loop_delay(frame, lag, detector))))
+    unstable = (
+        f"--mu-shift {config.mu_shift} could make the loop unstable on a full-scale input; "
+        f"the largest safe µ is 2^-{safe_mu_shift} (--mu-shift {safe_mu_shift})"
+    )
+    return AdaptiveFirDesign(
+        config=config,
+        taps=taps,
+        coefficient_bits=coefficient_bits,
+        estimate_bits=bank.skew.bits,
+        detector_bits=detector.input.bits,
+        corrected=corrected,
+        delay_samples=correction.delay + (phase_filter.hilbert.centre if phase_filter else 0),
+        frame_samples=frame,
+        corrector_latency=latency,
+        estimates=(Estimate(SKEW_INDEX + 1, WINDOW.fraction_bits, limit, _initial_estimate(config, limit)),),
+        warnings=(unstable,) if config.mu_shift < safe_mu_shift else (),
+        bank=bank,
+        correction=correction,
+        phase_filter=phase_filter,
+        detector=detector,
+        accumulator=accumulator,
+        lag_samples=lag,
+        safe_mu_shift=safe_mu_shift,
+    )

@@ -1,0 +1,71 @@
+"""The paper's filters in floating point, and what they do to a tone."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..constant_filter import hann
+
+Reals = NDArray[np.float64]
+
+
+def zone_factor(zone: int) -> int:
+    """K of eq. 30."""
+    return zone if zone % 2 else 1 - zone
+
+
+def correction_taps(skew: ArrayLike, taps: int, zone: int) -> Reals:
+    """Eq. 31, windowed, less the unit impulse. The last axis runs from tap −`taps // 2` upwards."""
+    d = np.asarray(skew, float)[..., None]
+    k, n = zone_factor(zone), np.arange(taps) - taps // 2
+    sides = ((-1.0) ** n * np.sin((k - 1) * np.pi * d) - np.sin(k * np.pi * d)) / (
+        np.pi * np.where(n, n - d, 1)
+    )
+    centre = k * np.sinc(k * d) - (k - 1) * np.sinc((k - 1) * d) - 1
+    return np.asarray(np.where(n, sides, centre) * hann(taps))
+
+
+def phase_shift(skew: ArrayLike, zone: int) -> Reals:
+    """The constant phase that correction leaves. Eq. 32 has K where this 2K − 1 belongs."""
+    return (2 * zone_factor(zone) - 1) * np.pi / 2 * np.asarray(skew, float)
+
+
+def hilbert_taps(taps: int) -> Reals:
+    """Eq. 24, windowed."""
+    n = np.arange(taps) - taps // 2
+    return np.asarray(2 * (n % 2) / (np.pi * np.where(n, n, 1)) * hann(taps))
+
+
+def band_select_taps(width: float) -> Reals:
+    """Passes the bands within `width` of dc and of fs/2: a low-pass filter in z⁻², with unit gain."""
+    half = round(1 / width)
+    n = np.arange(-half, half + 1)
+    # The Hann window's transition is 3.1 / length wide, and must end at the band's edge.
+    low_pass = np.sinc(2 * (2 * width - 1.55 / len(n)) * n) * hann(len(n))
+    taps = np.zeros(2 * len(n) - 1)
+    taps[::2] = low_pass / low_pass.sum()
+    return taps
+
+
+def analogue_frequency(aliased: ArrayLike, zone: int) -> Reals:
+    """The input frequency whose samples turn at +`aliased`. It is negative in the even zones."""
+    return np.asarray(aliased, float) + (zone // 2 if zone % 2 else -(zone // 2))
+
+
+def tone_loss_db(
+    correction: Reals, skew: float, frequency: Reals, *, bits: int, zone: int, rounding_noise: float = 0.0
+) -> Reals:
+    """SNDR lost by a full-scale tone against a matched converter, behind the given `correction_taps`.
+
+    `rounding_noise` is the output's own, as a share of the converter's quantisation noise.
+    """
+    taps = correction.copy()
+    taps[len(taps) // 2] += 1
+
+    def odd_path(at: Reals) -> NDArray[np.complex128]:
+        step = np.exp(-2j * np.pi * at)
+        late = np.exp(2j * np.pi * analogue_frequency(frequency, zone) * skew)
+        return np.asarray(np.polyval(taps[::-1], step) / step ** (len(taps) // 2) * late)
+
+    tone, image = abs(1 + odd_path(frequency)) / 2, abs(1 - odd_path(frequency - 0.5)) / 2
+    noise = (1 + np.sum(taps**2)) / 2 + rounding_noise
+    return np.asarray(10 * np.log10((noise + 1.5 * 4**bits * image**2) / tone**2))

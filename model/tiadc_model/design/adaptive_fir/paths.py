@@ -1,0 +1,149 @@
+"""Formats and delays of the three signal paths: correction, phase filter and detector."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..base import output_format
+from ..config import Config
+from ..constant_filter import ConstantFilter
+from ..formats import MULTIPLIER_LATENCY, Bounded, round_up, tree_depth
+from .equations import Reals, analogue_frequency, band_select_taps, hilbert_taps
+
+_DSP_BITS = 18
+_PHASE_CONSTANT_FRACTION_BITS = 9
+
+
+def _whole_delay(config: Config, samples: int) -> int:
+    """Whole beats, and even, so that channel 0 stays on the chopper's +1."""
+    return round_up(samples, max(2, config.lanes))
+
+
+@dataclass(frozen=True)
+class Correction:
+    """y[n] = x[n − delay] + Σ tap[k] · (the odd samples of x)[n − delay − k]."""
+
+    input: Bounded
+    taps: tuple[Bounded, ...]
+    delay: int
+
+    @classmethod
+    def of(cls, config: Config, taps: tuple[Bounded, ...]) -> "Correction":
+        return cls(Bounded(2 ** (config.bits - 1)), taps, _whole_delay(config, len(taps) // 2))
+
+    def phase(self, parity: int) -> list[tuple[int, int]]:
+        """The (tap, samples back) pairs that meet an odd sample when the output's index has this parity."""
+        first = self.delay - len(self.taps) // 2
+        return [(tap, first + tap) for tap in range(len(self.taps)) if (parity - first - tap) % 2]
+
+    @property
+    def output(self) -> Bounded:
+        fraction_bits = max(tap.fraction_bits for tap in self.taps)
+        gains = (sum((self.taps[tap] for tap, _ in self.phase(parity)), Bounded(1)) for parity in (0, 1))
+        return self.input * Bounded(max(gain.rounded(fraction_bits).peak for gain in gains), fraction_bits)
+
+    @property
+    def latency(self) -> int:
+        return MULTIPLIER_LATENCY + tree_depth(len(self.taps) // 2 + 2)
+
+
+@dataclass(frozen=True)
+class PhaseFilter:
+    """F1 = 1 + tan φ · Hilbert."""
+
+    hilbert: ConstantFilter
+    quadrature: Bounded
+    tangent: Bounded
+
+    @classmethod
+    def of(cls, config: Config, correction: Correction, tangent: Bounded) -> "PhaseFilter":
+        fraction_bits = output_format(config).fraction_bits + 2
+        # With fewer taps, the Hilbert filter would droop inside the band and leave some of the phase.
+        length = max(len(correction.taps), 2 * math.ceil(0.7 / (0.5 - config.bandwidth) - 1e-9) + 1)
+        hilbert = ConstantFilter.quantised(
+            hilbert_taps(min(length, 511)),
+            _PHASE_CONSTANT_FRACTION_BITS,
+            correction.output.rounded(fraction_bits),
+            centre=_whole_delay(config, min(length, 511) // 2),
+        )
+        # Only tan φ of this rounding's noise reaches the output.
+        spare = max(0, tangent.fraction_bits - tangent.bits + 1)
+        return cls(hilbert, hilbert.output.rounded(fraction_bits - spare), tangent)
+
+    @property
+    def output(self) -> Bounded:
+        return self.hilbert.input + self.quadrature * self.tangent
+
+    @property
+    def latency(self) -> int:
+        return 1 + self.hilbert.latency + 1 + MULTIPLIER_LATENCY + 1
+
+
+@dataclass(frozen=True)
+class Detector:
+    """Round, select the band, notch, then multiply by the chopped signal's quadrature."""
+
+    input: Bounded
+    band_select: ConstantFilter | None
+    selected: Bounded
+    quadrature_filter: ConstantFilter
+    quadrature: Bounded
+
+    @classmethod
+    def of(cls, config: Config, corrected: Bounded) -> "Detector":
+        # Three fraction bits, because a correction that rounds away here cannot be seen.
+        input = (
+            corrected.rounded_to_width(config.detector_bits) if config.detector_bits else corrected.rounded(3)
+        )
+        band_select, selected = None, input
+        if config.band_select:
+            width = config.band_select_width or min(0.2, max(0.01, 0.5 - config.bandwidth))
+            taps = band_select_taps(width)
+            band_select = ConstantFilter.quantised(taps, 7 - math.ceil(math.log2(taps.max())), input)
+            selected = band_select.output.rounded(input.fraction_bits)
+        notched = selected + selected
+        if config.detector == "hilbert":
+            bits = config.hilbert_bits or max(8, 3 + config.hilbert_taps.bit_length())
+            hilbert = ConstantFilter.quantised(hilbert_taps(config.hilbert_taps), bits - 1, notched)
+            # The constants dither this rounding, so it may drop more bits to suit a DSP block.
+            quadrature = hilbert.output.rounded(notched.fraction_bits)
+            return cls(
+                input,
+                band_select,
+                selected,
+                hilbert,
+                quadrature.rounded_to_width(max(_DSP_BITS, input.bits - 2)),
+            )
+        words, centre = ((-1, 0, 1), 1) if config.detector == "three-tap" else ((0, 1), 0)
+        simple = ConstantFilter(words, 0, centre, notched)
+        return cls(input, band_select, selected, simple, simple.output)
+
+    @property
+    def notched(self) -> Bounded:
+        return self.quadrature_filter.input
+
+    @property
+    def product(self) -> Bounded:
+        return self.notched * self.quadrature
+
+    @property
+    def delay(self) -> int:
+        return (self.band_select.centre if self.band_select else 0) + 1 + self.quadrature_filter.centre
+
+    def latency(self, lanes: int) -> int:
+        """Clocks from a corrected beat to a finished sum that includes it."""
+        front = 1 + (self.band_select.latency + 1 if self.band_select else 0)
+        notch_and_chopper = 2
+        correlator = MULTIPLIER_LATENCY + tree_depth(lanes) + 1
+        return front + notch_and_chopper + self.quadrature_filter.latency + 1 + correlator
+
+    def gain(self, frequency: ArrayLike, zone: int) -> Reals:
+        """The detector's mean for a full-scale tone at each aliased frequency, for each unit of skew left."""
+        at = np.asarray(frequency, float)
+        selected = abs(self.band_select.response(at)) ** 2 if self.band_select else 1
+        quadrature = self.quadrature_filter.response(at).imag
+        return np.asarray(
+            np.pi * analogue_frequency(at, zone) * quadrature * 4 * np.cos(2 * np.pi * at) ** 2 * selected
+        )

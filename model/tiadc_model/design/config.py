@@ -1,0 +1,209 @@
+"""The options of a core."""
+
+import difflib
+import os
+from dataclasses import InitVar, dataclass, fields
+from typing import Any, Self
+
+from .calibration import Calibration
+from .config_file import read_options, write_options
+from .errors import ConfigError
+from .identifiers import check_name
+from .options import Option, flag_of, option
+
+ADAPTIVE_FIR, DERIVATIVE = "adaptive-fir", "derivative"
+MAX_TAPS = 511
+_INITIAL = ("initial_skew", "initial_gain", "initial_offset")
+
+
+def _paper(default: Any, kind: type, help: str, **rules: Any) -> Any:
+    return option(default, kind, help, architecture=ADAPTIVE_FIR, **rules)
+
+
+def _derivative(default: Any, kind: type, help: str, **rules: Any) -> Any:
+    return option(default, kind, help, architecture=DERIVATIVE, **rules)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Config:
+    """The frozen, validated options of a core. A field left at `None` is worked out from the others.
+
+    `calibration`, a saved calibration or its path, sets the `initial_*` fields.
+    """
+
+    architecture: str = option(ADAPTIVE_FIR, str, "the kind of core", choices=(ADAPTIVE_FIR, DERIVATIVE))
+    bits: int = option(10, int, "converter resolution", limits=(6, 16))
+    channels: int = option(2, int, "interleaved channels", choices=(2, 4, 8))
+    lanes: int = option(1, int, "samples each clock", choices=(1, 2, 4, 8, 16))
+    design_skew: float = option(0.01, float, "skew at which the loss stays within 1 dB", limits=(1e-4, 0.125))
+    max_skew: float = option(0.03, float, "largest skew that the core follows", limits=(1e-3, 0.125))
+    max_gain: float = _derivative(0.25, float, "largest gain error that it follows", limits=(1e-3, 0.25))
+    max_offset: float | None = _derivative(
+        None, float, "largest offset that it follows, in codes", limits=(0.5, 2**14)
+    )
+    bandwidth: float = option(
+        0.45, float, "highest frequency to correct, after aliasing", limits=(0.05, 0.499)
+    )
+    zone: int = option(1, int, "the input's Nyquist zone", choices=(1, 2, 3, 4))
+    taps: int | None = option(None, int, "length of the correction filter, odd", limits=(3, MAX_TAPS))
+    coefficient_bits: int | None = option(None, int, "bits of a coefficient, with its sign", limits=(3, 24))
+    output_fraction_bits: int = option(3, int, "output bits below the input's least", limits=(0, 8))
+    estimate_bits: int | None = option(None, int, "bits of the skew word that corrects", limits=(3, 28))
+    detector_bits: int | None = option(None, int, "bits of the detector's input", limits=(4, 24))
+    detector: str = _paper("hilbert", str, "the quadrature filter", choices=("hilbert", "three-tap", "delay"))
+    hilbert_taps: int = _paper(21, int, "length of the Hilbert filter, odd", limits=(3, 255))
+    hilbert_bits: int | None = _paper(None, int, "bits of a Hilbert constant", limits=(3, 18))
+    mu_shift: int = _paper(23, int, "µ is 2 to the minus this, for each sample", limits=(0, 36))
+    phase_filter: bool = _paper(False, bool, "remove the output's constant phase shift")
+    coefficient_source: str = _paper(
+        "calculated", str, "where coefficients come from", choices=("calculated", "table")
+    )
+    band_select: bool = _paper(False, bool, "detect only in the bands next to dc and fs/2")
+    band_select_width: float | None = _paper(None, float, "width of each of those bands", limits=(0.01, 0.2))
+    initial_skew: tuple[float, ...] = option((), tuple, "skew at reset, for each channel after channel 0")
+    initial_gain: tuple[float, ...] = _derivative((), tuple, "gain error at reset, likewise")
+    initial_offset: tuple[float, ...] = _derivative((), tuple, "offset at reset in codes, likewise")
+    input_coding: str = option(
+        "twos-complement", str, "coding of an input word", choices=("twos-complement", "offset-binary")
+    )
+    input_alignment: str = option("right", str, "where a code sits in its slot", choices=("right", "left"))
+    output_format: str = option(
+        "wide", str, "keep fraction bits, or round to the input's own format", choices=("wide", "input")
+    )
+    sample_rate: float | None = option(None, float, "in hertz, for reports and constraints", limits=(1, 1e12))
+    control: str = option("ports", str, "how firmware reaches the core", choices=("ports", "axi-lite"))
+    name: str = option("tiadc_core", str, "the top module, and the prefix of every other name")
+    calibration: InitVar[Calibration | str | os.PathLike[str] | None] = None
+
+    def __new__(cls, **given: Any) -> Self:
+        for name in sorted(given.keys() - OPTIONS.keys() - {"calibration"}):
+            close = difflib.get_close_matches(name, OPTIONS, n=1)
+            raise ConfigError(
+                f"there is no option {name!r:.60}" + "".join(f"; did you mean {c}?" for c in close)
+            )
+        config = super().__new__(cls)
+        # `dataclasses.replace` names every field, which tells nothing of what the user chose.
+        named = () if given.keys() >= OPTIONS.keys() else (name for name in given if given[name] is not None)
+        config.__dict__["_named"] = frozenset(named)
+        return config
+
+    def __post_init__(self, calibration: Calibration | str | os.PathLike[str] | None) -> None:
+        for name, rule in OPTIONS.items():
+            value = getattr(self, name)
+            self.__dict__[name] = getattr(Config, name) if value is None else rule.check(name, value)
+        if calibration is not None:
+            self._start_from(
+                calibration if isinstance(calibration, Calibration) else Calibration.load(calibration)
+            )
+        check_name(self.name)
+        self._check_applicable()
+        self._check_together()
+
+    @property
+    def package(self) -> str:
+        """The architecture's subpackage, which has this name in the design, the model and the RTL."""
+        return self.architecture.replace("-", "_")
+
+    @property
+    def chosen(self) -> dict[str, Any]:
+        """The options that the user gave."""
+        return {
+            name: getattr(self, name)
+            for name in OPTIONS
+            if name in self.__dict__["_named"] or getattr(self, name) != getattr(Config, name)
+        }
+
+    def replace(self, **changes: Any) -> "Config":
+        """A copy with other options. `None` returns an option to its default."""
+        replaced = _INITIAL if changes.get("calibration") is not None else ()
+        return Config(
+            **{name: value for name, value in self.chosen.items() if name not in replaced} | changes
+        )
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], **overrides: Any) -> "Config":
+        """Reads a `config.toml`."""
+        stored = read_options(path)
+        if overrides.get("calibration") is not None:
+            stored = {name: value for name, value in stored.items() if name not in _INITIAL}
+        elif overrides.keys() & _INITIAL:
+            stored.pop("calibration", None)
+        try:
+            return cls(**stored | overrides)
+        except ConfigError as error:
+            raise ConfigError(f"{path}: {error}") from None
+
+    def to_toml(self) -> str:
+        """The text of a `config.toml`, with only what the user chose."""
+        return write_options(self.chosen)
+
+    def __repr__(self) -> str:
+        return f"Config({', '.join(f'{name}={value!r}' for name, value in self.chosen.items())})"
+
+    def _start_from(self, calibration: Calibration) -> None:
+        if any(getattr(self, name) for name in _INITIAL):
+            raise ConfigError("--calibration sets every initial estimate; drop it or the --initial options")
+        if calibration.channels != self.channels:
+            raise ConfigError(
+                f"the calibration is for {calibration.channels} channels, but --channels is {self.channels}"
+            )
+        if any(calibration.offset) and calibration.bits != self.bits:
+            raise ConfigError(
+                f"the calibration's offsets are {calibration.bits}-bit codes, but --bits is {self.bits}"
+            )
+        if self.architecture != DERIVATIVE and any(calibration.gain + calibration.offset):
+            raise ConfigError("the calibration holds gains or offsets, which need --architecture derivative")
+        for name, values in zip(
+            _INITIAL, (calibration.skew, calibration.gain, calibration.offset), strict=True
+        ):
+            self.__dict__[name] = values[1:] if any(values) else ()
+
+    def _check_applicable(self) -> None:
+        chosen = self.chosen
+        for name in chosen:
+            if (needed := OPTIONS[name].architecture) not in (None, self.architecture):
+                raise ConfigError(
+                    f"{self.architecture} has no {flag_of(name)}; it is for --architecture {needed}"
+                )
+        for name, applies, needs in (
+            ("hilbert_taps", self.detector == "hilbert", "--detector hilbert"),
+            ("hilbert_bits", self.detector == "hilbert", "--detector hilbert"),
+            ("band_select_width", self.band_select, "--band-select"),
+            ("output_fraction_bits", self.output_format == "wide", "--output-format wide"),
+        ):
+            if name in chosen and not applies:
+                raise ConfigError(f"{flag_of(name)} needs {needs}")
+
+    def _check_together(self) -> None:
+        if self.architecture == ADAPTIVE_FIR and self.channels != 2:
+            raise ConfigError(
+                f"adaptive-fir has 2 channels; for --channels {self.channels} use --architecture derivative"
+            )
+        for name in ("taps", "hilbert_taps"):
+            if (length := getattr(self, name)) is not None and length % 2 == 0:
+                raise ConfigError(
+                    f"{flag_of(name)} must be odd, so that the filter has a centre; try {length + 1}"
+                )
+        if self.design_skew > self.max_skew:
+            raise ConfigError(
+                f"--design-skew {self.design_skew} is more than --max-skew {self.max_skew}; change one of them"
+            )
+        if self.zone > 1 and self.bandwidth <= 0.25:
+            raise ConfigError(
+                "above zone 1 the band keeps its margin from dc too, so --bandwidth must exceed 0.25"
+            )
+        if self.max_offset is not None and self.max_offset > 2 ** (self.bits - 2):
+            raise ConfigError(
+                f"--max-offset is in codes, and at most {2 ** (self.bits - 2)} at --bits {self.bits}"
+            )
+        for name in _INITIAL:
+            if (count := len(getattr(self, name))) not in (0, self.channels - 1):
+                raise ConfigError(
+                    f"{flag_of(name)} takes one value for each channel after channel 0: "
+                    f"{self.channels - 1}, not {count}"
+                )
+        if self.architecture == ADAPTIVE_FIR and any(abs(skew) > self.max_skew for skew in self.initial_skew):
+            raise ConfigError(f"--initial-skew {self.initial_skew[0]:g} is beyond --max-skew {self.max_skew}")
+
+
+OPTIONS: dict[str, Option] = {field.name: field.metadata["option"] for field in fields(Config)}

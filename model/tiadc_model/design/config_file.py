@@ -1,0 +1,34 @@
+"""`config.toml`."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from .errors import ConfigError
+from .stored import check_format, read_text
+
+FORMAT = 1
+
+
+def read_options(path: str | os.PathLike[str]) -> dict[str, Any]:
+    try:
+        options = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise ConfigError(f"{path} is not valid TOML: {error}") from None
+    except RecursionError:
+        raise ConfigError(f"{path} is not valid TOML: it nests too deeply") from None
+    check_format(path, options.pop("format", FORMAT), FORMAT)
+    for name, value in options.items():
+        if isinstance(value, dict):
+            raise ConfigError(f"{path}: options go at the top level, not in a table [{name:.60}]")
+    if "calibration" in options:
+        options["calibration"] = Path(path).parent / str(options["calibration"])
+    return options
+
+
+def write_options(options: Mapping[str, Any]) -> str:
+    import tomli_w
+
+    return tomli_w.dumps({"format": FORMAT, **options})

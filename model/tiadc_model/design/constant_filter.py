@@ -1,0 +1,93 @@
+"""An FIR filter with fixed taps, as shifts and adds."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .formats import Bounded, quantise, tree_depth
+
+
+def hann(length: int) -> NDArray[np.float64]:
+    """A Hann window with no zero end points, so that no tap is wasted."""
+    return np.hanning(length + 2)[1:-1]
+
+
+def signed_digits(constant: int) -> list[tuple[int, int]]:
+    """The fewest (sign, shift) pairs whose signed powers of two add up to `constant`."""
+    digits, shift = [], 0
+    while constant:
+        if constant & 1:
+            sign = 2 - (constant & 3)
+            digits.append((sign, shift))
+            constant -= sign
+        constant >>= 1
+        shift += 1
+    return digits
+
+
+@dataclass(frozen=True)
+class TapGroup:
+    """One constant, applied to the sample `delay` back, plus `mirror_sign` times the one `mirror` back."""
+
+    constant: int
+    delay: int
+    mirror: int = 0
+    mirror_sign: int = 0
+
+
+@dataclass(frozen=True)
+class ConstantFilter:
+    """`taps[k]` weighs the sample `k` back. `centre` is the delay that a path beside the filter must match."""
+
+    taps: tuple[int, ...]
+    fraction_bits: int
+    centre: int
+    input: Bounded
+
+    @classmethod
+    def quantised(
+        cls, taps: ArrayLike, fraction_bits: int, input: Bounded, centre: int = 0
+    ) -> "ConstantFilter":
+        """Quantises an odd number of real taps, and delays their middle to `centre` if that is later."""
+        words = quantise(taps, fraction_bits).tolist()
+        padding = max(0, centre - len(words) // 2)
+        return cls((0,) * padding + tuple(words), fraction_bits, padding + len(words) // 2, input)
+
+    @property
+    def output(self) -> Bounded:
+        return self.input * Bounded(sum(map(abs, self.taps)), self.fraction_bits)
+
+    @cached_property
+    def groups(self) -> list[TapGroup]:
+        """Taps that mirror each other about the centre share their constant."""
+        remaining = {delay: tap for delay, tap in enumerate(self.taps) if tap}
+        groups = []
+        while remaining:
+            delay, tap = remaining.popitem()
+            mirror = 2 * self.centre - delay
+            if abs(remaining.get(mirror, 0)) == abs(tap):
+                groups.append(TapGroup(tap, delay, mirror, remaining.pop(mirror) // tap))
+            else:
+                groups.append(TapGroup(tap, delay))
+        return groups
+
+    @property
+    def terms(self) -> int:
+        return sum(len(signed_digits(group.constant)) for group in self.groups)
+
+    @property
+    def adders(self) -> int:
+        return self.terms - 1 + sum(group.mirror_sign != 0 for group in self.groups)
+
+    @property
+    def latency(self) -> int:
+        """Clocks: one to fold the mirrored taps, then the adder tree."""
+        return 1 + tree_depth(self.terms)
+
+    def response(self, frequency: ArrayLike) -> NDArray[np.complex128]:
+        """The complex gain at frequencies in cycles per sample, with the centre's delay removed."""
+        step = np.exp(-2j * np.pi * np.asarray(frequency))
+        gain = np.polyval(self.taps[::-1], step) / step**self.centre / 2**self.fraction_bits
+        return np.asarray(gain, np.complex128)

@@ -1,0 +1,65 @@
+"""What a configuration field accepts, stated once for Python, the configuration file and the flags."""
+
+import math
+import numbers
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+from .errors import ConfigError
+
+
+def flag_of(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+@dataclass(frozen=True)
+class Option:
+    kind: type
+    help: str
+    choices: tuple[Any, ...] = ()
+    limits: tuple[float, float] | None = None
+    architecture: str | None = None
+
+    def check(self, name: str, value: Any) -> Any:
+        """Returns the value as the option's own plain type."""
+        plain = self._plain(name, value)
+        if self.choices and plain not in self.choices:
+            choices = ", ".join(map(str, self.choices))
+            raise ConfigError(f"{flag_of(name)} must be one of {choices}, not {plain!r}")
+        if self.limits and not self.limits[0] <= plain <= self.limits[1]:
+            low, high = self.limits
+            raise ConfigError(f"{flag_of(name)} must be from {low:g} to {high:g}, not {plain}")
+        return plain
+
+    def _plain(self, name: str, value: Any) -> Any:
+        if self.kind is tuple:
+            is_list = isinstance(value, Iterable) and not isinstance(value, str)
+            items = list(value) if is_list else [value]
+            if all(map(is_number, items)):
+                return tuple(map(float, items))
+        elif self.kind in (int, float):
+            if is_number(value) and (self.kind is float or value == int(value)):
+                return self.kind(value)
+        elif isinstance(value, self.kind):
+            return value
+        raise ConfigError(f"{flag_of(name)} must be {_KIND_NAMES[self.kind]}, not {value!r:.60}")
+
+
+_KIND_NAMES = {
+    int: "a whole number",
+    float: "a number",
+    bool: "true or false",
+    str: "text",
+    tuple: "a list of numbers",
+}
+
+
+def is_number(value: Any) -> bool:
+    return (
+        isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(value) < math.ldexp(1, 1000)
+    )
+
+
+def option(default: Any, kind: type, help: str, **rules: Any) -> Any:
+    return field(default=default, metadata={"option": Option(kind, help, **rules)})

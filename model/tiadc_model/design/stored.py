@@ -1,0 +1,36 @@
+"""What every file that users store has in common: text in any editor's encoding, and a format number."""
+
+import codecs
+import os
+from pathlib import Path
+from typing import Any
+
+from .errors import ConfigError
+
+MAX_BYTES = 1 << 20
+
+
+def read_text(path: str | os.PathLike[str]) -> str:
+    try:
+        with Path(path).open("rb") as file:
+            raw = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise ConfigError(f"cannot read {path}: {error.strerror}") from None
+    if len(raw) > MAX_BYTES:
+        raise ConfigError(f"{path} is over 1 MiB, which is too large for a file of settings")
+    is_utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = raw.decode("utf-16" if is_utf16 else "utf-8-sig")
+    except UnicodeDecodeError:
+        # Every setting is ASCII, so a legacy encoding can only change a comment.
+        text = raw.decode("latin-1")
+    if "\0" in text:
+        raise ConfigError(f"{path} is not text; save it as UTF-8")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def check_format(path: str | os.PathLike[str], number: Any, newest: int) -> None:
+    if type(number) is not int or number < 1:
+        raise ConfigError(f"{path}: `format` must be a whole number from 1 to {newest}, not {number!r:.40}")
+    if number > newest:
+        raise ConfigError(f"{path} has format {number}, and this tiadc reads up to {newest}; upgrade tiadc")
