@@ -1,0 +1,75 @@
+"""ASIC: a transistor estimate with no library, or cell area in the user's Liberty library."""
+
+from pathlib import Path
+
+from tiadc_synth import yosys
+from tiadc_synth.report import Report, count, files_in
+from tiadc_tools import programs
+
+LIBRARY = "cells.lib"
+
+
+def _to_gates(top: str) -> list[str]:
+    """On a chip, multipliers that share an operand share its register too."""
+    return [
+        *yosys.elaborate(top),
+        *yosys.FLATTEN,
+        "opt",
+        yosys.save_statistics("operators"),
+        f"synth -top {top} -noabc",
+        yosys.save_statistics("gates"),
+    ]
+
+
+def _report(folder: Path, *, transistors: int | None = None, area: float | None = None) -> Report:
+    return Report(
+        yosys.cells(folder),
+        multipliers=yosys.cells(folder, "operators").get("$mul", 0),
+        flip_flops=count(yosys.cells(folder, "gates"), "$_DFF", "$_SDFF"),
+        transistors=transistors,
+        area=area,
+        files=files_in(folder),
+    )
+
+
+def estimate(verilog: str, top: str) -> Report:
+    """Maps to NAND, NOR, NOT and plain flip-flops, and counts their transistors as Yosys does."""
+    folder = yosys.run_yosys(
+        verilog,
+        [
+            *_to_gates(top),
+            # A reset that needs no clock becomes one that does, which costs about the same.
+            "async2sync",
+            "dfflegalize -cell $_DFF_P_ 01",
+            "abc -g cmos2 -script +strash;map",
+            "opt_clean -purge",
+            yosys.save_statistics(options="-tech cmos"),
+            *yosys.WRITE_NETLIST,
+        ],
+    )
+    total = yosys.statistics(folder)["estimated_num_transistors"]
+    if total.endswith("+"):
+        raise programs.failure("yosys", "", folder / "yosys.log", "it could not estimate every cell")
+    return _report(folder, transistors=int(total))
+
+
+def map_to_library(verilog: str, top: str, liberty: Path) -> Report:
+    """The area is the sum of the cells', in the library's unit, before placement, wires and clock tree."""
+    folder = yosys.run_yosys(
+        verilog,
+        [
+            f"read_liberty -lib {LIBRARY}",
+            "design -stash library",
+            *_to_gates(top),
+            f"dfflibmap -liberty {LIBRARY}",
+            # Without buffers, the enable's and reset's fan-out alone would set the clock rate.
+            f"abc -liberty {LIBRARY} -script +strash;map;topo;buffer,-p;upsize;dnsize",
+            "design -copy-from library =*",
+            "opt_clean -purge",
+            "select -assert-none t:$_*",
+            yosys.save_statistics(options=f"-liberty {LIBRARY}"),
+            *yosys.WRITE_NETLIST,
+        ],
+        links={LIBRARY: liberty},
+    )
+    return _report(folder, area=yosys.statistics(folder).get("area"))

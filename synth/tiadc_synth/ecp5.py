@@ -1,0 +1,104 @@
+"""Lattice ECP5: Yosys for the counts, and nextpnr for the clock rate."""
+
+import json
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from tiadc_synth import yosys
+from tiadc_synth.options import DEFAULT_DEVICE, DEFAULT_SPEED_GRADE
+from tiadc_synth.report import Report, count, files_in
+from tiadc_tools import programs
+from tiadc_tools.cache import cached_build
+from tiadc_tools.errors import ToolError
+
+_PLACER_INPUT = "netlist.json"
+# Above what the multipliers reach, so that the placer never stops trying.
+_AIM_MHZ = 250
+_RESOURCES = {"MULT18X18D": "multipliers", "TRELLIS_FF": "flip-flops", "TRELLIS_COMB": "LUTs"}
+
+
+def synthesise(verilog: str, top: str) -> Report:
+    """Counts only, whether or not they fit a device."""
+    synth = f"synth_lattice -family ecp5 -top {top}"
+    folder = yosys.run_yosys(
+        verilog,
+        [
+            *yosys.elaborate(top),
+            f"{synth} -run :map_luts",
+            # Nothing merges registers after this point, and one run of ABC is quicker than many.
+            *yosys.FLATTEN,
+            f"{synth} -run map_luts:check",
+            f"hierarchy -check -top {top}",
+            yosys.save_statistics(),
+            "blackbox =A:whitebox",
+            "setattr -unset src",
+            f"write_json {_PLACER_INPUT}",
+            *yosys.WRITE_NETLIST,
+        ],
+    )
+    cells = yosys.cells(folder)
+    return Report(
+        cells,
+        multipliers=count(cells, "MULT18X18D"),
+        flip_flops=count(cells, "TRELLIS_FF"),
+        # A carry cell takes two LUTs, and a distributed RAM four to store and two to write.
+        luts=count(cells, "LUT4") + 2 * count(cells, "CCU2C") + 6 * count(cells, "TRELLIS_DPR16X4"),
+        files=files_in(folder),
+    )
+
+
+def place_and_route(
+    counts: Report,
+    *,
+    device: str = DEFAULT_DEVICE,
+    speed_grade: int = DEFAULT_SPEED_GRADE,
+    seeds: Sequence[int] = (1,),
+    progress: Callable[[int], None] = lambda runs: None,
+) -> Report:
+    """Adds the rate of `clk` for each seed. The core has no pins, so its ports' paths are not timed."""
+    rates, files = [], dict(counts.files)
+    for done, seed in enumerate(seeds, start=1):
+        folder = _run_nextpnr(counts.files[_PLACER_INPUT], device, speed_grade, seed)
+        clocks = json.loads((folder / "timing.json").read_text())["fmax"]
+        if "clk" not in clocks:
+            raise programs.failure("nextpnr-ecp5", "", folder / "nextpnr.log", "it timed no path of clk")
+        rates.append(round(clocks["clk"]["achieved"], 2))
+        files |= {f"seed{seed}-{name}": path for name, path in files_in(folder).items()}
+        progress(done)
+    return replace(counts, fmax_mhz_by_run=tuple(rates), files=files)
+
+
+def _run_nextpnr(netlist: Path, device: str, speed_grade: int, seed: int) -> Path:
+    options = [f"--{device.removesuffix('f')}k", "--speed", str(speed_grade), "--seed", str(seed)]
+    options += ["--out-of-context", "--freq", str(_AIM_MHZ), "--timing-allow-fail"]
+
+    def build(folder: Path) -> None:
+        # nextpnr runs as WebAssembly, which sees relative paths only and follows no links.
+        (folder / _PLACER_INPUT).write_bytes(netlist.read_bytes())
+        command = ["nextpnr-ecp5", *options, "--json", _PLACER_INPUT, "--report", "timing.json"]
+        log = folder / "nextpnr.log"
+        try:
+            programs.run(command, log=log, cwd=folder)
+        except ToolError as error:
+            raise _misfit(log, device) or error from None
+        finally:
+            (folder / _PLACER_INPUT).unlink()
+
+    return cached_build("nextpnr", [programs.identity("nextpnr-ecp5"), netlist.read_bytes(), *options], build)
+
+
+def _misfit(log: Path, device: str) -> ToolError | None:
+    usage = re.findall(r"(\w+):\s+(\d+)/\s*(\d+)\s+\d+%", log.read_text(errors="replace"))
+    needs = [
+        f"{used} {_RESOURCES.get(kind, kind)} of its {available}"
+        for kind, used, available in usage
+        if int(used) > int(available)
+    ]
+    if not needs:
+        return None
+    return ToolError(
+        f"the core does not fit the ECP5 {device.upper()}: it needs {' and '.join(needs)}. "
+        f"Choose a smaller core, a larger --device or --counts-only.\nThe log is {log}"
+    )

@@ -1,0 +1,61 @@
+"""Runs Yosys on one Verilog file, in the cache, and reads its statistics."""
+
+import hashlib
+import json
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from tiadc_tools import programs
+from tiadc_tools.cache import cached_build
+
+NETLIST = "netlist.v"
+# The attribute keeps each multiplier's own registers from being merged with its neighbours'.
+FLATTEN = ("setattr -mod -unset keep_hierarchy", "setattr -unset keep_hierarchy", "flatten")
+WRITE_NETLIST = ("splitnets", "opt_clean -purge", f"write_verilog -noattr {NETLIST}")
+
+
+def elaborate(top: str) -> tuple[str, ...]:
+    """No cell library has been read yet, so a vendor's primitive fails here, as does a latch."""
+    if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_$]*", top):
+        raise ValueError(f"{top!r} is not a Verilog identifier")
+    return ("read_verilog core.v", f"hierarchy -check -top {top}", "proc -latches error")
+
+
+def save_statistics(name: str = "cells", options: str = "") -> str:
+    return f"tee -q -o {name}.json stat -json {options}".strip()
+
+
+def statistics(folder: Path, name: str = "cells") -> dict[str, Any]:
+    design: dict[str, Any] = json.loads((folder / f"{name}.json").read_text())["design"]
+    return design
+
+
+def cells(folder: Path, name: str = "cells") -> dict[str, int]:
+    found = statistics(folder, name).get("num_cells_by_type", {})
+    return {kind: number for kind, number in sorted(found.items()) if kind != "$scopeinfo"}
+
+
+def _digest(path: Path) -> bytes:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").digest()
+
+
+def run_yosys(verilog: str, commands: Sequence[str], links: Mapping[str, Path] | None = None) -> Path:
+    """Returns the folder where `commands` ran beside core.v.
+
+    `links` gives the user's files names of our own there, so that no path of theirs enters a script.
+    """
+    script = "\n".join(commands) + "\n"
+    linked = {name: path.resolve() for name, path in (links or {}).items()}
+
+    def build(folder: Path) -> None:
+        (folder / "core.v").write_text(verilog, encoding="utf-8")
+        (folder / "script.ys").write_text(script)
+        for name, path in linked.items():
+            (folder / name).symlink_to(path)
+        programs.run(["yosys", "-s", "script.ys"], log=folder / "yosys.log", cwd=folder)
+
+    key = [programs.identity("yosys"), script, verilog, *map(str, linked.values())]
+    return cached_build("yosys", [*key, *map(_digest, linked.values())], build)

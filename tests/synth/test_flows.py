@@ -1,0 +1,101 @@
+"""The flows, on designs small enough to count by hand."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from tiadc_synth import asic, ecp5, xilinx
+from tiadc_tools.errors import ToolError
+
+TINY_LIBRARY = Path(__file__).with_name("tiny.lib")
+SHARED_OPERAND = """
+(* keep_hierarchy *)
+module product(input clk, input signed [7:0] a, b, output reg signed [15:0] p);
+  reg signed [7:0] x, y;
+  always @(posedge clk) begin x <= a; y <= b; p <= x * y; end
+endmodule
+module top(input clk, input signed [7:0] a, b, c, output signed [15:0] p, q);
+  product first(clk, a, b, p);
+  product second(clk, a, c, q);
+endmodule
+"""
+ONE_GATE = "module top(input clk, a, b, output reg q); always @(posedge clk) q <= ~(a & b); endmodule"
+LATCH = "module top(input a, b, output reg q); always @* if (a) q = b; endmodule"
+PRIMITIVE = "module top(input a, output q); LUT4 inner(.A(a), .Z(q)); endmodule"
+
+
+def named_log(error):
+    lines = str(error.value).splitlines()
+    assert len(lines) == 2
+    return Path(lines[1].split(" log is ")[1]).read_text()
+
+
+def test_ecp5_keeps_each_multipliers_registers_and_reports_the_median_seed():
+    report = ecp5.place_and_route(ecp5.synthesise(SHARED_OPERAND, "top"), device="25f", seeds=[1, 2, 3])
+    assert (report.multipliers, report.flip_flops, report.luts) == (2, 64, 0)
+    assert report.fmax_mhz == sorted(report.fmax_mhz_by_run)[1]
+    final = re.findall(
+        r"Max frequency for clock 'clk': ([\d.]+)", report.files["seed2-nextpnr.log"].read_text()
+    )
+    assert report.fmax_mhz_by_run[1] == float(final[-1])
+
+
+def test_a_slower_speed_grade_is_slower():
+    counts = ecp5.synthesise(SHARED_OPERAND, "top")
+    slow, fast = (ecp5.place_and_route(counts, device="25f", speed_grade=grade).fmax_mhz for grade in (6, 8))
+    assert slow < 0.9 * fast
+
+
+def test_a_design_that_does_not_fit_says_what_it_lacks():
+    many = """
+    module top(input clk, input [7:0] a, input [239:0] b, output reg [479:0] p);
+      integer i;
+      always @(posedge clk) for (i = 0; i < 30; i = i + 1) p[16*i +: 16] <= a * b[8*i +: 8];
+    endmodule
+    """
+    counts = ecp5.synthesise(many, "top")
+    with pytest.raises(
+        ToolError, match="does not fit the ECP5 25F: it needs 30 multipliers of its 28"
+    ) as error:
+        ecp5.place_and_route(counts, device="25f")
+    assert "MULT18X18D" in named_log(error)
+
+
+def test_xilinx_packs_the_registers_into_its_dsp_blocks():
+    report = xilinx.synthesise(SHARED_OPERAND, "top")
+    assert (report.cells, report.multipliers, report.fmax_mhz) == ({"DSP48E1": 2}, 2, None)
+
+
+def test_an_asic_shares_operand_registers():
+    report = asic.estimate(SHARED_OPERAND, "top")
+    assert (report.multipliers, report.flip_flops) == (2, 56)
+
+
+def test_the_estimate_is_four_transistors_a_gate_and_sixteen_a_flip_flop():
+    assert asic.estimate(ONE_GATE, "top").transistors == 20
+
+
+def test_the_area_follows_the_library_file_whatever_its_name(tmp_path):
+    library = tmp_path / 'my "cells"; $x.lib'
+    library.write_text(TINY_LIBRARY.read_text())
+    report = asic.map_to_library(ONE_GATE, "top", library)
+    assert (report.cells, report.area) == ({"DFF": 1, "NAND": 1}, 28)
+    library.write_text(TINY_LIBRARY.read_text().replace("area : 23", "area : 29"))
+    assert asic.map_to_library(ONE_GATE, "top", library).area == 34
+
+
+def test_a_library_without_a_flip_flop_fails_with_its_log(tmp_path):
+    library = tmp_path / "gates.lib"
+    library.write_text(TINY_LIBRARY.read_text().split("  cell (DFF)")[0] + "}\n")
+    with pytest.raises(ToolError, match="yosys failed") as error:
+        asic.map_to_library(ONE_GATE, "top", library)
+    assert "ERROR" in named_log(error)
+
+
+@pytest.mark.parametrize("flow", [ecp5.synthesise, xilinx.synthesise, asic.estimate])
+@pytest.mark.parametrize(("verilog", "cause"), [(LATCH, "Latch inferred"), (PRIMITIVE, "LUT4.*not part of")])
+def test_every_flow_refuses_latches_and_vendor_primitives(flow, verilog, cause):
+    with pytest.raises(ToolError, match=cause) as error:
+        flow(verilog, "top")
+    assert re.search(cause, named_log(error))
