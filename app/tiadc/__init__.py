@@ -7,17 +7,31 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from tiadc.jobs.analyze import analyze as analyze
+    from tiadc.jobs.calibrate import calibrate as calibrate
     from tiadc.jobs.setup import setup as setup
+    from tiadc_lab.capture import Capture as Capture
+    from tiadc_lab.capture import read_capture as read_capture
     from tiadc_lab.converter import Converter as Converter
     from tiadc_lab.errors import RecordError as RecordError
     from tiadc_lab.metrics import measure_tone as measure_tone
     from tiadc_lab.signals import Noise as Noise
     from tiadc_lab.signals import Tone as Tone
+    from tiadc_model.design.calibration import Calibration as Calibration
     from tiadc_model.design.config import Config as Config
     from tiadc_model.design.errors import ConfigError as ConfigError
+    from tiadc_model.model import Model as Model
+    from tiadc_rtl.core import Core as Core
     from tiadc_tools.errors import ToolError as ToolError
 
 _HOMES = {
+    "Capture": "tiadc_lab.capture",
+    "calibrate": "tiadc.jobs.calibrate",
+    "read_capture": "tiadc_lab.capture",
+    "analyze": "tiadc.jobs.analyze",
+    "Calibration": "tiadc_model.design.calibration",
+    "Core": "tiadc_rtl.core",
+    "Model": "tiadc_model.model",
     "Config": "tiadc_model.design.config",
     "ConfigError": "tiadc_model.design.errors",
     "Converter": "tiadc_lab.converter",

@@ -1,0 +1,50 @@
+"""The flags that describe a capture file, shared by every command that reads one."""
+
+import argparse
+from typing import Any
+
+from tiadc_lab.capture import Capture, FileOptions, read_capture
+from tiadc_lab.capture.options import CHOICES, flag
+
+_FLAGS: dict[str, dict[str, Any]] = {
+    "column": {
+        "action": "append",
+        "metavar": "NAME",
+        "help": "the samples' column, by name or by number from 1; several (A,B or 'all') are interleaved",
+    },
+    "valid": {"metavar": "NAME", "help": "keep only the rows where this column is not 0"},
+    "first_channel": {"type": int, "metavar": "N", "help": "the channel of the first sample (default 0)"},
+    "file_radix": {"help": "how the numbers are written"},
+    "file_coding": {"help": "what the numbers stand for; signed is two's complement"},
+    "file_bits": {"type": int, "metavar": "N", "help": "bits in each sample of the file"},
+    "file_align": {"help": "where each sample sits in a wider word"},
+    "file_pack": {"type": int, "metavar": "N", "help": "samples in each word"},
+    "file_order": {"help": "which end of a packed word is earliest (default low-first)"},
+    "file_step": {"type": float, "metavar": "VOLTS", "help": "the size of one code, in the file's units"},
+    "file_zero": {"type": float, "metavar": "VOLTS", "help": "the value of code 0, in the file's units"},
+    "file_decimal": {"help": "the decimal mark"},
+    "file_type": {
+        "metavar": "TYPE",
+        "help": "raw binary: int8, int16, int32, their uint forms, float32 or float64; add -be for big-endian",
+    },
+    "file_skip": {
+        "type": int,
+        "metavar": "N",
+        "help": "lines of text, or bytes of raw binary, to skip first",
+    },
+}
+
+
+def add_file_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "capture", metavar="CAPTURE", nargs="+", help="the record; or a file for each lane, in order of time"
+    )
+    group = parser.add_argument_group(
+        "the file", "Each is inferred where the file shows it, and then stated."
+    )
+    for name, settings in _FLAGS.items():
+        group.add_argument(flag(name), choices=CHOICES.get(name), **settings)
+
+
+def capture_from(args: argparse.Namespace) -> Capture:
+    return read_capture(args.capture, **{name: getattr(args, name) for name in FileOptions.__annotations__})

@@ -1,0 +1,117 @@
+"""A record that has been read, and what is known about it."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from tiadc_lab.capture.coding import Coding
+from tiadc_lab.capture.options import FileOptions, as_flags
+from tiadc_lab.capture.scale import Scale, scale_for
+from tiadc_lab.capture.table import Array, Series
+from tiadc_lab.errors import RecordError
+
+_MAX_LOADED_SAMPLES = 1 << 28
+_WIDEST_CORE = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Capture:
+    """Samples in order of time, in the file's units. Binary files stay on disk until they are read."""
+
+    name: str
+    paths: tuple[Path, ...]
+    columns: tuple[str, ...]
+    lanes: int
+    """Samples in each row of the file."""
+    minimum: float
+    maximum: float
+    unit: str
+    radix: str | None
+    sample_rate: float | None
+    bits: int | None
+    """The narrowest core that holds the record, with `core_flags`. None if any core would round it."""
+    notes: tuple[str, ...]
+    """Each thing that was inferred, with the flag that overrides it."""
+    warnings: tuple[str, ...]
+    _series: Series = field(repr=False)
+    _coding: Coding = field(repr=False)
+    _options: FileOptions = field(repr=False)
+    _advice: FileOptions = field(repr=False)
+
+    @property
+    def samples(self) -> int:
+        return len(self._series)
+
+    def read(self, start: int, stop: int) -> Array:
+        return self._series[start:stop]
+
+    @cached_property
+    def values(self) -> Array:
+        if self.samples > _MAX_LOADED_SAMPLES:
+            raise RecordError(
+                f"{self.name}: its {self.samples:,} samples are past the {_MAX_LOADED_SAMPLES:,} "
+                "that are loaded at once; read it in pieces"
+            )
+        return self._series[:]
+
+    @property
+    def coding(self) -> str:
+        return self._coding.name
+
+    @property
+    def step(self) -> float | None:
+        """The size of one code, in the file's units."""
+        return self._coding.step
+
+    @property
+    def first_channel(self) -> int:
+        return self._options.get("first_channel") or 0
+
+    @property
+    def limits(self) -> tuple[float, float] | None:
+        """The lowest and highest values that the file's words can hold, where their width is known."""
+        coding = self._coding
+        if coding.word_bits is None:
+            return None
+        half = 1 << (coding.word_bits - 1)
+        middle = half if self.maximum >= half and not coding.zero else coding.zero
+        return middle - half, middle + half - (coding.step or 1)
+
+    @property
+    def core_flags(self) -> list[str]:
+        """The flags with which `tiadc calibrate` should read this record."""
+        return as_flags(self._options | self._advice)
+
+    def scale(self, core_bits: int) -> Scale:
+        """How the record becomes the codes of a core with that resolution."""
+        may_centre = self.coding == "volts" and "file_zero" not in self._options
+        scale = scale_for(self._coding, self.minimum, self.maximum, core_bits, may_centre)
+        if scale.bits <= core_bits:
+            return scale
+        ways = [f"--bits {scale.bits}"] if scale.bits <= _WIDEST_CORE else []
+        if self.coding == "volts":
+            ways.append(f"a --file-step larger than {scale.step:g}")
+        elif self._advice:
+            wider = [f"--bits {self.bits}"] if self.bits and self.bits > core_bits else []
+            ways.insert(0, " ".join(as_flags(self._advice) + wider))
+        elif not ways:
+            ways.append("--file-align left, which keeps the top bits of each word")
+        raise RecordError(
+            f"{self.name}: it runs from {self.minimum:g} to {self.maximum:g}, which is too big for "
+            f"--bits {core_bits}; use {', or '.join(ways)}"
+        )
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "files": [str(path) for path in self.paths],
+            "columns": list(self.columns),
+            "lanes": self.lanes,
+            "radix": self.radix,
+            "coding": self.coding,
+            "bits": self.bits,
+            "step": self.step,
+            "unit": self.unit,
+            "sample_rate": self.sample_rate,
+            "notes": list(self.notes),
+        }

@@ -1,0 +1,128 @@
+"""What the lines above a table say: names, units, radices, the sample rate and the record's length."""
+
+import re
+from dataclasses import dataclass, field
+
+from tiadc_lab.capture import cells, lines
+from tiadc_lab.capture.layout import Body
+
+# LabVIEW and SignalTap mark where their preambles end. LabVIEW has a file's header, then a segment's.
+_PREAMBLE_END = re.compile(r"^(?:\*\*\*End_of_Header\*\*\*|Data:)[\s,;]*$", re.MULTILINE)
+_BUS = re.compile(r"\[(\d{1,4})(?::|\.\.)(\d{1,4})\]$")
+_UNIT = r"[munµμp]?(?:s|secs?|seconds?|v|volts?)|codes?|lsbs?|counts?|sequence|a\.?u\.?|units?"
+_UNIT_CELL = re.compile(rf"[(\[]?(?:in )?({_UNIT})[)\]]?", re.IGNORECASE)
+_UNIT_IN_NAME = re.compile(rf"(?:^|[\s(\[_/:])({_UNIT})[)\]]?$", re.IGNORECASE)
+_RADIX_WORDS = {"hex": 16, "bin": 2, "oct": 8, "signed": 10, "unsigned": 10, "dec": 10}
+_VALUE = r"""(?:\s*[(\[](\w+)[)\]])?[\s"':=,;]+(?:Analog:)?(\d+(?:[.,]\d+)?(?:e[+-]?\d+)?)[ ,"]*(\w*)"""
+_RATE = re.compile(rf"(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|\bfs){_VALUE}", re.IGNORECASE)
+_PERIOD = re.compile(
+    rf"(?:sampl(?:e|ing)[ _]?(?:interval|period)|increment|delta[ _]?[xt]|\b[xt]incr?|\bdt){_VALUE}",
+    re.IGNORECASE,
+)
+_LENGTH = re.compile(rf"^\W*(?:record length|points|samples){_VALUE}", re.IGNORECASE | re.MULTILINE)
+_PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "m": 1e-3}
+_MULTIPLES = {"k": 1e3, "m": 1e6, "g": 1e9}
+_MAX_PREAMBLE = 1 << 20
+
+
+@dataclass
+class Heading:
+    names: list[str] = field(default_factory=list)
+    units: list[str] = field(default_factory=list)
+    radices: dict[int, int] = field(default_factory=dict)
+    row_rate: float | None = None
+    length: int | None = None
+
+    def name(self, index: int) -> str:
+        return self.names[index] if index < len(self.names) else ""
+
+    def unit(self, index: int) -> str:
+        cell = self.units[index] if index < len(self.units) else ""
+        found = _UNIT_CELL.fullmatch(cell) or _UNIT_IN_NAME.search(self.name(index))
+        return re.sub(r"(?i)v(olts?)?$", "V", re.sub(r"(?i)s(ecs?|econds?)$", "s", found[1])) if found else ""
+
+
+def preamble_end(text: str, start: int) -> int:
+    marks = _PREAMBLE_END.finditer(text, start, start + _MAX_PREAMBLE) if _is_marked(text, start) else ()
+    return max((mark.end() for mark, _ in zip(marks, range(2), strict=False)), default=start)
+
+
+def _is_marked(text: str, start: int) -> bool:
+    return text[start : start + 64].lstrip('"').startswith(("LabVIEW", "Groups:", "Signal Legend:"))
+
+
+def bus_width(name: str) -> int | None:
+    bus = _BUS.search(name)
+    return abs(int(bus[1]) - int(bus[2])) + 1 if bus else None
+
+
+def seconds_in(unit: str) -> float | None:
+    return _PREFIXES.get(unit[:-1].lower(), 1.0) if re.fullmatch(r"(?i)[munµμp]?s", unit) else None
+
+
+def _radix(word: str) -> int | None:
+    word = word.lower().removeprefix("radix").strip(" -")
+    return next((radix for start, radix in _RADIX_WORDS.items() if word.startswith(start)), None)
+
+
+def _stated_rate(text: str, separator: str | None) -> float | None:
+    for pattern in (_RATE, _PERIOD):
+        if found := pattern.search(text):
+            number = found[2].split(",")[0] if separator == "," else found[2].replace(",", ".")
+            value, unit = float(number), found[1] or found[3]
+            if 0 < value < 1e15:
+                if pattern is _PERIOD:
+                    return 1 / (value * (seconds_in(unit) or 1.0))
+                multiple = re.fullmatch(r"(?i)([kmg])(hz|sa?|sps)?", unit)
+                return value * (_MULTIPLES[multiple[1].lower()] if multiple else 1.0)
+    return None
+
+
+def _fields(line: str, body: Body) -> list[str]:
+    if comment := lines.COMMENT.match(line):
+        line = line[comment.end() :]
+    fields = lines.tidy_fields(line, body.separator)
+    if body.separator is None and len(fields) != body.fields:
+        # Names with spaces in them: "Time (s)   Channel A".
+        spaced = [line.strip()] if body.fields == 1 else re.split(r"\s{2,}|\t", line.strip())
+        joined = re.split(r"\s+(?![\s(\[])", line.strip())
+        return next((list(map(cells.tidy, way)) for way in (spaced, joined) if len(way) == body.fields), [])
+    return fields
+
+
+def read_heading(above: str, first_rows: str, body: Body) -> Heading:
+    """`first_rows` matter because some scopes write their settings beside the first samples."""
+    above = above[-_MAX_PREAMBLE:]
+    written = [line for line in above.split("\n") if re.search(r"\w", line)]
+    heading = Heading(row_rate=_stated_rate(above + first_rows, body.separator))
+    if (length := _LENGTH.search(above + first_rows)) and length[2].isdigit() and len(length[2]) < 12:
+        heading.length = int(length[2])
+    rows = [_fields(line, body) for line in written[-3:]]
+    if rows and rows[-1] and rows[-1][0].lower().startswith("radix"):
+        heading.radices = {i: radix for i, word in enumerate(rows.pop()) if (radix := _radix(word))}
+    if len(rows) > 1 and len(rows[-2]) > max(body.samples) and _are_units(rows[-1], body):
+        heading.units = rows.pop()
+    if rows and len(rows[-1]) > max(body.samples) and not _is_setting(rows[-1]):
+        heading.names = rows[-1]
+    if heading.row_rate is None:
+        settings = " ".join(
+            f"{name}={cell}" for name, cell in zip(heading.names, heading.units, strict=False)
+        )
+        heading.row_rate = _stated_rate(settings, None)
+    for line in written:
+        # SignalTap lists each bus as "name =, bit, bit, ..., radix".
+        group = lines.tidy_fields(line, body.separator) if "=" in line else []
+        if len(group) > 2 and (name := group[0].removesuffix("=").strip()) in heading.names:
+            if radix := _radix(group[-1]):
+                heading.radices[heading.names.index(name)] = radix
+    return heading
+
+
+def _are_units(row: list[str], body: Body) -> bool:
+    filled = [row[index] for index in body.samples if index < len(row) and row[index]]
+    return bool(filled) and all(_UNIT_CELL.fullmatch(c) or re.fullmatch(r"[(\[].*[)\]]|-", c) for c in filled)
+
+
+def _is_setting(row: list[str]) -> bool:
+    """ "Sample Rate,1e9" names no columns, though "x-axis,1" does."""
+    return len(row) == 2 and cells.is_decimal(row[1]) and len(row[1]) > 1

@@ -1,0 +1,92 @@
+"""Finds how many samples each word of a column holds."""
+
+import numpy as np
+
+from tiadc_lab.capture import predict
+from tiadc_lab.capture.options import FileOptions
+from tiadc_lab.capture.samples import Unpacked
+from tiadc_lab.capture.table import Array, Column, Log, quoted
+from tiadc_lab.errors import RecordError
+
+_SLOTS = (*range(6, 19), 20, 24, 32)
+_WIDEST_SAMPLE = 24
+_WIDEST_SLOT = 32
+_WIDEST_WORD = 8192
+_CLEAR_SHARE = 0.04
+
+
+def _word_bits(column: Column, words: Array) -> int | None:
+    """A decimal word of no declared width is taken to fill the next power of two."""
+    if column.width or words.dtype.kind == "f":
+        return column.width
+    needed = max(int(words.max()), -2 * int(words.min()) - 1, 1).bit_length()
+    return 1 << (needed - 1).bit_length()
+
+
+def _cost(words: Array, width: int, count: int) -> float:
+    return count * predict.bits_each_word(Unpacked(words, count, width // count)[:2048])
+
+
+def _infer_count(column: Column, words: Array, width: int, bits: int | None) -> int:
+    unsigned = Unpacked(words, 1, width)[:] if width <= _WIDEST_SLOT else None
+    is_narrow = unsigned is not None and (
+        np.ptp(unsigned) < 1 << _WIDEST_SAMPLE
+        or np.ptp(predict.as_signed(unsigned, width)) < 1 << _WIDEST_SAMPLE
+    )
+    counts = [width // slot for slot in _SLOTS if width % slot == 0 and (bits or 0) <= slot < width]
+    if bits and width % bits == 0 and (width // bits == 1 or bits in (8, 16)) and not is_narrow:
+        return width // bits
+    if is_narrow and (not counts or not column.is_words or len(np.unique(words)) < 32):
+        return 1
+    if width <= _WIDEST_SLOT:
+        counts.append(1)
+    if not counts:
+        raise RecordError(
+            f"its {width}-bit words are too wide for samples; say how many each holds with --file-pack"
+        )
+    cost = {count: _cost(words, width, count) for count in counts}
+    best, *others = sorted(cost, key=cost.__getitem__)
+    if is_narrow:
+        return best if cost[best] < cost[1] - 2 else 1
+    if others and cost[others[0]] - cost[best] < _CLEAR_SHARE * width:
+        ways = " or ".join(f"{count} of {width // count} bits" for count in (best, others[0]))
+        raise RecordError(
+            f"each {width}-bit word could hold {ways}; give the number of samples with --file-pack"
+        )
+    return best
+
+
+def unpack(column: Column, options: FileOptions, log: Log) -> Unpacked | None:
+    """The samples inside the column's words, or None if each word is one sample."""
+    given = options.get("file_pack")
+    head = column.values[:1]
+    is_wide = head.dtype == object or (column.width or 0) > _WIDEST_SAMPLE
+    if given == 1 or not (given or is_wide or (column.is_words and column.radix)):
+        return None
+    words = predict.excerpt(column.values)
+    if words.dtype.kind == "f":
+        if (words != np.rint(words)).any() or np.abs(words).max() >= 2**53:
+            raise RecordError(
+                f"column {quoted(column.name)} should hold packed words, but they are fractions or were rounded; "
+                "export it again, and keep it out of spreadsheets"
+            )
+        words = words.astype(np.int64)
+    width = _word_bits(column, words) or _WIDEST_SLOT
+    if given and not column.width and (bits := options.get("file_bits")) and given * bits > width // 2:
+        width = given * bits
+    if width > _WIDEST_WORD:
+        raise RecordError(f"its words have {width:,} bits, and the limit is {_WIDEST_WORD:,}")
+    count = given or _infer_count(column, words, width, options.get("file_bits"))
+    if count == 1:
+        return None
+    if width % count or not 2 <= width // count <= _WIDEST_SLOT:
+        raise RecordError(f"its {width}-bit words do not divide into {count} samples; check --file-pack")
+    if isinstance(column.values, np.ndarray):
+        if int(column.values.max()) >> width or int(column.values.min()) < -(1 << (width - 1)):
+            raise RecordError(f"column {quoted(column.name)} has a word of more than {width} bits; mend it")
+    high_first = options.get("file_order") == "high-first"
+    log.notes.append(
+        f"each {width}-bit word holds {count} samples of {width // count} bits (--file-pack), "
+        f"the earliest in the {'high' if high_first else 'low'} bits (--file-order)"
+    )
+    return Unpacked(column.values, count, width // count, high_first)

@@ -1,0 +1,54 @@
+"""Judges readings of the same bits. The right one is a signal, so it takes the fewest bits to describe."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from tiadc_lab.capture.table import Array, Series
+
+_EXCERPT = 1024
+_PLACES = 16
+_ORDER = 20
+
+
+def excerpt(series: Series, length: int = _EXCERPT) -> Array:
+    """The busiest of a few stretches, so that silence before a trigger decides nothing."""
+    starts = np.unique(np.linspace(0, max(len(series) - length, 0), _PLACES).astype(np.int64))
+    stretches = (series[start : start + length] for start in starts.tolist())
+    return max(stretches, key=lambda stretch: len(np.unique(stretch)))
+
+
+def unpredictable_rms(values: Array) -> float:
+    """What is left of each sample after the best linear prediction from those before it."""
+    signal = values.astype(np.float64)
+    signal -= signal.mean()
+    order = min(_ORDER, len(signal) // 8)
+    if order == 0:
+        return float(signal.std())
+    rows = sliding_window_view(signal, order + 1)
+    past, present = np.column_stack([rows[:, :-1], np.ones(len(rows))]), rows[:, -1]
+    weights = np.linalg.lstsq(past, present, rcond=None)[0]
+    return float(np.sqrt(np.sum((present - past @ weights) ** 2) / (len(rows) - order - 1)))
+
+
+def bits_each(codes: Array) -> float:
+    """The entropy of each code, for Gaussian prediction errors. Low bits that never change cost nothing."""
+    codes = codes.astype(np.int64)
+    changing = int(np.bitwise_or.reduce(codes ^ codes[0]))
+    rms = unpredictable_rms(codes) / max(changing & -changing, 1)
+    return float(np.log2(2 * np.pi * np.e * (rms**2 + 1 / 12)) / 2)
+
+
+def as_signed(words: Array, bits: int) -> Array:
+    sign = 1 << (bits - 1)
+    return ((words & (2 * sign - 1)) ^ sign) - sign
+
+
+def signed_advantage(words: Array, bits: int) -> float:
+    """Bits saved on each sample by reading the words as two's complement. Negative if unsigned is better."""
+    return bits_each(words) - bits_each(as_signed(words, bits))
+
+
+def bits_each_word(words: Array) -> float:
+    """The entropy under the better of the unsigned and the two's-complement reading."""
+    words = words.astype(np.int64)
+    return min(bits_each(words), bits_each(as_signed(words, max(int(words.max()).bit_length(), 1))))

@@ -1,0 +1,88 @@
+"""Raw binary: samples and nothing that says what they are."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tiadc_lab.capture import predict
+from tiadc_lab.capture.arrays import OnDisk
+from tiadc_lab.capture.options import FileOptions
+from tiadc_lab.capture.table import Column, Log, Table, counted
+from tiadc_lab.errors import RecordError
+
+_WORDS = {"int16": "<u2", "int16-be": ">u2", "int8": "u1", "int32": "<u4", "int32-be": ">u4"}
+_FLOATS = ("float32", "float64", "float32-be", "float64-be")
+_EXCERPT_BYTES = 4096
+_FEWEST_BYTES = 64
+_CLEAR_BITS_EACH_BYTE = 0.3
+
+
+def _dtype(name: str) -> np.dtype[Any]:
+    return np.dtype(name.removesuffix("-be")).newbyteorder(">" if name.endswith("-be") else "<")
+
+
+def _float_type(data: bytes) -> str | None:
+    """Integers read as floats are NaN or of wild sizes. Of the sane readings, the most predictable wins."""
+    scores = {}
+    for name in _FLOATS:
+        with np.errstate(invalid="ignore"):
+            values = np.frombuffer(data, _dtype(name)).astype(np.float64)
+        sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+        if (
+            len(sizes)
+            and np.isfinite(values).mean() > 0.999
+            and 1e-9 < np.median(sizes) <= sizes.max() < 1e10
+        ):
+            # Short float64 values have empty low halves, which are zeros between float32 samples.
+            if values[::2].any() and values[1::2].any() and np.percentile(sizes, 10) > 1e-4 * sizes.max():
+                values = values[np.isfinite(values)]
+                scores[name] = predict.unpredictable_rms(values) / (values.std() or 1.0)
+    if "float32" in scores and "float64" in scores and scores["float32"] < 1.5 * scores["float64"]:
+        return "float32"
+    return min(scores, key=scores.__getitem__, default=None)
+
+
+def _infer_type(path: Path, skip: int, size: int) -> str:
+    if size < _FEWEST_BYTES:
+        raise RecordError(
+            "it is binary, and too short to show its sample type; give --file-type, such as int16"
+        )
+    groups = OnDisk(path, np.dtype("u8"), skip, (size // 8, 1))
+    data = predict.excerpt(groups, _EXCERPT_BYTES // 8).tobytes()
+    if name := _float_type(data):
+        return name
+    cost = {
+        name: predict.bits_each_word(np.frombuffer(data, code)) / np.dtype(code).itemsize
+        for name, code in _WORDS.items()
+    }
+    best, second = sorted(cost, key=cost.__getitem__)[:2]
+    if cost[second] - cost[best] < _CLEAR_BITS_EACH_BYTE:
+        raise RecordError(
+            f"it is binary, and reads about as well as {best} as it does as {second}; "
+            "give --file-type, and --file-skip if it has a header"
+        )
+    return best
+
+
+def read_raw(path: Path, options: FileOptions, log: Log) -> Table:
+    skip, given = options.get("file_skip") or 0, options.get("file_type")
+    size = path.stat().st_size - skip
+    if size <= 0:
+        raise RecordError(f"there are no samples after its first {counted(skip, 'byte')}; check --file-skip")
+    name = given or _infer_type(path, skip, size)
+    dtype = _dtype(name)
+    if size % dtype.itemsize:
+        raise RecordError(
+            f"its {size:,} bytes are not a whole number of {name} samples: it is cut short, "
+            "or needs another --file-type or --file-skip"
+        )
+    is_words = dtype.kind == "u" or (dtype.kind == "i" and not given)
+    if not given:
+        order = "" if dtype.itemsize == 1 else "big-endian " if name.endswith("-be") else "little-endian "
+        kind = "words" if is_words else "floats"
+        log.notes.append(f"raw binary with no header: {order}{8 * dtype.itemsize}-bit {kind} (--file-type)")
+        dtype = np.dtype(_WORDS[name]) if is_words else dtype
+    values = OnDisk(path.absolute(), dtype, skip, (size // dtype.itemsize, 1))
+    width = None if dtype.kind == "f" else 8 * dtype.itemsize
+    return Table(path.name, [Column("1", values, width=width, is_words=is_words)])

@@ -1,0 +1,216 @@
+"""The one reader: from files or arrays to a `Capture`."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tiadc_lab.capture import predict
+from tiadc_lab.capture.arrays import from_array
+from tiadc_lab.capture.capture import Capture
+from tiadc_lab.capture.choose import Choice, choose
+from tiadc_lab.capture.coding import Coding, Extent, describe, extent_of, integer_coding, signed_bits
+from tiadc_lab.capture.files import read_file
+from tiadc_lab.capture.options import RADIX_NAMES, FileOptions, as_flags, checked
+from tiadc_lab.capture.packing import unpack
+from tiadc_lab.capture.samples import Interleaved, Numbers
+from tiadc_lab.capture.scale import scale_for
+from tiadc_lab.capture.table import MAX_SAMPLES, Array, Column, Log, Series, Table
+from tiadc_lab.capture.volts import volts_coding
+from tiadc_lab.errors import RecordError
+
+PathLike = str | os.PathLike[str]
+Source = PathLike | Sequence[PathLike] | ArrayLike | Capture
+
+_GRID_SAMPLES = 1 << 15
+_CORE_BITS = range(6, 17)
+
+
+def read_capture(source: Source, **options: Unpack[FileOptions]) -> Capture:
+    """Reads a file, several files that are interleaved in the order given, or an array.
+
+    The options are the command line's, with underscores: `column`, `file_bits`, `file_coding` and the rest.
+    """
+    given = checked(options)
+    if isinstance(source, Capture):
+        if given:
+            raise RecordError(
+                f"{source.name} is already read; give {', '.join(given)} to read_capture instead"
+            )
+        return source
+    log, paths = Log(), _paths(source)
+    name = ", ".join(path.name for path in paths) or "the array"
+    choices = []
+    for path in paths:
+        with _naming(str(path)):
+            choices.append(_choose_rows(read_file(path, given, log), given, log))
+    with _naming(name):
+        if not paths:
+            choices.append(_choose_rows(from_array(_array(source)), given, log))
+        return _capture(name, paths, choices, given, log)
+
+
+@contextmanager
+def _naming(name: str) -> Iterator[None]:
+    try:
+        yield
+    except RecordError as error:
+        raise RecordError(f"{name}: {error}") from None
+    except OSError as error:
+        raise RecordError(f"{name}: {error.strerror or error}") from None
+
+
+def _paths(source: Any) -> tuple[Path, ...]:
+    items = source if isinstance(source, list | tuple) else [source]
+    return tuple(map(Path, items)) if all(isinstance(item, str | os.PathLike) for item in items) else ()
+
+
+def _array(source: Any) -> Array:
+    if np.ma.is_masked(source):
+        raise RecordError("some of its samples are masked; fill them in, or cut the record there")
+    try:
+        return np.asarray(source)
+    except ValueError:
+        raise RecordError("its rows differ in length; give one sequence of samples") from None
+
+
+def _choose_rows(table: Table, options: FileOptions, log: Log) -> Choice:
+    if (longest := max(len(column.values) for column in table.columns)) > MAX_SAMPLES:
+        raise RecordError(f"it has {longest:,} samples, and the limit is {MAX_SAMPLES:,}; split it")
+    return choose(table, options, log)
+
+
+def _interleave(columns: list[Column], options: FileOptions, log: Log) -> tuple[Series, int, int | None]:
+    """The samples in order of time, the number in each row, and their width if they were packed."""
+    lengths = [len(column.values) for column in columns]
+    if lengths != sorted(lengths, reverse=True) or lengths[0] - lengths[-1] > 1:
+        listed = ", ".join(f"{length:,}" for length in lengths)
+        raise RecordError(
+            f"their lengths are {listed}, so they cannot be interleaved; cut them to one length"
+        )
+    packed = unpack(columns[0], options, log)
+    lanes: list[Series] = [column.values for column in columns]
+    if packed:
+        if len({column.width for column in columns}) > 1:
+            raise RecordError("their words differ in width, so they cannot be interleaved")
+        lanes = [replace(packed, words=column.values) for column in columns]
+    if len(lanes) > 1:
+        log.notes.append(f"interleaved {len(lanes)} lanes, a sample from each in turn")
+    series = Interleaved(lanes) if len(lanes) > 1 else lanes[0]
+    return series, len(lanes) * (packed.count if packed else 1), packed.slot_bits if packed else None
+
+
+def _is_volts(extent: Extent, options: FileOptions) -> bool:
+    about_volts = options.get("file_coding") == "volts" or {"file_step", "file_zero"} & options.keys()
+    if not about_volts and extent.whole:
+        return False
+    if options.get("file_coding", "volts") != "volts" or {"file_bits", "file_align"} & options.keys():
+        raise RecordError(
+            "its values are volts or fractions, not codes; describe them with --file-step and --file-zero, "
+            "in place of --file-coding, --file-bits and --file-align"
+        )
+    return True
+
+
+def _advice(likely: Coding, used: Coding) -> FileOptions:
+    """The options that would read integers the way that they look."""
+    advice: FileOptions = {}
+    if (likely.name, likely.sign_bits) != (used.name, used.sign_bits):
+        advice["file_coding"] = likely.name
+    if likely.left_aligned and likely.step and likely.word_bits and not used.left_aligned:
+        advice["file_align"] = "left"
+        advice["file_bits"] = likely.word_bits - int(likely.step).bit_length() + 1
+    return advice
+
+
+def _decode(
+    stored: Series, width: int | None, is_words: bool, options: FileOptions, log: Log
+) -> tuple[Series, Extent, Coding, FileOptions, int | None]:
+    """The samples in the file's units, their extent and coding, advice, and the narrowest core."""
+    extent = extent_of(stored)
+    if _is_volts(extent, options):
+        coding = volts_coding(predict.excerpt(stored, _GRID_SAMPLES), extent, options)
+        grid = f"in steps of {coding.step:.6g}" if coding.step else "on no even grid of codes"
+        log.notes.append(f"coding: volts or other real values, {grid} (--file-step, --file-zero)")
+        may_centre = "file_zero" not in options
+        fits = (b for b in _CORE_BITS if scale_for(coding, extent.low, extent.high, b, may_centre).bits <= b)
+        return Numbers(stored, whole=False), extent, coding, {}, next(fits, None) if coding.step else None
+    words = predict.excerpt(stored).astype(np.int64)
+    coding = likely = integer_coding(words, extent, width, options, log, is_words=is_words, infer=is_words)
+    log.notes.append(f"coding: {describe(coding)}")
+    if not is_words:
+        with suppress(RecordError):
+            likely = integer_coding(words, extent, width, options, Log(), is_words=False, infer=True)
+    advice = _advice(likely, coding)
+    if likely.sign_bits and not coding.sign_bits:
+        log.warnings.append(
+            f"the values are used as stored, but look like {likely.sign_bits}-bit two's complement "
+            "saved as unsigned; if so, give --file-coding signed"
+        )
+    elif advice:
+        log.notes.append(
+            f"the values look like {describe(likely).split(' (')[0]} ({' '.join(as_flags(advice))})"
+        )
+    series = Numbers(stored, whole=True, sign_bits=coding.sign_bits)
+    span = extent_of(Numbers(stored, True, likely.sign_bits)) if likely.sign_bits else extent
+    bits = None
+    if likely.step:
+        bits = max(
+            signed_bits((span.low - likely.zero) / likely.step, (span.high - likely.zero) / likely.step), 6
+        )
+    return series, span if coding.sign_bits else extent, coding, advice, bits
+
+
+def _warn_if_held(series: Series, log: Log) -> None:
+    values = predict.excerpt(series)
+    changes = np.flatnonzero(np.diff(values))
+    if (
+        len(changes) >= 16
+        and (hold := int(np.gcd.reduce(np.diff(changes)))) > 1
+        and len(np.unique(values)) > 8
+    ):
+        log.warnings.append(f"every value is held for {hold} samples; --valid can keep one row of each")
+
+
+def _capture(
+    name: str, paths: tuple[Path, ...], choices: list[Choice], options: FileOptions, log: Log
+) -> Capture:
+    columns = [column for choice in choices for column in choice.columns]
+    first = columns[0]
+    if len({column.is_words for column in columns}) > 1:
+        raise RecordError("the lanes are not all in one radix; give --file-radix, or save them alike")
+    if first.radix:
+        log.notes.append(f"radix: {RADIX_NAMES[first.radix]} (--file-radix)")
+    stored, lanes, slot_bits = _interleave(columns, options, log)
+    is_words = first.is_words or slot_bits is not None
+    series, extent, coding, advice, bits = _decode(stored, slot_bits or first.width, is_words, options, log)
+    _warn_if_held(series, log)
+    sample_rate = None
+    if choices[0].row_rate:
+        rate, origin = choices[0].row_rate
+        sample_rate = float(f"{rate * lanes:.9g}")
+        log.notes.append(f"sample rate: {sample_rate:g} Hz, from {origin} (--sample-rate)")
+    is_volts = coding.name == "volts"
+    return Capture(
+        name=name,
+        paths=paths,
+        columns=tuple(column.name for column in columns),
+        lanes=lanes,
+        minimum=extent.low if is_volts else int(extent.low),
+        maximum=extent.high if is_volts else int(extent.high),
+        unit=first.unit if first.unit.endswith("V") else "units" if is_volts else "codes",
+        radix=RADIX_NAMES[first.radix] if first.radix else None,
+        sample_rate=sample_rate,
+        bits=bits,
+        notes=tuple(dict.fromkeys(log.notes)),
+        warnings=tuple(dict.fromkeys(log.warnings)),
+        _series=series,
+        _coding=coding,
+        _options=options,
+        _advice=advice,
+    )
