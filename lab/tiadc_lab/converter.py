@@ -24,9 +24,9 @@ MAX_SKEW = 16.0
 class Converter:
     """Samples a signal at each channel's true instants, then distorts, clips and rounds it to signed codes.
 
-    `skew` (sample periods, positive is late), `gain` (0.01 is 1 % high) and `offset` (codes) each take one value
-    for every channel, or for every channel after channel 0. `jitter` is rms sample periods and `noise` rms codes.
-    `harmonics` are the levels of a full-scale tone's harmonics in dBc, from the second up.
+    `skew` (sample periods, positive is late), `gain` (0.01 is 1 % high) and `offset` (codes) each take one
+    value for every channel, or for every channel after channel 0. `jitter` is rms sample periods and `noise`
+    rms codes. `harmonics` are the levels of a full-scale tone's harmonics in dBc, from the second up.
 
     A signal of ±1 is ±2^(bits-1) codes, so the very top of a tone of amplitude 1 clips.
     """
@@ -128,7 +128,7 @@ def _sample(signal: Input, block: int, places: range, delay: float, jitter: Floa
         return signal.sample(block, places, delay, jitter)
     if not callable(signal):
         raise RecordError(f"a signal is a Tone, a Noise or a function of time, not {type(signal).__name__}")
-    times = block * BLOCK + np.arange(places.start, places.stop, places.step) + delay
+    times = block * BLOCK + np.arange(places.start, places.stop, places.step, dtype=np.float64) + delay
     values = np.asarray(signal(times if jitter is None else times + jitter), dtype=np.float64)
     if values.shape not in ((), times.shape) or not np.isfinite(values).all():
         raise RecordError("a signal's function must return one finite value for each time that it is given")

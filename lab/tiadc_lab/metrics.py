@@ -18,12 +18,13 @@ _CARRIER_RESOLUTION = 0.99
 _SAMPLES_PER_LINE = 6
 _PEAKS = 8
 _CROWDED_BINS = 6
+_DRIFT_BINS = 1.9
 _FALSE_ALARM = 1e-3
 
 
 @dataclass(frozen=True)
 class Line:
-    """A spectral line. `order` is its number if it is where a harmonic falls; `distinct` if it is not noise."""
+    """A spectral line. `order` is its number if a harmonic falls here; `distinct` if it is not noise."""
 
     frequency: float
     level_dbc: float
@@ -66,7 +67,7 @@ def sndr_db(record: ArrayLike, frequency: float) -> float:
 
 
 def level_dbc(record: ArrayLike, carrier: float, spur: float) -> float:
-    """The power at exactly the frequency `spur` against that at `carrier`. Both may be in any Nyquist zone."""
+    """The power at exactly the frequency `spur` against that at `carrier`, each in any Nyquist zone."""
     values = as_record(record)
     carrier, spur = alias(carrier), alias(spur)
     if min(abs(spur - carrier), spur) * len(values) < RESOLUTION:
@@ -85,32 +86,36 @@ def measure_tone(
 ) -> ToneMetrics:
     """Measures a record of one tone, or raises `RecordError` if it has none.
 
-    `frequency` says where the tone is, to half a bin; without it the tone is searched for. `full_scale` is the
-    peak of a full-scale tone, which ENOB refers to; without it, this tone is taken as full scale. `spurs` are
-    frequencies to add to `lines`, however low they are.
+    `frequency` says where the tone is, to half a bin; without it the tone is searched for. `full_scale` is
+    the peak of a full-scale tone, which ENOB refers to; without it, this tone is taken as full scale. `spurs`
+    are frequencies to add to `lines`, however low they are.
     """
     values = as_record(record)
     samples = len(values)
     carrier = find_tone(values, frequency)
     frequencies, orders = _choose_lines(values, carrier, [alias(spur) for spur in spurs])
-    frequencies = _settle(values, frequencies, orders)
-    lines = Sinusoids(frequencies, samples)
+    lines = Sinusoids(_settle(values, frequencies, orders), samples)
     phasors = lines.fit(values)
     powers = lines.powers(phasors)
-    signal = float(abs(phasors[1]) ** 2 / 2)
-    unwanted = mean_square(values - lines.waveform(np.where(np.arange(len(orders)) < 2, phasors, 0)))
-    harmonics = np.where(orders > 1, phasors, 0)
-    noise = mean_square(values - lines.waveform(np.where(np.arange(len(orders)) < 2, phasors, harmonics)))
     threshold = _threshold(values - lines.waveform(phasors), len(orders))
+    distortion = lines.waveform(np.where(orders > 1, phasors, 0))
+    beside = np.abs(lines.frequencies - carrier) * samples < _DRIFT_BINS
+    # Lines this close are the tone's own drift, which the standard's plain fit follows as far as it can.
+    drifts = (beside & (orders == 0) & (powers > threshold))[2:].any()
+    sine = Sinusoids([0, carrier] if drifts else lines.frequencies[:2], samples)
+    fitted = sine.fit(values) if drifts else phasors[:2]
+    left = values - sine.waveform(fitted)
+    signal, unwanted = float(abs(fitted[1]) ** 2 / 2), mean_square(left)
+    noise = min(mean_square(left - distortion), unwanted)
     found = [
         Line(alias(float(place)), decibels(power, signal), int(order) or None, bool(power > threshold))
-        for place, power, order in zip(frequencies[2:], powers[2:], orders[2:], strict=True)
+        for place, power, order in zip(lines.frequencies[2:], powers[2:], orders[2:], strict=True)
     ]
     found.sort(key=lambda line: -line.level_dbc)
     reference = signal if full_scale is None else full_scale**2 / 2
     return ToneMetrics(
-        frequency=alias(float(frequencies[1])),
-        amplitude=float(abs(phasors[1])),
+        frequency=alias(float(sine.frequencies[1])),
+        amplitude=float(abs(fitted[1])),
         sndr_db=decibels(signal, unwanted),
         snr_db=decibels(signal, noise),
         sfdr_db=-found[0].level_dbc if found else decibels(signal, unwanted),
@@ -127,7 +132,7 @@ def _threshold(left: Floats, lines: int) -> float:
 
 
 def _choose_lines(values: Floats, carrier: float, spurs: list[float]) -> tuple[Floats, Floats]:
-    """Dc, the carrier, and the other lines that the record can tell apart, each with its harmonic order or 0."""
+    """Dc, the carrier, and the other lines that can be told apart, each with its harmonic order or 0."""
     samples = len(values)
     frequencies, orders = [0.0, carrier], [0, 1]
 
@@ -151,7 +156,7 @@ def _choose_lines(values: Floats, carrier: float, spurs: list[float]) -> tuple[F
 
 
 def _settle(values: Floats, frequencies: Floats, orders: Floats) -> Floats:
-    """A spur near the carrier pulls the carrier's fit towards it, and hides. Fitting both together undoes that."""
+    """A spur near the carrier pulls the carrier's fit towards it. Fitting both together undoes that."""
     samples = len(values)
     lines = Sinusoids(frequencies, samples)
     phasors = lines.fit(values)
@@ -167,7 +172,7 @@ def _settle(values: Floats, frequencies: Floats, orders: Floats) -> Floats:
         for index in near[orders[near] == 0]:
             settled[strong] = refine(values, settled[strong], (np.arange(len(orders)) == index)[strong])
         settled += orders * (refine(values, settled[strong], orders[strong])[1] - settled[1])
-    # Lines that have merged would cancel each other with huge amplitudes; that is drift or phase noise, not a spur.
+    # Lines that have merged would cancel each other with huge amplitudes; that is drift, not a spur.
     places = np.array([alias(frequency) for frequency in settled])
     gaps = np.diff(np.sort(places)) * samples
     resolved = (

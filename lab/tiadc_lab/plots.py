@@ -29,6 +29,7 @@ _WIDTH = 10.0
 _DPI = 120
 _POINTS = 4096
 _LABELS = 12
+_WAVEFORM_SAMPLES = 256
 _KAISER_BETA = 15.0
 
 
@@ -115,11 +116,13 @@ def _draw_spectrum(
     reference = tone.amplitude if tone else math.sqrt(2) * float(record.std()) or 1.0
     levels = 20 * np.log10(np.maximum(amplitudes / reference, 1e-9))
     axes.plot(frequencies, levels, linewidth=0.7)
-    axes.set(xlim=(-0.005, 0.505), ylim=(min(float(np.percentile(levels, 5)) - 8, -40), 10))
+    axes.set(xlim=(-0.005, 0.505), ylim=(min(float(np.percentile(levels, 5)) - 8, -40), 14))
     axes.set_xlabel("Frequency (cycles per sample)")
     axes.set_ylabel("dBc" if tone else "dB of the record's power")
     if sample_rate:
-        hertz = axes.secondary_xaxis("top", functions=(lambda f: f * sample_rate, lambda f: f / sample_rate))
+        hertz = axes.secondary_xaxis(
+            "top", functions=(lambda f: np.multiply(f, sample_rate), lambda f: np.divide(f, sample_rate))
+        )
         hertz.xaxis.set_major_formatter(EngFormatter("Hz"))
     figures = f"SNDR {tone.sndr_db:.1f} dB, SFDR {tone.sfdr_db:.1f} dB" if tone else ""
     axes.set_title(": ".join(filter(None, (name, figures))), loc="left", fontsize=11)
@@ -129,12 +132,16 @@ def _draw_spectrum(
 
 def _mark_spurs(axes: Axes, tone: ToneMetrics, channels: int, samples: int) -> None:
     floor, ceiling = axes.get_ylim()
-    taken: list[tuple[float, float]] = []
+    height = (ceiling - floor) / 18
+    taken: list[tuple[float, float, int]] = []
 
     def write(text: str, frequency: float, level: float, colour: str) -> None:
-        crowded = (abs(frequency - x) < 0.04 and abs(level - y) < (ceiling - floor) / 18 for x, y in taken)
+        crowded = (
+            abs(frequency - x) < 0.0021 * (len(text) + size) and abs(level - y) < height
+            for x, y, size in taken
+        )
         if len(taken) <= _LABELS and not any(crowded):
-            taken.append((frequency, level))
+            taken.append((frequency, level, len(text)))
             side = "left" if frequency < 0.02 else "right" if frequency > 0.48 else "center"
             place = (frequency, level)
             axes.annotate(text, place, (0, 6), textcoords="offset points", ha=side, color=colour, fontsize=9)
@@ -146,6 +153,18 @@ def _mark_spurs(axes: Axes, tone: ToneMetrics, channels: int, samples: int) -> N
             axes.plot(spur.frequency, spur.level_dbc, marker, color=colour, markersize=5)
             if spur.kind != "other":
                 write(spur.label, spur.frequency, spur.level_dbc, colour)
+
+
+def waveform(record: ArrayLike, *, channels: int = 2, unit: str = "codes") -> Figure:
+    """The record's first samples, in a colour for each channel."""
+    figure, (axes,) = panels(height=2.8)
+    values = np.asarray(record)[:_WAVEFORM_SAMPLES]
+    axes.plot(values, color="#c5ccd3", linewidth=0.6)
+    for channel in range(channels):
+        axes.plot(np.arange(channel, len(values), channels), values[channel::channels], ".", markersize=4)
+    axes.set_xlabel("Sample")
+    axes.set_ylabel(unit, parse_math=False)
+    return figure
 
 
 def _scale_and_label(name: str, unit: str) -> tuple[float, str]:
@@ -165,7 +184,7 @@ def convergence(
     sample_rate: float | None = None,
     title: str = "",
 ) -> Figure:
-    """Estimates against time. Keys are "skew", "gain" and "offset"; each value is [point, channel] from channel 0."""
+    """Estimates against time. Keys are "skew", "gain" and "offset"; each value is [point, channel]."""
     figure, grid = panels(len(estimates), height=1.4 + 2.2 * len(estimates), title=title)
     times = np.asarray(samples) / (sample_rate or 1)
     for axes, (name, history) in zip(grid, estimates.items(), strict=True):

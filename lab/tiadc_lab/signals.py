@@ -1,5 +1,6 @@
 """Analogue inputs that can be sampled at any instant. Full scale is ±1, and time is in sample periods."""
 
+import cmath
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -22,7 +23,7 @@ class Signal(ABC):
 
     @abstractmethod
     def sample(self, block: int, places: range, delay: float, jitter: Floats | None) -> Floats:
-        """The values at `block * BLOCK + places + delay + jitter`, where the places run to the block's end."""
+        """The values at `block * BLOCK + places + delay + jitter`, for places up to the block's end."""
 
     def __add__(self, other: "Signal") -> "Signal":
         return Sum(self, other) if isinstance(other, Signal) else NotImplemented
@@ -41,7 +42,7 @@ class Sum(Signal):
 
 @dataclass(frozen=True)
 class Tone(Signal):
-    """`amplitude * cos(2π frequency t + phase)`. The frequency is in cycles per sample, in any Nyquist zone."""
+    """`amplitude * cos(2π frequency t + phase)`. The frequency is in cycles per sample, in any zone."""
 
     frequency: float
     amplitude: float = 1.0
@@ -50,8 +51,8 @@ class Tone(Signal):
     def __post_init__(self) -> None:
         if not 0 <= self.frequency <= MAX_FREQUENCY:
             raise RecordError(
-                f"a tone's frequency is in cycles per sample, from 0 to {MAX_FREQUENCY:g}, not {self.frequency:g}; "
-                "divide hertz by the sample rate"
+                f"a tone's frequency is in cycles per sample, from 0 to {MAX_FREQUENCY:g}, "
+                f"not {self.frequency:g}; divide hertz by the sample rate"
             )
         if not math.isfinite(self.amplitude + self.phase):
             raise RecordError("a tone's amplitude and phase must be finite numbers")
@@ -65,7 +66,7 @@ class Tone(Signal):
             angles = angle + 2 * math.pi * (step * np.arange(len(places)) + frequency * jitter)
             return self.amplitude * np.cos(angles)
         middle = angle + 2 * math.pi * (step * (len(places) - 1) / 2 % 1)
-        return _oscillator(step, len(places)).waveform(self.amplitude * np.exp([1j * middle]))
+        return _oscillator(step, len(places)).waveform(np.array([cmath.rect(self.amplitude, middle)]))
 
 
 @lru_cache(maxsize=256)
@@ -118,7 +119,8 @@ def _frame(seed: int, frame: int, bins: range) -> Phasors:
 
 @lru_cache(maxsize=64)
 def _delay_ramp(bins: range, delay: float) -> Phasors:
-    return np.exp(2j * np.pi * delay / _FRAME * np.arange(bins.start, bins.stop))
+    ramp: Phasors = np.exp(2j * np.pi * delay / _FRAME * np.arange(bins.start, bins.stop))
+    return ramp
 
 
 def _fades(times: Floats) -> tuple[Floats, Floats]:

@@ -41,7 +41,8 @@ class Sinusoids:
 
     def waveform(self, phasors: Phasors) -> Floats:
         rows = np.conj(self._rows * phasors).view(np.float64)
-        return (rows @ self._columns.view(np.float64).T).ravel()[: self.samples]
+        square: Floats = rows @ self._columns.view(np.float64).T
+        return square.ravel()[: self.samples]
 
     def fit(self, record: Floats) -> Phasors:
         whole = self.samples - self.samples % self._width
@@ -62,7 +63,7 @@ class Sinusoids:
         """The covariances of the phasors' real and imaginary parts, in white noise of unit variance."""
         differences = self._cosine_sum(np.subtract.outer(self.frequencies, self.frequencies))
         sums = self._cosine_sum(np.add.outer(self.frequencies, self.frequencies))
-        # With time from the middle, every cosine is orthogonal to every sine. At dc and fs/2 one of them is zero.
+        # With time from the middle, cosines are orthogonal to sines. At dc and fs/2 one of the two is zero.
         cosines, sines = np.linalg.pinv(np.stack([differences + sums, differences - sums]) / 2, 1e-11, True)
         return cosines, sines
 

@@ -1,12 +1,15 @@
 """Names each spur of an interleaved converter by its cause."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
 from tiadc_lab.metrics import HARMONICS, RESOLUTION, ToneMetrics, measure_tone
-from tiadc_lab.sinusoids import alias, residual_by_channel
+from tiadc_lab.sinusoids import Floats, alias, mean_square, residual_by_channel
 from tiadc_lab.tone_search import NoToneError, as_record, find_tone
+
+_LEAST_TONE = 0.01
 
 
 @dataclass(frozen=True)
@@ -27,17 +30,23 @@ def image_frequencies(tone: float, channels: int) -> list[float]:
     return [alias(tone + k / channels) for k in range(1, channels)]
 
 
+def find_interleaved_tone(record: Floats, channels: int) -> float:
+    """The tone's frequency, even if the channels' offsets are larger than the tone."""
+    without_offsets = residual_by_channel(record, channels)
+    if mean_square(without_offsets) > _LEAST_TONE * mean_square(record):
+        with suppress(NoToneError):
+            return find_tone(without_offsets)
+    # A tone on a multiple of fs/M leaves with the offsets.
+    return find_tone(record)
+
+
 def measure_interleaved(
     record: ArrayLike, channels: int, frequency: float | None = None, *, full_scale: float | None = None
 ) -> ToneMetrics:
     """`measure_tone`, with every offset spur and image measured, and no offset spur taken for the tone."""
     values = as_record(record)
     if frequency is None:
-        try:
-            frequency = find_tone(residual_by_channel(values, channels))
-        except NoToneError:
-            # A tone on a multiple of fs/M leaves with the offsets.
-            frequency = find_tone(values)
+        frequency = find_interleaved_tone(values, channels)
     expected = offset_frequencies(channels) + image_frequencies(frequency, channels)
     return measure_tone(values, frequency, full_scale=full_scale, spurs=expected)
 

@@ -53,7 +53,7 @@ def peaks(record: Floats, count: int) -> list[float]:
 
 
 def find_tone(record: Floats, near: float | None = None) -> float:
-    """The frequency of the best sine fit. What is constant, or alternates at fs/2, is offset and never the tone."""
+    """The frequency of the best sine fit. What is at dc or fs/2 is offset, and never the tone."""
     samples = len(record)
     moving = residual(record, [0, 0.5])
     total = mean_square(moving)

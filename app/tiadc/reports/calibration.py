@@ -26,7 +26,7 @@ def calibration_page(
     notes: Sequence[str] = (),
     warnings: Sequence[str] = (),
 ) -> str:
-    """`tones` measure `before` and `after`. Estimates go from channel 0, and their history is [point, channel]."""
+    """`tones` measure `before` and `after`. Estimates go from channel 0; history is [point, channel]."""
     channels, samples = len(estimates["skew"]), np.size(after)
     figures = {}
     if tones:

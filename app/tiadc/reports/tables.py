@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 
-_PREFIXES = {-3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G", 4: "T", -4: "p", -5: "f"}
+_PREFIXES = {-5: "f", -4: "p", -3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G", 4: "T"}
 
 
 def engineering(value: float, unit: str, digits: int = 6) -> str:
@@ -14,6 +14,8 @@ def engineering(value: float, unit: str, digits: int = 6) -> str:
 
 def _measured(value: float, uncertainty: float | None) -> str:
     """As many digits as the uncertainty supports."""
+    if math.isnan(value):
+        return "unknown"
     if not uncertainty or not math.isfinite(uncertainty):
         return f"{value:+z.4g}"
     places = min(max(1 - math.floor(math.log10(uncertainty)), 0), 9)

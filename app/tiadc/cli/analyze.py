@@ -1,0 +1,64 @@
+import argparse
+import warnings
+from typing import TYPE_CHECKING
+
+from tiadc.cli.console import add_json_flag, print_json
+from tiadc.cli.file_options import add_file_options, capture_from
+
+if TYPE_CHECKING:
+    from tiadc.jobs.analyze.result import Analysis
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_file_options(parser)
+    parser.add_argument(
+        "--channels", type=int, metavar="N", help="interleaved channels (default: proposed from the record)"
+    )
+    parser.add_argument(
+        "--zone",
+        type=int,
+        default=1,
+        metavar="1|2|3|4",
+        help="the input's Nyquist zone, which scales the skew",
+    )
+    parser.add_argument("--sample-rate", type=float, metavar="HZ", help="of all channels together")
+    parser.add_argument("--report", metavar="FILE.html", help="write a self-contained page with the plots")
+    add_json_flag(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from tiadc.jobs.analyze import analyze
+
+    result = analyze(
+        capture_from(args),
+        channels=args.channels,
+        zone=args.zone,
+        sample_rate=args.sample_rate,
+        report=args.report,
+    )
+    if args.json:
+        print_json(result.to_json())
+    else:
+        print(_text(result), flush=True)
+    for message in result.warnings:
+        warnings.warn(message, stacklevel=1)
+    return 0
+
+
+def _text(result: "Analysis") -> str:
+    from tiadc.reports import analysis_text
+
+    paragraphs = [
+        [result.name, *(f"  {note}" for note in result.notes)],
+        analysis_text.summary(result),
+        _aligned([list(row) for row in analysis_text.figures(result).items()]),
+        _aligned(analysis_text.mismatch_rows(result)),
+        _aligned(analysis_text.spur_rows(result)),
+        [result.verdict, *(["Try:", f"  {result.command}"] if result.command else [])],
+    ]
+    return "\n\n".join("\n".join(lines) for lines in paragraphs if lines)
+
+
+def _aligned(rows: list[list[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["   ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows]

@@ -1,0 +1,119 @@
+"""Measures a record, and says what is wrong with the converter."""
+
+from numbers import Integral
+from typing import Unpack
+
+import numpy as np
+
+from tiadc.jobs.analyze.advice import advise
+from tiadc.jobs.analyze.cautions import cautions
+from tiadc.jobs.analyze.result import Analysis
+from tiadc.outputs import PathLike, check_outputs, whole_file
+from tiadc_lab.capture import Capture, FileOptions, Source, read_capture
+from tiadc_lab.clipping import clipped_samples
+from tiadc_lab.diagnosis import Diagnosis, diagnose
+from tiadc_lab.errors import RecordError
+from tiadc_model.design.config import OPTIONS
+from tiadc_model.design.errors import ConfigError
+
+MAX_CHANNELS = 64
+MAX_MEASURED = 2**22
+
+
+def analyze(
+    record: Source,
+    *,
+    channels: int | None = None,
+    zone: int = 1,
+    sample_rate: float | None = None,
+    report: PathLike | None = None,
+    **file_options: Unpack[FileOptions],
+) -> Analysis:
+    """Measures a record: a path, several paths to interleave, or an array.
+
+    Without `channels`, the count is proposed from the record. `zone` is the input's Nyquist zone, which
+    scales the skew. `report` names an HTML page to write. Warnings are returned, not raised.
+    """
+    if channels is not None and not (isinstance(channels, Integral) and 1 <= channels <= MAX_CHANNELS):
+        raise ConfigError(f"--channels must be a whole number from 1 to {MAX_CHANNELS}, not {channels!r}")
+    zone = OPTIONS["zone"].check("zone", zone)
+    if sample_rate is not None:
+        sample_rate = OPTIONS["sample_rate"].check("sample_rate", sample_rate)
+    capture = read_capture(record, **file_options)
+    check_outputs([report], capture.paths)
+    sample_rate = sample_rate or capture.sample_rate
+    if capture.first_channel and channels is None:
+        raise ConfigError("--first-channel needs --channels, to say when channel 0 comes round")
+    if channels is not None and capture.first_channel >= channels:
+        raise ConfigError(f"--first-channel counts from 0, so it must be less than --channels {channels}")
+    start = -capture.first_channel % int(channels or 1)
+    if start >= capture.samples:
+        raise RecordError(f"{capture.name} ends before channel 0's first sample; take a longer record")
+    values = np.asarray(capture.read(start, min(start + MAX_MEASURED, capture.samples)), dtype=np.float64)
+    full_scale = _full_scale(capture)
+    found = diagnose(
+        values, channels and int(channels), zone=zone, lanes=capture.lanes, full_scale=full_scale
+    )
+    clipped = clipped_samples(values, capture.limits)
+    verdict, command = advise(found, capture, zone, sample_rate)
+    notes = [*capture.notes, *_notes(found, channels, full_scale)]
+    if start + len(values) < capture.samples:
+        notes.append(f"all but min and max come from the first {len(values):,} samples")
+    result = Analysis(
+        name=capture.name,
+        samples=capture.samples,
+        min=capture.minimum,
+        max=capture.maximum,
+        mean=float(values.mean()),
+        rms=float(values.std()),
+        unit=capture.unit,
+        full_scale=full_scale,
+        clipped=clipped,
+        sample_rate=sample_rate,
+        zone=zone,
+        channels=found.channels,
+        proposed_channels=found.channels_seen,
+        tone=found.tone,
+        spurs=found.spurs,
+        mismatch=found.mismatch,
+        ceiling=found.ceiling,
+        verdict=verdict,
+        command=command,
+        warnings=(*capture.warnings, *cautions(found, len(values), clipped)),
+        notes=tuple(notes),
+        capture=capture.to_json(),
+    )
+    if report is not None:
+        from tiadc.reports.analysis import analysis_page
+
+        with whole_file(report) as page:
+            page.write_text(analysis_page(result, values), encoding="utf-8")
+    return result
+
+
+def _full_scale(capture: Capture) -> float | None:
+    """Half the converter's range. A word may be wider than its codes, so an unused width is no proof."""
+    if capture.limits is None:
+        return None
+    half = (capture.limits[1] - capture.limits[0] + (capture.step or 0)) / 2
+    return half if "--file-bits" in capture.core_flags or capture.maximum - capture.minimum > half else None
+
+
+def _notes(found: Diagnosis, channels: int | None, full_scale: float | None) -> list[str]:
+    notes = []
+    if channels is None:
+        why = (
+            "proposed from the mismatch" if found.channels_seen else "assumed, as no mismatch shows the count"
+        )
+        notes.append(f"{found.channels} channels: {why} (--channels)")
+    if found.tone and full_scale is None:
+        notes.append(
+            "ENOB takes this tone as full scale, as the converter's range is not stated (--file-bits)"
+        )
+    elif found.tone:
+        notes.append(f"ENOB refers to a full scale of ±{full_scale:g} (--file-bits)")
+    if found.no_tone:
+        notes.append(found.no_tone)
+    if found.no_tone and found.mismatch:
+        notes.append("mismatch comes from each channel's statistics, which holds only for a steady signal")
+    return notes

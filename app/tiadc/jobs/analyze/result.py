@@ -1,0 +1,56 @@
+"""What `analyze` returns."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from tiadc_lab.metrics import ToneMetrics
+from tiadc_lab.mismatch import Ceiling, Mismatch
+from tiadc_lab.spurs import Spur
+
+
+@dataclass(frozen=True, kw_only=True)
+class Analysis:
+    """Levels are in the file's units. `tone` and `ceiling` are None for a record that is not one tone.
+
+    `command` is the `tiadc calibrate` command that suits the record, or None if no core would help.
+    """
+
+    name: str
+    samples: int
+    min: float
+    max: float
+    mean: float
+    rms: float
+    unit: str
+    full_scale: float | None
+    clipped: int
+    sample_rate: float | None
+    zone: int
+    channels: int
+    proposed_channels: int | None
+    tone: ToneMetrics | None
+    spurs: tuple[Spur, ...]
+    mismatch: Mismatch | None
+    ceiling: Ceiling | None
+    verdict: str
+    command: str | None
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+    capture: dict[str, Any]
+
+    def to_json(self) -> dict[str, Any]:
+        result = {name: value for name, value in _lists(asdict(self)).items() if name != "tone"}
+        if self.tone:
+            result |= self.tone.to_json()
+        if self.sample_rate:
+            for line in (result, *result["spurs"]) if self.tone else ():
+                line["frequency_hz"] = line["frequency"] * self.sample_rate
+            for values in (result["mismatch"], result["mismatch"]["uncertainty"]) if self.mismatch else ():
+                values["skew_seconds"] = [skew / self.sample_rate for skew in values["skew"]]
+        return result
+
+
+def _lists(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _lists(item) for key, item in value.items()}
+    return [_lists(item) for item in value] if isinstance(value, tuple | list) else value

@@ -1,0 +1,81 @@
+"""Spots samples that were saved in the wrong order, from the phase of a tone in each lane."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from tiadc_lab.mismatch import MIN_SAMPLES_PER_CHANNEL, ChannelFits, distance_from_blind_spot, fit_channels
+from tiadc_lab.sinusoids import Floats, Phasors, mean_square
+
+MAX_LANES = 16
+_SAMPLES = 2**14
+# Less skew than this is believable as skew, so it is never put down to the order.
+_BELIEVABLE_SKEW = 0.125
+_IMPROVEMENT = 10
+
+
+@dataclass(frozen=True)
+class LaneOrder:
+    """From sample `start` on, taking each group of samples in this `order` gives one clean tone."""
+
+    start: int
+    order: tuple[int, ...]
+
+
+def find_lane_order(
+    record: Floats, line: float, lane_counts: Iterable[int], zone: int = 1
+) -> LaneOrder | None:
+    """`line` is the record's strongest frequency. In a shuffled record that may be an image."""
+    record = record[:_SAMPLES]
+    best, least = None, np.inf
+    for lanes in sorted(set(lane_counts)):
+        if not 2 <= lanes <= min(MAX_LANES, len(record) // (MIN_SAMPLES_PER_CHANNEL + 1)):
+            continue
+        if distance_from_blind_spot(line, lanes) * len(record) < 1:
+            continue
+        for start in range(lanes):
+            fits = fit_channels(record[start:], lanes, line)
+            if not _has_unbelievable_skew(fits, zone) or _repeats_sooner(fits.phasors):
+                break
+            noise = mean_square(fits.left)
+            error, order = _best_order(fits)
+            as_saved = float(np.var(fits.phasors)) / 2
+            # Halving keeps the simplest explanation among those that are about as good.
+            if (error + noise) * _IMPROVEMENT < as_saved + noise and error + noise < least / 2:
+                best, least = LaneOrder(start, order), error + noise
+    return best
+
+
+def _has_unbelievable_skew(fits: ChannelFits, zone: int) -> bool:
+    if not fits.phasors.all():
+        return False
+    phases = np.abs(np.angle(fits.phasors / fits.phasors[0]))
+    doubts = 4 * np.sqrt(fits.phase_variances + fits.phase_variances[0])
+    highest = fits.frequency if zone == 1 else zone / 2
+    return bool((phases - doubts > 2 * np.pi * highest * _BELIEVABLE_SKEW).any())
+
+
+def _repeats_sooner(phasors: Phasors) -> bool:
+    """Among the countless orders of many lanes, one would fit by luck an error that needs only a few."""
+    return any(
+        np.var(phasors.reshape(-1, period), axis=0).mean() * _IMPROVEMENT**2 < np.var(phasors)
+        for period in range(2, len(phasors))
+        if len(phasors) % period == 0
+    )
+
+
+def _best_order(fits: ChannelFits) -> tuple[float, tuple[int, ...]]:
+    """The order that leaves the least power in images, over every frequency that the lanes could see."""
+    from scipy.optimize import linear_sum_assignment
+
+    lanes = len(fits.phasors)
+    places = np.arange(lanes)
+    seen = fits.phasors * np.exp(2j * np.pi * fits.frequency * places)
+    trials = []
+    for frequency in fits.frequency + places / lanes:
+        turns = np.exp(2j * np.pi * frequency * places)
+        for first in seen:
+            _, order = linear_sum_assignment(np.abs(np.subtract.outer(first * turns, seen)) ** 2)
+            trials.append((float(np.var(seen[order] / turns)) / 2, tuple(int(lane) for lane in order)))
+    return min(trials)

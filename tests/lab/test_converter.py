@@ -1,0 +1,112 @@
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+from tiadc import Converter, Noise, RecordError, Tone, measure_tone
+from tiadc_lab.metrics import level_dbc
+
+
+@pytest.mark.parametrize("channels", [1, 2, 3, 8])
+@pytest.mark.parametrize("frequency", [0.1001, 0.4501, 0.93, 1.77])
+def test_a_tone_is_sampled_at_each_channels_true_instant(channels, frequency):
+    skew, gain, offset = np.random.default_rng(1).uniform(-0.1, 0.1, (3, channels))
+    converter = Converter(bits=12, channels=channels, skew=skew, gain=gain, offset=offset)
+    n = np.arange(30_000, 70_000)
+    m = n % channels
+    expected = 2048 * 0.8 * (1 + gain[m]) * np.cos(2 * np.pi * frequency * (n + skew[m]) + 1) + offset[m]
+    assert converter.levels(Tone(frequency, 0.8, 1), len(n), n[0]) == pytest.approx(expected, abs=1e-5)
+
+
+def test_mismatch_may_leave_out_channel_0():
+    assert Converter(skew=0.01) == Converter(skew=[0.01]) == Converter(skew=(0, 0.01))
+    assert Converter(channels=4, gain=(1, 2, 3)).gain == (0, 1, 2, 3)
+    assert Converter(skew=0.01, gain=0.1, offset=2, noise=1).matched() == Converter(noise=1)
+
+
+def test_any_split_gives_the_same_record():
+    converter = Converter(channels=3, skew=(0.02, -0.01), jitter=0.001, noise=0.5, harmonics=(-60, -70))
+    signal = Tone(0.31, 0.5) + Noise(0.1, 0.2, 0.1)
+    edges = [0, 1, 1, 32_767, 32_769, 70_000]
+    pieces = [converter.convert(signal, b - a, a) for a, b in pairwise(edges)]
+    whole = converter.convert(signal, edges[-1])
+    assert whole.dtype == np.int32
+    assert np.array_equal(np.concatenate(pieces), whole)
+
+
+def test_a_tone_keeps_its_phase_however_late():
+    tone = Tone(0.375 + 2**-30, 0.9)
+    assert Converter().levels(tone, 100, 2**50) == pytest.approx(Converter().levels(tone, 100), abs=1e-6)
+
+
+def test_codes_round_to_even_and_clip():
+    levels = np.array([0.5, 1.5, 2.5, -0.5, -1.5, 7.4, 7.6, 99, -8.6, -99])
+    codes = Converter(bits=4).convert(lambda t: levels[t.astype(int) % 10] / 8, 10)
+    assert codes.tolist() == [0, 2, 2, 0, -2, 7, 7, 7, -8, -8]
+
+
+@pytest.mark.parametrize(("low", "high", "zone_shift"), [(0.05, 0.4, 0), (0.6, 0.9, -1), (1.1, 1.4, 1)])
+def test_noise_is_delayed_exactly(low, high, zone_shift):
+    noise, samples, delay = Noise(low, high, 0.2, seed=3), 2**17, 0.3
+    on_time = Converter().levels(noise, samples)
+    late = Converter(channels=4, skew=[delay] * 4).levels(noise, samples)
+    true_frequencies = np.fft.rfftfreq(samples) + zone_shift
+    taper = np.kaiser(samples, 20)
+    late_taper = np.interp(np.arange(samples) + delay, np.arange(samples), taper)
+    shifted = np.fft.irfft(np.fft.rfft(on_time * taper) * np.exp(2j * np.pi * true_frequencies * delay))
+    assert np.abs(shifted - late * late_taper).max() < 1e-4
+
+
+def test_noise_has_its_power_and_band_and_never_repeats():
+    record = Converter().levels(Noise(0.1, 0.2, 0.25), 2**18) / 512
+    assert record.reshape(16, -1).std(axis=1) == pytest.approx(0.25, rel=0.05)
+    power = np.abs(np.fft.rfft(record * np.kaiser(len(record), 20))) ** 2
+    outside = np.abs(np.fft.rfftfreq(len(record)) - 0.15) > 0.052
+    assert power[outside].sum() < 1e-11 * power.sum()
+    likeness = np.fft.irfft(np.abs(np.fft.rfft(record)) ** 2)
+    assert np.abs(likeness[1000:-1000]).max() < 0.05 * likeness[0]
+    assert not np.array_equal(Converter().levels(Noise(seed=1), 9), Converter().levels(Noise(seed=2), 9))
+
+
+def test_jitter_moves_tones_and_noise_to_the_same_instants():
+    converter = Converter(channels=1, jitter=0.02)
+    errors = converter.levels(lambda t: t, 6) / 512 - np.arange(6)
+    for signal in (Tone(0.7), Noise(0.5, 0.9)):
+        expected = [Converter(channels=1, skew=[e]).levels(signal, 1, n)[0] for n, e in enumerate(errors)]
+        assert converter.levels(signal, 6) == pytest.approx(expected, abs=1e-5)
+
+
+def test_impairments_cost_what_theory_says():
+    def measured(**options):
+        return measure_tone(Converter(**options).convert(Tone(0.2137, 0.999), 2**15))
+
+    assert measured().sndr_db == pytest.approx(6.02 * 10 + 1.76, abs=0.15)
+    assert measured(bits=16, jitter=1e-3).snr_db == pytest.approx(
+        -20 * np.log10(2e-3 * np.pi * 0.2137), abs=0.15
+    )
+    assert measured(bits=16, noise=10).snr_db == pytest.approx(20 * np.log10(2**15 / 2**0.5 / 10), abs=0.15)
+    assert measured(skew=0.01).sfdr_db == pytest.approx(-20 * np.log10(np.pi * 0.2137 * 0.01), abs=0.05)
+    record = Converter(harmonics=(-60, -np.inf, -50)).levels(Tone(0.11), 2**12)
+    assert [level_dbc(record, 0.11, f) for f in (0.22, 0.44)] == pytest.approx([-60, -50], abs=0.05)
+
+
+@pytest.mark.parametrize(
+    "attempt",
+    [
+        lambda: Converter(bits=0),
+        lambda: Converter(bits=10.5),
+        lambda: Converter(channels=4, skew=0.01),
+        lambda: Converter(gain=np.nan),
+        lambda: Converter(noise=-1),
+        lambda: Converter(jitter=1),
+        lambda: Converter(harmonics=(0.001,)),
+        lambda: Converter().convert(Tone(0.1), -1),
+        lambda: Converter().convert(np.zeros(4), 4),
+        lambda: Converter().convert(lambda t: t[:3], 4),
+        lambda: Tone(100e6),
+        lambda: Noise(0.3, 0.2),
+    ],
+)
+def test_impossible_settings_are_refused(attempt):
+    with pytest.raises(RecordError):
+        attempt()
