@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from tiadc.jobs.analyze import analyze as analyze
     from tiadc.jobs.calibrate import calibrate as calibrate
     from tiadc.jobs.setup import setup as setup
+    from tiadc.jobs.synth import synth as synth
     from tiadc_lab.capture import Capture as Capture
     from tiadc_lab.capture import read_capture as read_capture
     from tiadc_lab.converter import Converter as Converter
@@ -41,6 +42,7 @@ _HOMES = {
     "RecordError": "tiadc_lab.errors",
     "ToolError": "tiadc_tools.errors",
     "setup": "tiadc.jobs.setup",
+    "synth": "tiadc.jobs.synth",
 }
 __all__ = sorted(_HOMES)
 

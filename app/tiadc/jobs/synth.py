@@ -1,0 +1,199 @@
+"""Synthesises a core, for its size and, where a tool can time it, its clock rate."""
+
+import json
+import shutil
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import asdict, dataclass, replace
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+from tiadc.outputs import PathLike, check_outputs, whole_folder
+from tiadc_model.design import derive
+from tiadc_model.design.config import Config
+from tiadc_model.design.errors import ConfigError
+from tiadc_rtl.verilog import core_verilog
+from tiadc_synth import asic, ecp5, opensta, options, xilinx
+from tiadc_synth.report import Report
+from tiadc_tools import programs
+from tiadc_tools.errors import ToolError
+
+_MOST_SEEDS = 100
+_LARGEST_SEED = 2**31 - 1
+_SUMMARY = "report.json"
+
+
+@dataclass(frozen=True)
+class SynthResult:
+    """A figure that the target does not give is None.
+
+    `multipliers` are DSP blocks on an FPGA, and multiplications on an ASIC. `fmax_mhz` is the median over the
+    seeds, and `max_sample_rate` is that clock times the lanes, in hertz. `area` is in the library's unit.
+    """
+
+    target: str
+    part: str | None
+    cells: dict[str, int]
+    multipliers: int
+    flip_flops: int
+    luts: int | None
+    transistors: int | None
+    area: float | None
+    fmax_mhz: float | None
+    fmax_mhz_by_seed: dict[int, float] | None
+    max_sample_rate: float | None
+    netlist: Path
+    logs: tuple[Path, ...]
+
+    def to_json(self) -> dict[str, Any]:
+        figures = {name: value for name, value in asdict(self).items() if value is not None}
+        if self.fmax_mhz_by_seed:
+            figures["fmax_mhz_by_seed"] = {str(seed): mhz for seed, mhz in self.fmax_mhz_by_seed.items()}
+        return figures | {"netlist": str(self.netlist), "logs": [str(log) for log in self.logs]}
+
+
+def synth(
+    config: Config,
+    *,
+    target: str = "ecp5",
+    counts_only: bool = False,
+    device: str | None = None,
+    speed_grade: int | None = None,
+    seeds: Iterable[int] | None = None,
+    liberty: PathLike | None = None,
+    out: PathLike | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> SynthResult:
+    """Synthesises the core for `target`: "ecp5", "xilinx" or "asic". Results are cached.
+
+    An ECP5 core is placed and routed once for each of `seeds` (1) on `device` ("85f") at `speed_grade` (8).
+    For Xilinx, `device` is the family ("xc7"). An ASIC gets a transistor estimate, or with `liberty` its cell
+    area and OpenSTA's timing. `counts_only` leaves out placing, routing and timing. `out` gets the netlist,
+    the scripts, the logs and report.json.
+    """
+    _check_choice("--target", target, options.TARGETS)
+    routed = target == "ecp5" and not counts_only
+    for flag, value, applies, where in (
+        ("--device", device, target != "asic", "--target ecp5 or xilinx"),
+        ("--speed-grade", speed_grade, routed, "--target ecp5 without --counts-only"),
+        ("--seed", seeds, routed, "--target ecp5 without --counts-only"),
+        ("--liberty", liberty, target == "asic", "--target asic"),
+    ):
+        if value is not None and not applies:
+            raise ConfigError(f"{flag} applies only to {where}")
+    if device is not None:
+        device = str(device).lower()
+        _check_choice("--device", device, options.DEVICES if target == "ecp5" else options.FAMILIES)
+    speed_grade = options.DEFAULT_SPEED_GRADE if speed_grade is None else speed_grade
+    _check_choice("--speed-grade", speed_grade, options.SPEED_GRADES)
+    runs = _checked_seeds((1,) if seeds is None else seeds) if routed else []
+    library = None if liberty is None else _checked_library(Path(liberty))
+    if out is not None:
+        check_outputs([Path(out) / _SUMMARY], [library])
+    for program in ("yosys", "nextpnr-ecp5") if routed else ("yosys",):
+        programs.find(program)
+
+    def advance(steps: int) -> None:
+        if progress:
+            progress(steps, 1 + len(runs))
+
+    advance(0)
+    verilog, top = core_verilog(derive(config)), config.name
+    part: str | None = None
+    if target == "ecp5":
+        report, part = ecp5.synthesise(verilog, top), "ECP5"
+    elif target == "xilinx":
+        part = device or options.DEFAULT_FAMILY
+        report = xilinx.synthesise(verilog, top, part)
+    elif library is None:
+        report = asic.estimate(verilog, top)
+    else:
+        report, part = asic.map_to_library(verilog, top, library), library.name
+        if not counts_only and _can_time():
+            report = opensta.add_timing(report, top, library)
+    advance(1)
+    if routed:
+        device = device or options.DEFAULT_DEVICE
+        part = f"LFE5U-{device.upper()}-{speed_grade}"
+        report = ecp5.place_and_route(
+            report,
+            device=device,
+            speed_grade=speed_grade,
+            seeds=runs,
+            progress=lambda done: advance(1 + done),
+        )
+
+    result = _result(config, target, part, report, runs)
+    return result if out is None else _saved(result, report, Path(out), library)
+
+
+def _check_choice(flag: str, value: object, choices: Sequence[object]) -> None:
+    if value not in choices:
+        raise ConfigError(f"{flag} cannot be {value!r} here; choose from {', '.join(map(str, choices))}")
+
+
+def _checked_seeds(seeds: Iterable[int]) -> list[int]:
+    runs = list(seeds) if isinstance(seeds, Iterable) else []
+    whole = all(isinstance(seed, Integral) and 1 <= int(seed) <= _LARGEST_SEED for seed in runs)
+    if not (whole and 1 <= len(runs) <= _MOST_SEEDS and len(set(runs)) == len(runs)):
+        raise ConfigError(
+            f"--seed takes up to {_MOST_SEEDS} different whole numbers from 1 to {_LARGEST_SEED}"
+        )
+    return [int(seed) for seed in runs]
+
+
+def _checked_library(path: Path) -> Path:
+    try:
+        with path.open("rb") as stream:
+            opening = stream.read(1 << 20)
+    except OSError as error:
+        raise ConfigError(f"cannot read the Liberty file {path}: {error.strerror}") from error
+    if b"\0" in opening or b"library" not in opening:
+        raise ConfigError(f"{path} is not a Liberty library; give the uncompressed text .lib file")
+    return path
+
+
+def _can_time() -> bool:
+    try:
+        programs.find("sta")
+    except ToolError as error:
+        warnings.warn(f"the netlist is not timed, because {error}", stacklevel=3)
+        return False
+    return True
+
+
+def _result(config: Config, target: str, part: str | None, report: Report, seeds: list[int]) -> SynthResult:
+    reached = None if report.fmax_mhz is None else float(round(report.fmax_mhz * 1e6) * config.lanes)
+    if reached and config.sample_rate and reached < config.sample_rate:
+        warnings.warn(
+            f"the core reaches {reached / 1e6:.0f} MS/s, short of the sample rate of "
+            f"{config.sample_rate / 1e6:g} MS/s; more --lanes lower the clock that it needs",
+            stacklevel=3,
+        )
+    return SynthResult(
+        target=target,
+        part=part,
+        cells=dict(report.cells),
+        multipliers=report.multipliers,
+        flip_flops=report.flip_flops,
+        luts=report.luts,
+        transistors=report.transistors,
+        area=report.area,
+        fmax_mhz=report.fmax_mhz,
+        fmax_mhz_by_seed=dict(zip(seeds, report.fmax_mhz_by_run, strict=True)) if seeds else None,
+        max_sample_rate=reached,
+        netlist=report.files["netlist.v"],
+        logs=tuple(path for path in report.files.values() if path.suffix == ".log"),
+    )
+
+
+def _saved(result: SynthResult, report: Report, out: Path, library: Path | None) -> SynthResult:
+    places = {path: out / name for name, path in report.files.items()}
+    result = replace(result, netlist=places[result.netlist], logs=tuple(places[log] for log in result.logs))
+    figures = {name: value for name, value in result.to_json().items() if name not in ("netlist", "logs")}
+    with whole_folder(out, [library]) as staging:
+        for name, path in report.files.items():
+            shutil.copyfile(path, staging / name)
+        (staging / _SUMMARY).write_text(json.dumps({"format": 1, **figures}, indent=2) + "\n")
+    return result
