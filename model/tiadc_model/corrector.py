@@ -1,0 +1,58 @@
+"""What the shell needs from an architecture's model."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .blocks.kernel import Samples
+from .design.base import Design
+
+
+@dataclass(frozen=True)
+class Commands:
+    """What applies as frames end. The levels hold for every frame of a run, and the loads for its first."""
+
+    freeze: bool = False
+    mu_adjust: int = 0
+    loads: Mapping[int, int] = field(default_factory=dict)
+    """Words, already within their limits, by position in the design's `estimates`."""
+
+
+class Corrector(ABC):
+    """Corrects whole frames. An output sample depends on no later input, which lets the shell run part of a frame."""
+
+    dtype: type[np.signedinteger[Any]]
+    """Holds the design's `corrected` words."""
+    state: Any
+    """Everything that `run` changes: an array, or nested tuples that hold arrays."""
+
+    @abstractmethod
+    def run(self, codes: NDArray[np.int32], corrected: Samples, commands: Commands) -> int:
+        """Fills `corrected`. Returns `out_of_range` if any frame met it, with the last frame's live flags."""
+
+    @property
+    @abstractmethod
+    def estimates(self) -> tuple[int, ...]:
+        """One word for each of the design's `estimates`, as the last frame left them."""
+
+    @abstractmethod
+    def signals(self) -> dict[str, Samples]:
+        """The last frame's inner signals, by name."""
+
+
+def arrays_in(state: Any) -> Iterator[NDArray[Any]]:
+    if isinstance(state, np.ndarray):
+        yield state
+    elif isinstance(state, tuple):
+        for part in state:
+            yield from arrays_in(part)
+
+
+def corrector_for(design: Design) -> Corrector:
+    corrector: Corrector = import_module(f"tiadc_model.{design.config.package}").build(design)
+    return corrector

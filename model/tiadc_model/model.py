@@ -1,0 +1,195 @@
+"""The golden model: a whole core, by the record or by the clock."""
+
+from collections import defaultdict, deque
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, overload
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .blocks.kernel import Samples
+from .design import derive
+from .design.base import MU_ADJUST, STICKY_FLAGS, WINDOW, WINDOW_INDEX_BITS, flag_names
+from .design.calibration import Calibration
+from .design.config import Config
+from .design.errors import ConfigError
+from .design.formats import Format
+from .slots import Slots
+from .stream import Codes, Stream
+
+
+class Outputs(NamedTuple):
+    """The output ports just after a clock edge. `estimate` is signed, and the others are as on the wires."""
+
+    m_axis_tdata: int
+    m_axis_tvalid: int
+    estimate: int
+    flags: int
+
+
+@dataclass(frozen=True)
+class Trace:
+    """A piece of output, with the inner words of each frame that ended in it."""
+
+    output: Codes
+    signals: dict[str, NDArray[np.int64]]
+
+
+class _Beat(NamedTuple):
+    """A beat on its way through the pipeline. A frame's last beat carries what the frame publishes."""
+
+    tdata: int
+    estimates: tuple[int, ...]
+    flags: list[int]
+
+
+class Model:
+    """A bit-true, cycle-accurate core that starts from reset and keeps its state."""
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self._design = derive(config)
+        self._input, self._output = Slots.input_of(self._design), Slots.output_of(self._design)
+        self._positions = {estimate.index: at for at, estimate in enumerate(self._design.estimates)}
+        self.reset()
+
+    def reset(self) -> None:
+        self._stream = Stream(self._design)
+        self._pipeline: deque[_Beat | None] = deque([None] * (self.latency_clocks - 1))
+        self._estimates, self._flags, self._tdata = self._stream.estimates, 0, 0
+
+    @property
+    def delay_samples(self) -> int:
+        """Output sample `k + delay_samples` is input sample `k` corrected."""
+        return self._design.delay_samples
+
+    @property
+    def latency_clocks(self) -> int:
+        return self._design.latency_clocks
+
+    @property
+    def frame_samples(self) -> int:
+        return self._design.frame_samples
+
+    @property
+    def fraction_bits(self) -> int:
+        """Output words are input codes times 2 to this."""
+        return self._design.output.fraction_bits
+
+    @property
+    def estimates(self) -> Calibration:
+        """As published at the last frame boundary, relative to channel 0."""
+        return self._design.to_calibration(self._estimates)
+
+    @property
+    def flags(self) -> tuple[str, ...]:
+        return flag_names(self._flags)
+
+    @overload
+    def process(
+        self,
+        codes: ArrayLike,
+        *,
+        freeze: bool = ...,
+        bypass: bool = ...,
+        mu_adjust: int = ...,
+        trace: Literal[False] = ...,
+    ) -> Codes: ...
+
+    @overload
+    def process(
+        self,
+        codes: ArrayLike,
+        *,
+        freeze: bool = ...,
+        bypass: bool = ...,
+        mu_adjust: int = ...,
+        trace: Literal[True],
+    ) -> Trace: ...
+
+    def process(
+        self,
+        codes: ArrayLike,
+        *,
+        freeze: bool = False,
+        bypass: bool = False,
+        mu_adjust: int = 0,
+        trace: bool = False,
+    ) -> Codes | Trace:
+        """Turns the next signed codes of a record, in a piece of any length, into as many signed output words."""
+        checked, mu_adjust = checked_codes(codes, self._design.input), self._checked_mu(mu_adjust)
+        self._stream.traced = traced = defaultdict[str, list[Samples]](list) if trace else None
+        out, flags = self._stream.push(checked, bool(freeze), bool(bypass), mu_adjust)
+        self._stream.traced = None
+        self._publish(self._stream.estimates, flags)
+        if traced is None:
+            return out
+        return Trace(out, {name: np.concatenate(frames, dtype=np.int64) for name, frames in traced.items()})
+
+    def step(
+        self,
+        *,
+        rst: int = 0,
+        s_axis_tdata: int = 0,
+        s_axis_tvalid: int = 0,
+        freeze: int = 0,
+        bypass: int = 0,
+        mu_adjust: int = 0,
+        estimate_index: int = 0,
+        load: int = 0,
+        load_value: int = 0,
+        clear_flags: int = 0,
+    ) -> Outputs:
+        """One rising edge of `clk`, with these values on the input ports."""
+        if rst:
+            self.reset()
+            return Outputs(0, 0, 0, 0)
+        mu_adjust = self._checked_mu(mu_adjust)
+        _check_port("estimate_index", estimate_index, 0, (1 << WINDOW_INDEX_BITS) - 1)
+        _check_port("load_value", load_value, WINDOW.lowest, WINDOW.highest)
+        if load:
+            self._stream.load(estimate_index, int(load_value))
+        entering = None
+        if s_axis_tvalid:
+            codes = np.array(self._input.unpack_beat(int(s_axis_tdata)), np.int32)
+            words, flags = self._stream.push(codes, bool(freeze), bool(bypass), mu_adjust)
+            entering = _Beat(self._output.pack_beat(words), self._stream.estimates, flags)
+        self._pipeline.append(entering)
+        if clear_flags:
+            self._flags &= ~STICKY_FLAGS
+        if leaving := self._pipeline.popleft():
+            self._tdata = leaving.tdata
+            self._publish(leaving.estimates, leaving.flags)
+        at = self._positions.get(estimate_index)
+        estimate = 0 if at is None else self._estimates[at] << self._design.estimates[at].window_shift
+        return Outputs(self._tdata, int(leaving is not None), estimate, self._flags)
+
+    def _publish(self, estimates: tuple[int, ...], frames_flags: list[int]) -> None:
+        for flags in frames_flags:
+            self._estimates, self._flags = estimates, self._flags & STICKY_FLAGS | flags
+
+    def _checked_mu(self, mu_adjust: int) -> int:
+        if mu_adjust and not self._design.has_mu:
+            raise ConfigError(f"{self.config.architecture} has no mu_adjust")
+        _check_port("mu_adjust", mu_adjust, MU_ADJUST.lowest, MU_ADJUST.highest)
+        return int(mu_adjust)
+
+
+def _check_port(name: str, value: int, lowest: int, highest: int) -> None:
+    if not lowest <= value <= highest or value != int(value):
+        raise ConfigError(f"{name} must be a whole number from {lowest} to {highest}, not {value}")
+
+
+def checked_codes(codes: ArrayLike, word: Format) -> Samples:
+    array = np.asarray(codes)
+    if array.ndim != 1 or array.dtype.kind not in "iuf":
+        raise ConfigError(f"codes must be a flat list of numbers, not {array.dtype} of shape {array.shape}")
+    if array.dtype.kind == "f" and not np.array_equal(array, np.round(array)):
+        raise ConfigError("codes must be whole numbers; round them first")
+    if len(array) and not word.lowest <= array.min() <= array.max() <= word.highest:
+        at = int(np.argmax((array < word.lowest) | (array > word.highest)))
+        raise ConfigError(
+            f"code {array[at]} at sample {at} does not fit --bits {word.bits}, which holds "
+            f"{word.lowest} to {word.highest}"
+        )
+    return array
