@@ -1,0 +1,68 @@
+"""The bank of coefficients for a skew word: calculated by Horner's rule, or looked up."""
+
+from itertools import accumulate
+
+from amaranth import Cat, Module, Signal, Value, signed
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from tiadc_model.design.adaptive_fir.coefficients import GUARD_BITS, HORNER_STAGE_LATENCY, CoefficientBank
+
+from ..blocks.multiplier import multiply
+from ..blocks.pipeline import assignments, register, word_list, words_in
+from ..blocks.rom import look_up
+from ..blocks.rounding import round_word
+
+
+class Coefficients(wiring.Component):
+    """`bank` is whole `design.latency` clocks after `start` or reset, as long as `word` holds still from then."""
+
+    def __init__(self, design: CoefficientBank) -> None:
+        self._design, bank = design, word_list(entry.bits for entry in design.entries)
+        super().__init__({"start": In(1), "word": In(signed(design.skew.bits)), "bank": Out(bank)})
+
+    def elaborate(self, platform: object) -> Module:
+        m, ports = Module(), words_in(self.bank)
+        bank = [Signal(port.shape(), name=f"next_{k}", reset_less=True) for k, port in enumerate(ports)]
+        m.d.comb += assignments(ports, bank)
+        if self._design.table is None:
+            self._calculate(m, bank)
+        else:
+            m.d.sync += Cat(bank).eq(look_up(m, self.word, self._rows(), len(Cat(bank)), "table"))
+        return m
+
+    def _rows(self) -> dict[int, int]:
+        assert self._design.table is not None
+        widths = [entry.bits for entry in self._design.entries]
+        offsets = list(accumulate(widths[:-1], initial=0))
+        return {
+            word: sum(entry % (1 << bits) << at for entry, bits, at in zip(row, widths, offsets, strict=True))
+            for word, row in enumerate(self._design.table.tolist(), -self._design.skew_limit)
+        }
+
+    def _calculate(self, m: Module, bank: list[Signal]) -> None:
+        """One entry enters the pipeline each clock, and meets one multiplier for each power."""
+        design = self._design
+        assert design.polynomials is not None
+        step = Signal(range(design.latency))
+        with m.If(self.start):
+            m.d.sync += step.eq(0)
+        with m.Elif(step != design.latency - 1):
+            m.d.sync += step.eq(step + 1)
+
+        scaled: Value = 0
+        for stage, row in enumerate(reversed(range(design.degree))):
+            bits, first_step = design.partials[row].bits, stage * HORNER_STAGE_LATENCY
+            constants = dict(enumerate(design.polynomials[row].tolist(), first_step - (stage > 0)))
+            constant = look_up(m, step, constants, bits, f"power_{row + 1}").as_signed()
+            if stage:
+                # Read a step early and registered, so that the ROM and the adder get a clock each.
+                constant = register(m, constant, f"constant_{row + 1}")
+            partial = register(m, constant + scaled, f"partial_{row + 1}", bits)
+            product = multiply(m, partial, self.word, f"power_{row + 1}")
+            guard = 0 if row else GUARD_BITS
+            rounded = round_word(product, design.skew.bits - 1 + guard)
+            scaled = register(m, rounded, f"scaled_{row + 1}", max(2, bits + 1 - guard))
+        for k, entry in enumerate(bank):
+            with m.If(step == k + design.degree * HORNER_STAGE_LATENCY):
+                m.d.sync += entry.eq(scaled)

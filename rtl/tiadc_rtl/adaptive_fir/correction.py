@@ -1,0 +1,68 @@
+"""The adaptive FIR on the odd samples, and the fixed delay beside it."""
+
+from collections.abc import Iterator
+
+from amaranth import Module, Mux, Signal, Value, signed
+from amaranth.lib.wiring import In
+
+from tiadc_model.design.adaptive_fir import paths
+from tiadc_model.design.formats import MULTIPLIER_LATENCY, Bounded
+
+from ..blocks.adder_tree import Term, add_terms
+from ..blocks.beat_counter import odd_beat
+from ..blocks.delay_line import History
+from ..blocks.multiplier import multiply
+from ..blocks.pipeline import Stage, delayed, word_list, words_in
+
+Operands = tuple[Value, Value, Bounded]
+"""A sample, its coefficient, and the coefficient's format."""
+
+
+class Correction(Stage):
+    """Filters each beat with the `bank` of the same clock, exactly. Half the taps meet zeros, and cost nothing."""
+
+    def __init__(self, design: paths.Correction, input_bits: int, lanes: int) -> None:
+        self._design = design
+        bank = In(word_list(tap.bits for tap in design.taps))
+        super().__init__(input_bits, design.output.bits, lanes, design.latency, bank=bank)
+        self._bank = words_in(self.bank)
+
+    def elaborate(self, platform: object) -> Module:
+        m, design = Module(), self._design
+        history, fraction_bits, sums = (
+            History(m, self.i.valid, self.i.samples),
+            design.output.fraction_bits,
+            [],
+        )
+        for lane in range(self.lanes):
+            direct = delayed(m, history.before(lane, design.delay), MULTIPLIER_LATENCY, f"direct_{lane}")
+            terms = [Term(direct, design.input.peak, fraction_bits)]
+            operands = self._alternating(m) if self.lanes == 1 else self._fixed(history, lane)
+            for k, (sample, coefficient, tap) in enumerate(operands):
+                product = design.input * tap
+                value = multiply(m, sample, coefficient, f"{lane}_{k}", product.bits)
+                terms.append(Term(value, product.peak, fraction_bits - tap.fraction_bits))
+            sums.append(add_terms(m, terms, f"sum_{lane}", self.latency - MULTIPLIER_LATENCY))
+        self.drive_output(m, sums)
+        return m
+
+    def _fixed(self, history: History, lane: int) -> Iterator[Operands]:
+        for tap, back in self._design.phase(lane % 2):
+            yield history.before(lane, back), self._bank[tap], self._design.taps[tap]
+
+    def _alternating(self, m: Module) -> Iterator[Operands]:
+        """At one lane, each multiplier keeps its odd sample for two beats and takes a tap from each phase in turn."""
+        taps, odd = self._design.taps, odd_beat(m, self.i.valid)
+        odd_history = History(m, self.i.valid & odd, self.i.samples, "odd_history")
+        phases = [{(back + 1) // 2: tap for tap, back in self._design.phase(parity)} for parity in (0, 1)]
+        for place in sorted(phases[0].keys() | phases[1].keys()):
+            pair = [phase.get(place) for phase in phases]
+            scale = max(taps[tap].fraction_bits for tap in pair if tap is not None)
+            either = Bounded(max(taps[tap].rounded(scale).peak for tap in pair if tap is not None), scale)
+            even_word, odd_word = (
+                0 if tap is None else self._bank[tap].shift_left(scale - taps[tap].fraction_bits)
+                for tap in pair
+            )
+            coefficient = Signal(signed(either.bits), name=f"coefficient_{place}")
+            m.d.comb += coefficient.eq(Mux(odd, odd_word, even_word))
+            yield odd_history.before(0, place), coefficient, either

@@ -1,0 +1,85 @@
+from amaranth import Module, Signal, Value, signed
+from amaranth.lib import wiring
+
+from tiadc_model.design.adaptive_fir import AdaptiveFirDesign
+from tiadc_model.design.adaptive_fir.design import ACCUMULATOR_LATENCY
+from tiadc_model.design.base import WINDOW
+
+from ..blocks.delay_line import DelayLine
+from ..blocks.pipeline import assignments, delayed_strobe, feed, forward, words_in
+from ..blocks.rounding import round_word
+from ..corrector import Corrector
+from .accumulator import Accumulator
+from .coefficients import Coefficients
+from .correction import Correction
+from .detector import Detector
+from .phase_filter import PhaseFilter
+
+
+class AdaptiveFir(Corrector):
+    """The loop: correct a frame, detect, accumulate, and make the coefficients of the frame after next."""
+
+    def __init__(self, design: AdaptiveFirDesign) -> None:
+        self._design = design
+        super().__init__(design)
+
+    def elaborate(self, platform: object) -> Module:
+        m, design = Module(), self._design
+        correction = Correction(design.correction, design.input.bits, self.lanes)
+        corrected = feed(m, "correction", self.i, correction)
+        m.submodules.detector = detector = Detector(design)
+        forward(m, corrected, detector.i)
+        bank = self._bank(m, self._estimate(m, detector.total))
+        m.d.comb += assignments(words_in(correction.bank), bank[: design.taps])
+        if design.phase_filter:
+            corrected = self._remove_phase(m, corrected, bank[design.taps])
+        elif spare := self.latency - correction.latency:
+            # A very short filter has to wait for the estimate that leaves with the frame's last beat.
+            corrected = feed(m, "padding", corrected, DelayLine(design.corrected.bits, self.lanes, 0, spare))
+        forward(m, corrected, self.o)
+        return m
+
+    def _estimate(self, m: Module, total: Value) -> Value:
+        m.submodules.accumulator = accumulator = Accumulator(self._design)
+        (load_word,), (estimate,) = words_in(self.load_words), words_in(self.estimates)
+        m.d.comb += [
+            accumulator.last.eq(self.last),
+            accumulator.total.eq(total),
+            accumulator.freeze.eq(self.freeze),
+            accumulator.mu_adjust.eq(self.mu_adjust),
+            accumulator.load.eq(self.load),
+            accumulator.load_word.eq(load_word),
+            estimate.eq(accumulator.estimate),
+            self.out_of_range.eq(accumulator.met_limit),
+        ]
+        return accumulator.estimate
+
+    def _bank(self, m: Module, estimate: Value) -> list[Signal]:
+        """The coefficients in use, which change all together as a frame ends."""
+        design = self._design
+        m.submodules.coefficients = coefficients = Coefficients(design.bank)
+        word = Signal(signed(design.bank.skew.bits), init=design.skew_word(design.estimates[0].reset))
+        m.d.sync += word.eq(round_word(estimate, WINDOW.fraction_bits - design.bank.skew.fraction_bits))
+        m.d.comb += coefficients.word.eq(word)
+        m.d.comb += coefficients.start.eq(delayed_strobe(m, self.last, ACCUMULATOR_LATENCY + 1, "starting"))
+        bank = [
+            Signal(signed(entry.bits), name=f"coefficient_{k}", init=reset)
+            for k, (entry, reset) in enumerate(zip(design.bank.entries, design.reset_bank, strict=True))
+        ]
+        with m.If(self.last):
+            m.d.sync += assignments(bank, words_in(coefficients.bank))
+        return bank
+
+    def _remove_phase(
+        self, m: Module, corrected: wiring.PureInterface, newest_tangent: Value
+    ) -> wiring.PureInterface:
+        design = self._design
+        assert design.phase_filter is not None
+        phase_filter = PhaseFilter(design.phase_filter, design.correction.output, self.lanes)
+        tangent = Signal(newest_tangent.shape(), init=design.reset_bank[-1])
+        with m.If(
+            delayed_strobe(m, self.last, design.correction.latency + phase_filter.tangent_latency, "turning")
+        ):
+            m.d.sync += tangent.eq(newest_tangent)
+        m.d.comb += phase_filter.tangent.eq(tangent)
+        return feed(m, "phase_filter", corrected, phase_filter)

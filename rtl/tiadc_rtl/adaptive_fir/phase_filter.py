@@ -1,0 +1,42 @@
+from amaranth import Module, signed
+from amaranth.lib.wiring import In
+
+from tiadc_model.design.adaptive_fir import paths
+from tiadc_model.design.formats import MULTIPLIER_LATENCY, Bounded
+
+from ..blocks.adder_tree import Term, add_terms
+from ..blocks.constant_fir import ConstantFir
+from ..blocks.delay_line import DelayLine
+from ..blocks.multiplier import multiply
+from ..blocks.pipeline import Stage, feed
+from ..blocks.rounding import Rounder
+
+
+class PhaseFilter(Stage):
+    """F1 = 1 + tan φ · Hilbert (eq. 15). A beat meets `tangent` `tangent_latency` clocks after it enters."""
+
+    def __init__(self, design: paths.PhaseFilter, input: Bounded, lanes: int) -> None:
+        self._design, self._input = design, input
+        self.tangent_latency = design.hilbert.latency + 2
+        tangent = In(signed(design.tangent.bits))
+        super().__init__(input.bits, design.output.bits, lanes, design.latency, tangent=tangent)
+
+    def elaborate(self, platform: object) -> Module:
+        m, design, hilbert, lanes = Module(), self._design, self._design.hilbert, self.lanes
+        rounded = feed(m, "input_rounder", self.i, Rounder(self._input, hilbert.input, lanes))
+        filtered = feed(m, "hilbert", rounded, ConstantFir(hilbert, lanes))
+        quadrature = feed(
+            m, "quadrature_rounder", filtered, Rounder(hilbert.output, design.quadrature, lanes)
+        )
+        line = DelayLine(hilbert.input.bits, lanes, hilbert.centre, hilbert.latency + 1 + MULTIPLIER_LATENCY)
+        direct = feed(m, "matching_delay", rounded, line)
+        product, fraction_bits, sums = design.quadrature * design.tangent, design.output.fraction_bits, []
+        for lane in range(lanes):
+            turned = multiply(m, quadrature.samples[lane], self.tangent, str(lane), product.bits)
+            terms = [
+                Term(direct.samples[lane], hilbert.input.peak, fraction_bits - hilbert.input.fraction_bits),
+                Term(turned, product.peak, fraction_bits - product.fraction_bits),
+            ]
+            sums.append(add_terms(m, terms, f"sum_{lane}"))
+        self.drive_output(m, sums)
+        return m

@@ -1,0 +1,43 @@
+"""Earlier samples, counted over valid beats."""
+
+from collections.abc import Sequence
+
+from amaranth import Module, Signal, Value
+
+from .pipeline import Stage, delayed
+
+
+class History:
+    """A delay line that grows to hold just the samples that are asked for. Those from before reset are zero."""
+
+    def __init__(self, m: Module, valid: Value, samples: Sequence[Value], name: str = "history") -> None:
+        self._m, self._valid, self._name = m, valid, name
+        self._lanes = [[sample] for sample in samples]
+
+    def before(self, lane: int, back: int) -> Value:
+        """The sample that came `back` samples before the present beat's `lane`. Call it outside any `If`."""
+        beats, source = divmod(lane - back, len(self._lanes))
+        chain = self._lanes[source]
+        while len(chain) <= -beats:
+            older = Signal(chain[0].shape(), name=f"{self._name}_{source}_{len(chain)}")
+            with self._m.If(self._valid):
+                self._m.d.sync += older.eq(chain[-1])
+            chain.append(older)
+        return chain[-beats]
+
+
+class DelayLine(Stage):
+    """Matches another path's delay in samples and its latency in clocks."""
+
+    def __init__(self, bits: int, lanes: int, samples: int, latency: int) -> None:
+        self._samples = samples
+        super().__init__(bits, bits, lanes, latency)
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        history = History(m, self.i.valid, self.i.samples)
+        late = [history.before(lane, self._samples) for lane in range(self.lanes)]
+        self.drive_output(
+            m, [delayed(m, sample, self.latency, f"lane_{lane}") for lane, sample in enumerate(late)]
+        )
+        return m

@@ -1,0 +1,40 @@
+"""Rounding to nearest, ties to even, and saturation."""
+
+from amaranth import Cat, Module, Mux, Value
+
+from tiadc_model.design.formats import Bounded
+
+from .pipeline import Stage, register
+
+
+def round_word(word: Value, shift: int) -> Value:
+    """Drops `shift` bits of a signed word, or adds zeros if that is negative."""
+    if shift <= 0:
+        return word.shift_left(-shift)
+    word = Cat(word, word[-1].replicate(max(0, shift + 1 - len(word)))).as_signed()
+    return word[shift:].as_signed() + (word[shift - 1] & Cat(word[: shift - 1], word[shift]).any())
+
+
+def overflows(word: Value, bits: int) -> Value:
+    top = word[bits - 1 :]
+    return top.any() & ~top.all()
+
+
+def saturate_word(word: Value, bits: int) -> Value:
+    extreme = Cat((~word[-1]).replicate(bits - 1), word[-1])
+    return Mux(overflows(word, bits), extreme, word[:bits]).as_signed()
+
+
+class Rounder(Stage):
+    """Rounds each sample from one format to another; latency one clock."""
+
+    def __init__(self, input: Bounded, output: Bounded, lanes: int) -> None:
+        self._shift = input.fraction_bits - output.fraction_bits
+        super().__init__(input.bits, output.bits, lanes, latency=1)
+
+    def elaborate(self, platform: object) -> Module:
+        m, bits = Module(), len(self.o.samples[0])
+        self.drive_output(
+            m, [register(m, round_word(word, self._shift), "rounded", bits) for word in self.i.samples]
+        )
+        return m
