@@ -1,0 +1,93 @@
+"""A running simulator that takes input rows and gives output rows."""
+
+import subprocess
+import tempfile
+from collections.abc import Sequence
+from contextlib import suppress
+from importlib.resources import files
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from tiadc_model.design.base import Design
+from tiadc_model.slots import Slots
+from tiadc_tools import programs
+from tiadc_tools.errors import ToolError
+
+from .. import icarus, verilator
+from ..ports import Clocks, output_type
+
+SIMULATORS = ("icarus", "verilator")
+_BATCH_CLOCKS = 65536
+
+
+def _command(simulator: str, design: Design, verilog: str, flags: Sequence[str], optimise: str) -> list[str]:
+    top = design.config.name
+    defines: dict[str, object] = {
+        "INPUT_BYTES": Slots.input_of(design).beat_bytes,
+        "OUTPUT_BYTES": Slots.output_of(design).beat_bytes,
+        **({"HAS_MU": 1} if design.has_mu else {}),
+    }
+    if simulator == "verilator":
+        main = "".join(f"#define {name} {value}\n" for name, value in defines.items())
+        main += files(__package__).joinpath("main.cpp").read_text()
+        return [str(verilator.build(verilog, top, main, flags, optimise))]
+    main = "".join(f"`define {name} {value}\n" for name, value in (defines | {"CORE": top}).items())
+    main += files(__package__).joinpath("main.v").read_text()
+    return [str(programs.find("vvp")), "-n", str(icarus.build(main + verilog, "tiadc__harness"))]
+
+
+class Simulation:
+    """Any Verilog with the design's control ports, such as a synthesised netlist. Its first row should be a reset.
+
+    `flags` and `optimise` are for Verilator and its compiler. With `--coverage`, closing writes coverage.dat in `cwd`.
+    """
+
+    def __init__(
+        self,
+        simulator: str,
+        design: Design,
+        verilog: str,
+        *,
+        flags: Sequence[str] = (),
+        optimise: str = "-O1",
+        cwd: Path | None = None,
+    ) -> None:
+        command = _command(simulator, design, verilog, flags, optimise)
+        self._simulator, self._output_type = simulator, output_type(design)
+        self._errors = tempfile.TemporaryFile()  # noqa: SIM115 (closed with the simulation)
+        self._process = subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=self._errors, cwd=cwd
+        )
+
+    def run(self, inputs: Clocks) -> Clocks:
+        """The outputs just after each row's clock edge. State carries over from the previous call."""
+        source, sink = self._process.stdout, self._process.stdin
+        assert source and sink
+        outputs = np.empty(len(inputs), self._output_type)
+        for start in range(0, len(inputs), _BATCH_CLOCKS):
+            batch = np.ascontiguousarray(inputs[start : start + _BATCH_CLOCKS])
+            with suppress(BrokenPipeError):
+                sink.write(len(batch).to_bytes(4, "little"))
+                sink.write(batch.view(np.uint8).data)
+                sink.flush()
+            place = outputs[start : start + len(batch)].view(np.uint8)
+            if source.readinto(place.data) != len(place):  # type: ignore[attr-defined]
+                raise self._failure()
+        return outputs
+
+    def _failure(self) -> ToolError:
+        status = self._process.wait()
+        self._errors.seek(0)
+        said = self._errors.read(300).decode(errors="replace").strip().partition("\n")[0]
+        return ToolError(f"the {self._simulator} simulation stopped early: {said or f'exit status {status}'}")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, error_type: type | None, *_: object) -> None:
+        if error_type:
+            self._process.kill()
+        self._process.communicate()
+        self._errors.close()

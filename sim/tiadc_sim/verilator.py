@@ -1,0 +1,53 @@
+"""Builds executables with Verilator, once for each distinct input."""
+
+import os
+import shutil
+from collections.abc import Sequence
+from pathlib import Path
+
+from tiadc_tools import programs
+from tiadc_tools.cache import cached_build
+
+EXECUTABLE = "simulate"
+_COMMON = ["--cc", "--exe", "--prefix", "Vtop", "-o", EXECUTABLE, "-Mdir", ".", "--timescale", "1ns/1ps"]
+# Lint is a check of its own. Registers start at random values, which exposes a missing reset as an X would.
+_COMMON += ["-Wno-fatal", "-Wno-lint", "--x-initial", "unique"]
+
+
+def _make(folder: Path, *arguments: str) -> str:
+    command = ["make", "-s", "-f", "Vtop.mk", f"-j{min(4, os.cpu_count() or 1)}", *arguments]
+    return programs.run(command, log=folder / "make.log", cwd=folder)
+
+
+def _share_runtime(folder: Path, flags: Sequence[str]) -> list[str]:
+    """Verilator's own library takes longer to compile than a core does, so every build links one copy of it."""
+    objects = _make(folder, "--eval=names:;@echo $(VK_GLOBAL_OBJS)", "names").split()
+
+    def build(shared: Path) -> None:
+        _make(folder, "OPT_GLOBAL=-O1", *objects)
+        for name in objects:
+            shutil.move(folder / name, shared / name)
+
+    shared = cached_build("verilator-runtime", [programs.identity("verilator"), *flags, *objects], build)
+    for name in objects:
+        (folder / name).symlink_to(shared / name)
+    return objects
+
+
+def build(verilog: str, top: str, main: str, flags: Sequence[str] = (), optimise: str = "-O1") -> Path:
+    """Compiles one file of Verilog with `main`, the text of a C++ program that includes "Vtop.h"."""
+
+    def compile_in(folder: Path) -> None:
+        (folder / "design.v").write_text(verilog, encoding="utf-8")
+        (folder / "main.cpp").write_text(main, encoding="utf-8")
+        command = ["verilator", *_COMMON, "--top-module", top, *flags, "design.v", "main.cpp"]
+        programs.run(command, log=folder / "verilator.log", cwd=folder)
+        runtime = _share_runtime(folder, flags)
+        # One translation unit, because parsing Verilator's headers is much of the time.
+        speed = [f"OPT_FAST={optimise}", "VM_PARALLEL_BUILDS=0"]
+        _make(folder, *speed, *(f"--assume-old={name}" for name in runtime))
+        for leftover in (*folder.glob("*.[oad]"), *folder.glob("Vtop*.cpp")):
+            leftover.unlink()
+
+    key = [programs.identity("verilator"), verilog, top, main, optimise, *flags]
+    return cached_build("verilator", key, compile_in) / EXECUTABLE
