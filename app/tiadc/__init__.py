@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from tiadc.jobs.analyze import analyze as analyze
     from tiadc.jobs.calibrate import calibrate as calibrate
+    from tiadc.jobs.generate import generate as generate
     from tiadc.jobs.setup import setup as setup
     from tiadc.jobs.synth import synth as synth
     from tiadc_lab.capture import Capture as Capture
@@ -41,6 +42,7 @@ _HOMES = {
     "measure_tone": "tiadc_lab.metrics",
     "RecordError": "tiadc_lab.errors",
     "ToolError": "tiadc_tools.errors",
+    "generate": "tiadc.jobs.generate",
     "setup": "tiadc.jobs.setup",
     "synth": "tiadc.jobs.synth",
 }

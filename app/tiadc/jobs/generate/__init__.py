@@ -1,0 +1,80 @@
+"""Writes a core's Verilog and the files that ship with it."""
+
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from tiadc.outputs import PathLike, check_outputs, whole_folder
+from tiadc_model.design import derive
+from tiadc_model.design.config import Config
+from tiadc_model.design.errors import ConfigError
+
+from .manifest import MANIFEST, describe, is_intact, listed_files
+
+CONFIG = "config.toml"
+
+
+@dataclass(frozen=True)
+class Generated:
+    """A generated folder. `manifest` is what its `manifest.json` holds."""
+
+    folder: Path
+    files: tuple[Path, ...]
+    manifest: dict[str, Any]
+    warnings: tuple[str, ...]
+
+    @property
+    def verilog(self) -> Path:
+        return self.folder / str(self.manifest["verilog"][0])
+
+    def to_json(self) -> dict[str, Any]:
+        return {"folder": str(self.folder), **self.manifest, "warnings": list(self.warnings)}
+
+
+def generate(config: Config, out: PathLike, *, inputs: Iterable[PathLike] = ()) -> Generated:
+    """Writes the core's folder, replacing any core that was generated there before.
+
+    `inputs` are the files that the options came from, which are never changed.
+    """
+    from .contents import contents
+
+    folder, sources = Path(out), [Path(path) for path in inputs]
+    check_outputs([folder / MANIFEST], sources)
+    in_place = _is_among(folder / CONFIG, sources)
+    if in_place and Config.load(folder / CONFIG) != config:
+        raise ConfigError(
+            f"{folder / CONFIG} is this command's input, and these options would overwrite it; "
+            "put them in that file, or choose another --out"
+        )
+    design, earlier = derive(config), listed_files(folder)
+    files = contents(design)
+    files[CONFIG] = (folder / CONFIG).read_bytes() if in_place else config.to_toml().encode()
+    manifest = describe(design, files)
+    files[MANIFEST] = (json.dumps(manifest, indent=2) + "\n").encode()
+    with whole_folder(folder, sources) as staging:
+        for name in files.keys() - ({CONFIG} if in_place else set()):
+            (staging / name).write_bytes(files[name])
+    leftovers = {folder / name: listed for name, listed in earlier.items() if name not in files}
+    paths = tuple(folder / name for name in sorted(files))
+    kept = _remove_leftovers(leftovers, [*sources, *paths])
+    return Generated(folder, paths, manifest, (*design.warnings, *kept))
+
+
+def _is_among(path: Path, others: Iterable[Path]) -> bool:
+    return path.exists() and any(other.exists() and path.samefile(other) for other in others)
+
+
+def _remove_leftovers(leftovers: dict[Path, str], wanted: list[Path]) -> list[str]:
+    """Returns a warning for each file that stays because it holds someone's edits."""
+    warnings = []
+    for path, listed in leftovers.items():
+        # Where names ignore case, a leftover can be a new file under its old spelling.
+        if not path.exists() or _is_among(path, wanted):
+            continue
+        if is_intact(path, listed):
+            path.unlink()
+        else:
+            warnings.append(f"{path} belongs to the core that was here before; it was edited, so it stays")
+    return warnings
