@@ -8,7 +8,7 @@ from .kernel import Samples, kernel
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def _shift_right(_: Any, word: Any, shift: Any) -> Any:
+def shift_right(_: Any, word: Any, shift: Any) -> Any:
     """`word >> shift` in the word's own type. numba's operator widens to 64 bits, which halves the vectors."""
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
@@ -34,8 +34,8 @@ def round_words(words: Samples, shift: int, out: Samples) -> None:
         return
     under_half = (1 << shift - 1) - 1
     for i in range(len(out)):
-        odd = _shift_right(words[i], shift) & 1
-        out[i] = _shift_right(words.dtype.type(words[i] + under_half + odd), shift)
+        odd = shift_right(words[i], shift) & 1
+        out[i] = shift_right(words.dtype.type(words[i] + under_half + odd), shift)
 
 
 @kernel
