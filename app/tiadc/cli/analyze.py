@@ -47,18 +47,14 @@ def run(args: argparse.Namespace) -> int:
 
 def _text(result: "Analysis") -> str:
     from tiadc.reports import analysis_text
+    from tiadc.reports.tables import aligned
 
     paragraphs = [
         [result.name, *(f"  {note}" for note in result.notes)],
         analysis_text.summary(result),
-        _aligned([list(row) for row in analysis_text.figures(result).items()]),
-        _aligned(analysis_text.mismatch_rows(result)),
-        _aligned(analysis_text.spur_rows(result)),
+        aligned([list(row) for row in analysis_text.figures(result).items()]),
+        aligned(analysis_text.mismatch_rows(result)),
+        aligned(analysis_text.spur_rows(result)),
         [result.verdict, *(["Try:", f"  {result.command}"] if result.command else [])],
     ]
     return "\n\n".join("\n".join(lines) for lines in paragraphs if lines)
-
-
-def _aligned(rows: list[list[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["   ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows]
