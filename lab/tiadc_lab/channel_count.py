@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from tiadc_lab import blind
-from tiadc_lab.metrics import HARMONICS
+from tiadc_lab.line_search import HARMONICS
+from tiadc_lab.metrics import ToneMetrics
 from tiadc_lab.sinusoids import Floats, alias, mean_square, residual
 from tiadc_lab.spurs import image_frequencies, offset_frequencies
 from tiadc_lab.tone_search import peaks
@@ -16,10 +17,12 @@ _FALSE_ALARM_EXPONENT = 10
 _SHARE_OF_NOISE = 0.12
 _SHARE_OF_MISMATCH = 0.2
 _COMB = 8
+_LOW_HARMONIC = 3
+_HIGH_HARMONIC_DBC = -50
 _BLIND_DEVIATIONS = 5
 
 
-def count_from_tone(record: Floats, tone: float) -> int | None:
+def count_from_tone(record: Floats, metrics: ToneMetrics) -> int | None:
     """The fewest channels that explain the spurs which matter.
 
     A real converter also has faint clock spurs at fractions of fs, so more channels must gain half a decibel,
@@ -29,14 +32,17 @@ def count_from_tone(record: Floats, tone: float) -> int | None:
     counts = [count for count in COUNTS if count * _MIN_SAMPLES_PER_CHANNEL <= samples]
     if not counts:
         return None
-    harmonics = [alias(order * tone) for order in (0, 1, *HARMONICS)]
-    left = residual(record, harmonics[:2])
-    total = mean_square(left)
-    # Two channels are so likely that only the strong harmonics may claim their spurs.
-    lines = {count: _lines(tone, count, harmonics[: 4 if count == 2 else None], samples) for count in counts}
-    for count in counts:
-        lines[count] |= lines[2] if count % 2 == 0 else set()
-    explained = {count: total - mean_square(residual(left, [0, *lines[count]])) for count in counts}
+    tone = metrics.frequency
+    harmonics = _believable_harmonics(metrics)
+    # Two channels are so likely that only the low harmonics may claim their spurs.
+    usual = _lines(tone, 2, [alias(order * tone) for order in range(_LOW_HARMONIC + 1)], samples)
+    known = [place for place in harmonics if all(abs(place - line) * samples >= 1 for line in usual)]
+    lines = {
+        count: _lines(tone, count, harmonics, samples) | (set() if count % 2 else usual) for count in counts
+    }
+    left = residual(record, known)
+    total, unwanted = mean_square(left), mean_square(residual(record, [0, tone]))
+    explained = {count: total - mean_square(residual(left, [*known, *lines[count]])) for count in counts}
     rest = residual(left, [*harmonics, *set().union(*lines.values())])
     others = [mean_square(rest - residual(rest, [0, peak])) for peak in peaks(rest, _COMB)] or [0.0]
     best, found, spent = None, 0.0, 0
@@ -45,13 +51,21 @@ def count_from_tone(record: Floats, tone: float) -> int | None:
         added = max(len(lines[count]) - spent, 1)
         # The Laurent-Massart bound on a chi-squared variable.
         by_chance = 2 * (added + math.sqrt(2 * added * _FALSE_ALARM_EXPONENT) + _FALSE_ALARM_EXPONENT)
-        by_chance *= noise / (samples - 2 * len(lines[count]))
+        by_chance *= noise / max(samples - 2 * (len(known) + len(lines[count])), 1)
         # Quantising a periodic tone leaves a comb of lines instead of noise, and some fall on the images.
         real = extra > max(by_chance, added * others[-1], 1e-20 * mean_square(record))
         stands_out = extra > max(_SHARE_OF_MISMATCH * explained[count], 2 * others[0])
-        if real and (extra > _SHARE_OF_NOISE * noise or stands_out):
+        if real and (extra > _SHARE_OF_NOISE * (unwanted - explained[count]) or stands_out):
             best, found, spent = count, explained[count], len(lines[count])
     return best
+
+
+def _believable_harmonics(metrics: ToneMetrics) -> list[float]:
+    """Dc, the tone and its harmonics. A strong high one, above the low ones, may be mismatch instead."""
+    levels = {line.order: line.level_dbc for line in metrics.lines}
+    most = max(_HIGH_HARMONIC_DBC, *(levels.get(order, -math.inf) for order in range(2, _LOW_HARMONIC + 1)))
+    orders = [order for order in (0, 1, *HARMONICS) if levels.get(order, -math.inf) <= most]
+    return [alias(order * metrics.frequency) for order in orders]
 
 
 def _lines(tone: float, channels: int, taken: list[float], samples: int) -> set[float]:

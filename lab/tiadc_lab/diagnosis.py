@@ -7,7 +7,7 @@ import numpy as np
 from tiadc_lab import blind
 from tiadc_lab.channel_count import count_from_statistics, count_from_tone
 from tiadc_lab.lane_order import LaneOrder, find_lane_order
-from tiadc_lab.metrics import ToneMetrics
+from tiadc_lab.metrics import ToneMetrics, measure_tone
 from tiadc_lab.mismatch import (
     MIN_SAMPLES_PER_CHANNEL,
     Ceiling,
@@ -56,7 +56,7 @@ def diagnose(
     lane_counts = (*_USUAL_LANES, lanes, channels or USUAL_CHANNELS)
     try:
         frequency = _find_tone(values, channels, lane_counts, zone)
-        seen = count_from_tone(values, frequency)
+        seen = count_from_tone(values, measure_tone(values, frequency))
         tone = measure_interleaved(
             values, channels or seen or USUAL_CHANNELS, frequency, full_scale=full_scale
         )

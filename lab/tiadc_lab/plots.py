@@ -218,11 +218,11 @@ def mismatch(
     figure, grid = panels(1, len(values), height=3.0, title=title)
     for axes, (name, by_channel) in zip(grid, values.items(), strict=True):
         scale, label = _scale_and_label(name, unit)
+        axes.use_sticky_edges = False
         errors = scale * np.asarray(uncertainties[name]) if uncertainties else None
         axes.bar(range(len(by_channel)), scale * np.asarray(by_channel), 0.6, yerr=errors, capsize=3)
         axes.axhline(0, color="black", linewidth=0.8)
         axes.xaxis.set_major_locator(MaxNLocator(8, integer=True))
-        axes.use_sticky_edges = False
         axes.set_xlim(-0.6, len(by_channel) - 0.4)
         axes.set_xlabel("Channel")
         axes.set_ylabel(label, parse_math=False)

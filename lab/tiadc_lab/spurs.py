@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
-from tiadc_lab.metrics import HARMONICS, RESOLUTION, ToneMetrics, measure_tone
+from tiadc_lab.line_search import HARMONICS, RESOLUTION
+from tiadc_lab.metrics import ToneMetrics, measure_tone
 from tiadc_lab.sinusoids import Floats, alias, mean_square, residual_by_channel
 from tiadc_lab.tone_search import NoToneError, as_record, find_tone
 

@@ -79,12 +79,16 @@ def test_each_spur_is_named_by_its_cause():
     assert labels == expected
 
 
-@pytest.mark.parametrize("frequency", [0.1, 0.11, 0.125, 0.2137, 0.45, 1 / 256])
+@pytest.mark.parametrize("frequency", [0.1, 0.11, 0.125, 0.125 + 1.3 / N, 0.2137, 0.45, 1 / 256])
 @pytest.mark.parametrize("noise", [0, 1])
 def test_neither_noise_nor_distortion_reads_as_channels(frequency, noise):
     tone = Tone(frequency, 0.95, 0.3)
     assert diagnose(Converter(noise=noise, harmonics=(-60, -55)).convert(tone, N)).channels == 2
     assert diagnose(Converter(noise=noise, skew=0.01, offset=1).convert(tone, N)).channels == 2
+
+
+def test_strong_spurs_show_the_count_even_where_high_harmonics_fall():
+    assert diagnose(converter(4).convert(Tone(5 / 36, 0.9), N)).channels == 4
 
 
 def test_a_small_mismatch_beside_a_large_one_still_shows_the_count():

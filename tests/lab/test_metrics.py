@@ -73,6 +73,12 @@ def test_a_spur_a_few_bins_from_the_carrier(bins, dbc):
         assert tone.sndr_db == pytest.approx(below_carrier(rest), abs=0.05)
 
 
+@pytest.mark.parametrize("bins", [0.2, -0.45, 0.7, -0.95, 1.4])
+def test_a_spur_just_beside_the_place_of_a_harmonic(bins):
+    tone = measure_tone(sine(200.3) + sine(7 * 200.3 + bins, -60) + noise(-80))
+    assert tone.sfdr_db == pytest.approx(60, abs=0.05)
+
+
 @pytest.mark.parametrize("cycles", [7.5, 100.37])
 def test_a_fraction_of_a_cycle_on_a_large_dc_level(cycles):
     rest = noise(-80) + sine(3 * cycles, -75)

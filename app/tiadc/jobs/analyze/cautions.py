@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from tiadc.jobs.analyze.advice import MAX_GAIN, MAX_SKEW, beyond
 from tiadc_lab.diagnosis import Diagnosis
-from tiadc_lab.metrics import HARMONICS
+from tiadc_lab.line_search import HARMONICS
 from tiadc_lab.mismatch import distance_from_blind_spot
 from tiadc_lab.sinusoids import alias
 from tiadc_lab.spurs import image_frequencies, offset_frequencies
@@ -51,9 +51,10 @@ def _tone_placement(tone: float, channels: int, samples: int) -> Iterator[str]:
     distance = distance_from_blind_spot(tone, channels)
     if distance < max(min(_CLEARANCE, 0.08 / channels), _CLEARANCE_BINS / samples) - 1e-6:
         spot = round(2 * channels * tone) / (2 * channels)
+        trouble = "skew barely shows" if spot == 0 else "mismatch is hard to tell from the signal"
         yield (
-            f"the tone is too near {spot:g} fs, a multiple of fs/{2 * channels} (fs/2M), where mismatch "
-            "is hard to tell from the signal. Calibration may be slow or stall; move the tone"
+            f"the tone is too near {spot:g} fs, a multiple of fs/{2 * channels} (fs/2M), where {trouble}. "
+            "Calibration may be slow or stall; move the tone"
         )
     for places, spur, spoilt in (
         (image_frequencies(tone, channels), "an image", "gain and skew"),
