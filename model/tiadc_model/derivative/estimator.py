@@ -1,0 +1,155 @@
+"""Decides, once a frame, whether the estimates move."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..blocks.kernel import Samples, kernel
+from ..design.base import Flag
+from ..design.derivative import DerivativeDesign
+from ..design.derivative.detector import CORRELATION_BITS
+from ..design.derivative.ranges import GAIN, KINDS, OFFSET, SKEW
+from ..design.derivative.rules import BLOCK, FEWEST_BLOCKS, MOST_BLOCKS, OFFSETS_WAIT, QUICK_LOOKS
+from .judge import Findings, Judge, weigh
+from .looks import Looks, gather
+
+_SKEW, _GAIN, _OFFSET = 1 << SKEW, 1 << GAIN, 1 << OFFSET
+_FIRST_QUICK, _LAST_QUICK = QUICK_LOOKS[0], QUICK_LOOKS[-1]
+_OUT_OF_RANGE, _LOW_SIGNAL, _SETTLED = int(Flag.OUT_OF_RANGE), int(Flag.LOW_SIGNAL), int(Flag.SETTLED)
+_PROGRESS = (
+    "wait",  # Frames still to be ignored.
+    "count",  # Frames in the short look.
+    "blocks",  # Short looks in the long one.
+    "hurry",  # The looks have just restarted.
+    "suspect",  # They did so because a block raised an alarm.
+    "refining",  # The kinds that follow the long look's running mean.
+    "spent",  # The kinds that the long look has just moved.
+    "clamped",  # The last move met a limit.
+    "low_frames",  # How many in a row had too little signal.
+)
+
+
+class Estimator(NamedTuple):
+    progress: Any
+    """One record of `_PROGRESS`."""
+    looks: Looks
+    judge: Judge
+    thresholds: Samples
+    long_threshold: int
+    low_power: int
+    one_code: int
+    window_frames: int
+    flush: int
+
+    @classmethod
+    def of(cls, design: DerivativeDesign) -> "Estimator":
+        rules, channels = design.rules, design.config.channels
+        progress = np.zeros(1, [(name, np.int64) for name in _PROGRESS])
+        progress["wait"], progress["hurry"] = rules.warm_up, True
+        return cls(
+            progress=progress,
+            looks=Looks.of(channels),
+            judge=Judge.of(rules, channels),
+            thresholds=np.array(rules.thresholds, np.int64),
+            long_threshold=rules.long_threshold,
+            low_power=design.detector.low_power,
+            one_code=rules.one_code,
+            window_frames=design.detector.order,
+            flush=rules.flush,
+        )
+
+
+@kernel
+def _restart(now: Any, flush: int, suspect: bool) -> None:
+    now.wait, now.count, now.blocks, now.hurry, now.suspect, now.refining = flush, 0, 0, True, suspect, 0
+
+
+@kernel
+def _ignore_silence(readings: Samples, one_code: int) -> None:
+    """Noise alone does not show the gains, and without dither an offset shows only to the nearest code."""
+    for kind in range(KINDS):
+        for channel in range(1, readings.shape[1]):
+            if kind != OFFSET or -one_code <= readings[kind, channel] < one_code:
+                readings[kind, channel] = 0
+
+
+@kernel
+def _allow(now: Any, wanted: int, found: Findings, coupled: bool) -> tuple[int, bool, bool]:
+    """The kinds that move, whether any was refused, and whether any is out of range."""
+    far = found.far
+    wanted_far = wanted & far
+    if coupled and wanted & _GAIN:
+        # A large gain error spoils the skew readings of a slow or a fast signal, so they prove nothing yet.
+        far &= ~_SKEW
+    moves = wanted & ~wanted_far & (_OFFSET if far & (_SKEW | _GAIN) else -1)
+    refused, clamped = (wanted & far) != 0, (moves & found.clamped) != 0
+    # A single clamp may be an overshoot.
+    beyond = refused or (clamped and now.clamped != 0)
+    if moves:
+        now.clamped = clamped
+    return moves, refused, beyond
+
+
+@kernel
+def _judge_long(estimator: Estimator, coupled: bool, estimates: Samples) -> tuple[int, bool]:
+    now, looks = estimator.progress[0], estimator.looks
+    found = weigh(estimator.judge, looks.long, looks.block_spreads, estimator.long_threshold, estimates)
+    # After evidence, the estimates follow the running mean, which wastes none of a noisy signal's readings.
+    now.refining = found.evident | (now.refining & ~found.surprised)
+    moves, refused, beyond = _allow(now, now.refining & found.large, found, coupled)
+    now.spent = moves
+    if refused:
+        _restart(now, estimator.flush, False)
+    return moves, beyond
+
+
+@kernel
+def _judge_short(estimator: Estimator, coupled: bool, estimates: Samples) -> tuple[int, bool]:
+    now, looks = estimator.progress[0], estimator.looks
+    found = weigh(
+        estimator.judge, looks.short, looks.block_spreads, estimator.thresholds[now.count], estimates
+    )
+    if found.evident == _OFFSET and now.count < OFFSETS_WAIT:
+        return 0, False
+    if found.evident and now.count == BLOCK and not now.suspect:
+        # The block may straddle a change of signal or of mismatch, so only a fresh look is believed.
+        _restart(now, estimator.flush, True)
+        return 0, False
+    moves, refused, beyond = _allow(now, found.evident, found, coupled)
+    if moves or refused:
+        _restart(now, estimator.flush, False)
+    return moves, beyond
+
+
+@kernel
+def estimate(
+    estimator: Estimator, readings: Samples, correlation: int, estimates: Samples, interrupted: bool
+) -> tuple[int, int]:
+    """Returns a bit for each kind that is to take the judge's landings, and the flags."""
+    now = estimator.progress[0]
+    low = readings[GAIN, 0] < estimator.low_power
+    now.low_frames = min(now.low_frames + 1, estimator.window_frames) if low else 0
+    moves, beyond = 0, False
+    if interrupted:
+        _restart(now, estimator.flush, False)
+        now.clamped = False
+    elif now.wait:
+        now.wait -= 1
+    else:
+        if now.low_frames == estimator.window_frames:
+            _ignore_silence(readings, estimator.one_code)
+        now.count += 1
+        gather(estimator.looks, readings, now.count == 1, now.count == 1 and now.blocks == 0, now.spent)
+        now.spent = 0
+        coupled = abs(correlation) > 1 << CORRELATION_BITS - 3
+        if now.count == 1 and now.blocks >= FEWEST_BLOCKS:
+            moves, beyond = _judge_long(estimator, coupled, estimates)
+        elif now.count == BLOCK or (now.hurry and now.count >= _FIRST_QUICK):
+            moves, beyond = _judge_short(estimator, coupled, estimates)
+        if now.count == _LAST_QUICK:
+            now.hurry = False
+        if now.count == BLOCK:
+            now.count, now.suspect, now.blocks = 0, False, (now.blocks + 1) % MOST_BLOCKS
+            now.refining = now.refining if now.blocks else 0
+    settled = not (low or now.hurry or now.suspect)
+    return moves, _OUT_OF_RANGE * beyond | _LOW_SIGNAL * low | _SETTLED * settled

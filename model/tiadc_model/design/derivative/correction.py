@@ -1,0 +1,240 @@
+"""The correction's filters, formats and delays."""
+
+import bisect
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..base import band_edges
+from ..config import MAX_TAPS, Config
+from ..constant_filter import ConstantFilter
+from ..errors import ConfigError
+from ..formats import MULTIPLIER_LATENCY, Bounded, quantise, round_up
+from .equations import (
+    Reals,
+    band_grid,
+    corner_skews,
+    derivative_error,
+    derivative_taps,
+    image_power,
+    true_frequency,
+)
+from .ranges import GAIN, OFFSET, SKEW, Range
+
+_FILTER_SHARE = 0.07
+"""The power of the images that the unquantised filter may leave, as a share of the quantisation noise."""
+_QUANTISED_EXCESS = 1.5
+"""Rounding the taps may make the filter's error this many times what was allowed."""
+_LARGEST_ERROR = 0.03
+"""A worse differentiator, though it might do at the design skew, would misreport skews."""
+_SECOND_ORDER_SHARE = 0.1
+_ROUNDING_SHARE = 0.03
+"""The noise that the slope's narrow words may add at the largest skew."""
+
+
+@dataclass(frozen=True)
+class Level:
+    """(1 + gain) · code − offset, rounded."""
+
+    input: Bounded
+    gain: Bounded
+    offset: Bounded
+    latency = MULTIPLIER_LATENCY + 2
+
+    @property
+    def exact(self) -> Bounded:
+        return self.input + self.input * self.gain + self.offset
+
+    @property
+    def output(self) -> Bounded:
+        return self.exact.rounded(self.offset.fraction_bits)
+
+
+@dataclass(frozen=True)
+class Deskew:
+    """direct − skew · slope, rounded. The slope is a guide's, and gains skew / 2 times its curve if that is given."""
+
+    direct: Bounded
+    guide: Bounded
+    skew: Bounded
+    slope_filter: ConstantFilter
+    slope: Bounded
+    curve_filter: ConstantFilter | None
+    curve: Bounded
+
+    @property
+    def delay(self) -> int:
+        return self.slope_filter.centre
+
+    @property
+    def bend(self) -> Bounded:
+        """skew / 2 · curve."""
+        return self.curve * Bounded(self.skew.peak, self.skew.fraction_bits + 1)
+
+    @property
+    def full_slope(self) -> Bounded:
+        return self.slope + self.bend.rounded(self.slope.fraction_bits) if self.curve_filter else self.slope
+
+    @property
+    def exact(self) -> Bounded:
+        return self.direct + self.full_slope * self.skew
+
+    @property
+    def output(self) -> Bounded:
+        return self.exact.rounded(self.direct.fraction_bits)
+
+    @property
+    def filter_latency(self) -> int:
+        """With the rounding before and after."""
+        return 2 + max(fir.latency for fir in (self.slope_filter, self.curve_filter) if fir)
+
+    @property
+    def slope_latency(self) -> int:
+        return self.filter_latency + (MULTIPLIER_LATENCY + 2 if self.curve_filter else 0)
+
+    @property
+    def latency(self) -> int:
+        return self.slope_latency + MULTIPLIER_LATENCY + 2
+
+
+@dataclass(frozen=True)
+class Correction:
+    """The first stage is its own guide. A second, for the error in skew², is guided by the first one's output."""
+
+    level: Level
+    stages: tuple[Deskew, ...]
+    taps: int
+    coefficient_bits: int
+
+    @property
+    def output(self) -> Bounded:
+        return self.stages[-1].output
+
+    @property
+    def delay(self) -> int:
+        return sum(stage.delay for stage in self.stages)
+
+    @property
+    def latency(self) -> int:
+        return self.level.latency + sum(stage.latency for stage in self.stages)
+
+    def added_noise(self, config: Config, skew: float, held: Range) -> float:
+        """The power of the worst tone's images and of the rounding inside, over the quantisation noise."""
+        last, skews = self.stages[-1], corner_skews(config.channels, skew)
+        scale = 2**held.word.fraction_bits
+        followed = min(skew, held.highest / scale)
+        applied = np.round(corner_skews(config.channels, followed) * scale) / scale
+        images = image_power(
+            skews,
+            applied,
+            band_grid(band_edges(config), self.taps),
+            config.zone,
+            last.slope_filter.response,
+            last.curve_filter.response if last.curve_filter else None,
+        )
+        fir = last.slope_filter
+        slope_noise = (
+            sum(tap**2 for tap in fir.taps) * 4.0**-fir.output.fraction_bits + 4.0**-last.slope.fraction_bits
+        )
+        rounding = float(applied.var(axis=1).max()) * slope_noise + 2 * 4.0**-self.output.fraction_bits
+        return images * _full_scale_snr(config) + rounding
+
+
+def _full_scale_snr(config: Config) -> float:
+    return 1.5 * 4.0**config.bits
+
+
+def _rms_skew(config: Config, skew: float) -> float:
+    return float(corner_skews(config.channels, skew).std(axis=1).max())
+
+
+def _shortest(order: int, config: Config, allowed: float, longest: int) -> int | None:
+    band, lengths = band_edges(config), range(3, longest + 1, 2)
+
+    def passes(taps: int) -> bool:
+        return (
+            derivative_error(order, derivative_taps(order, taps, band, config.zone), band, config.zone)
+            <= allowed
+        )
+
+    # Long filters are slow to design, so a short one that passes bounds the search.
+    bound = next((taps for taps in (63, 127, 255, longest) if taps <= longest and passes(taps)), None)
+    return (
+        None if bound is None else lengths[bisect.bisect_left(lengths, True, hi=bound // 2 - 1, key=passes)]
+    )
+
+
+def _fraction_bits(taps: Reals, bits: int) -> int:
+    """The most with which every tap fits in `bits`."""
+    fraction_bits = bits + 8
+    while round(np.abs(taps).max() * 2.0**fraction_bits) >= 1 << bits - 1:
+        fraction_bits -= 1
+    return fraction_bits
+
+
+def _fewest_bits(order: int, taps: Reals, config: Config, allowed: float) -> int:
+    band = band_edges(config)
+    allowed = _QUANTISED_EXCESS * max(allowed, derivative_error(order, taps, band, config.zone))
+    for bits in range(4, 24):
+        fraction_bits = _fraction_bits(taps, bits)
+        if (
+            derivative_error(order, quantise(taps, fraction_bits) / 2.0**fraction_bits, band, config.zone)
+            <= allowed
+        ):
+            return bits
+    return 24
+
+
+def _needs_second_stage(config: Config) -> bool:
+    skews, grid = corner_skews(config.channels, config.design_skew), band_grid(band_edges(config), 0)
+    # Judged with exact derivatives, so that the choice of filter cannot change the number of stages.
+    one, two = (
+        image_power(skews, skews, grid, config.zone, lambda f: 1j * true_frequency(f, config.zone), curve)
+        for curve in (None, lambda f: 0j - true_frequency(f, config.zone) ** 2)
+    )
+    return one * _full_scale_snr(config) > _SECOND_ORDER_SHARE and two < one / 4
+
+
+def design_correction(config: Config, ranges: Sequence[Range]) -> Correction:
+    band, skew = band_edges(config), ranges[SKEW].word
+    design_skew, max_skew = _rms_skew(config, config.design_skew), _rms_skew(config, config.max_skew)
+    allowed = min(_LARGEST_ERROR, math.sqrt(_FILTER_SHARE / _full_scale_snr(config)) / design_skew)
+    taps = config.taps or _shortest(1, config, allowed, MAX_TAPS)
+    if taps is None:
+        raise ConfigError(
+            f"no filter of up to {MAX_TAPS} taps is good enough at --bits {config.bits}; "
+            "lower --bandwidth or --design-skew, or choose --taps yourself"
+        )
+    slope_taps = derivative_taps(1, taps, band, config.zone)
+    coefficient_bits = config.coefficient_bits or _fewest_bits(1, slope_taps, config, allowed)
+
+    # The slope is scaled by a small skew, so it and the filter's input can drop low bits.
+    slope_bits = -min(config.bits - 7, math.floor(math.log2(math.sqrt(_ROUNDING_SHARE / 2) / max_skew)))
+    guide_bits = slope_bits + max(0, math.ceil(math.log2(np.linalg.norm(slope_taps))))
+    level = Level(Bounded(1 << config.bits - 1), ranges[GAIN].word, ranges[OFFSET].word)
+
+    def stage(guide: Bounded, centre: int, curve_taps: Reals | None) -> Deskew:
+        narrow = guide.rounded(min(guide_bits, guide.fraction_bits))
+        first = ConstantFilter.quantised(
+            slope_taps, _fraction_bits(slope_taps, coefficient_bits), narrow, centre
+        )
+        second, curve = None, Bounded(0)
+        if curve_taps is not None:
+            bits = _fewest_bits(2, curve_taps, config, allowed / design_skew)
+            second = ConstantFilter.quantised(curve_taps, _fraction_bits(curve_taps, bits), narrow, centre)
+            curve = second.output.rounded(slope_bits + math.ceil(math.log2(max_skew)))
+        return Deskew(level.output, guide, skew, first, first.output.rounded(slope_bits), second, curve)
+
+    # Each stage's delay keeps the channels in their places, and the last one makes up whole beats.
+    whole, centre = max(config.channels, config.lanes), round_up(taps // 2, config.channels)
+    if not _needs_second_stage(config):
+        return Correction(
+            level, (stage(level.output, round_up(centre, whole), None),), taps, coefficient_bits
+        )
+    first = stage(level.output, centre, None)
+    curve_length = _shortest(2, config, allowed / design_skew, taps) or taps
+    curve_taps = derivative_taps(2, curve_length, band, config.zone)
+    second = stage(first.output, round_up(2 * centre, whole) - centre, curve_taps)
+    return Correction(level, (first, second), taps, coefficient_bits)

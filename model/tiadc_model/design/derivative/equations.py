@@ -1,0 +1,85 @@
+"""The correction in real numbers: its filters, and the error that it leaves."""
+
+import itertools
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+Reals = NDArray[np.float64]
+Band = tuple[float, float]
+Response = Callable[[Reals], NDArray[np.complex128]]
+"""A filter's gain at aliased frequencies, in cycles per sample."""
+
+_ROUNDS = 40
+_OUT_OF_BAND_WEIGHT = 1e-6
+"""Just enough to keep a needlessly long filter's gain in bounds outside its band."""
+
+
+def true_frequency(aliased: Reals, zone: int) -> Reals:
+    """Radians per sample before aliasing. Negative in even zones, which mirror the spectrum."""
+    folded = aliased - np.round(aliased)
+    return 2 * np.pi * (folded + np.sign(folded) * (0, -1, 1, -2)[zone - 1])
+
+
+def band_grid(band: Band, taps: int) -> Reals:
+    """Dense enough to land on each ripple of a filter this long."""
+    return np.linspace(max(band[0], 1e-4), band[1], max(200, 4 * taps))
+
+
+def _weighted_problem(order: int, taps: int, band: Band, zone: int) -> tuple[Reals, Reals]:
+    """The gain of each pair of mirrored taps, and the gain wanted of them all."""
+    grid = band_grid(band, taps)
+    omega, pairs = true_frequency(grid, zone), 2 * np.pi * np.outer(grid, np.arange(taps // 2 + 1))
+    if order == 2:
+        return 2 * np.cos(pairs), -(omega**2)
+    # Near dc the error is held in proportion, or the skew that a low tone teaches would be far from true.
+    weight = 1 / np.minimum(1, 2 * np.abs(omega))
+    return 2 * np.sin(pairs[:, 1:]) * weight[:, None], omega * weight
+
+
+@lru_cache(maxsize=256)
+def derivative_taps(order: int, taps: int, band: Band, zone: int) -> Reals:
+    """The minimax filter for the first or second derivative, by Lawson's reweighted least squares."""
+    basis, wanted = _weighted_problem(order, taps, band, zone)
+    weights = np.full(len(wanted), 1 / len(wanted))
+    ridge = _OUT_OF_BAND_WEIGHT**2 * np.eye(basis.shape[1])
+    for _ in range(_ROUNDS):
+        half = np.linalg.solve((basis.T * weights) @ basis + ridge, (basis.T * weights) @ wanted)
+        weights = weights * (np.abs(basis @ half - wanted) + 1e-9)
+        weights /= weights.sum()
+    if order == 2:
+        return np.concatenate([half[:0:-1], 2 * half[:1], half[1:]])
+    return np.concatenate([half[::-1], [0], -half])
+
+
+def derivative_error(order: int, taps: Reals, band: Band, zone: int) -> float:
+    """The largest weighted error of such a filter."""
+    basis, wanted = _weighted_problem(order, len(taps), band, zone)
+    half = taps[len(taps) // 2 :]
+    half = np.concatenate([half[:1] / 2, half[1:]]) if order == 2 else -half[1:]
+    return float(np.abs(basis @ half - wanted).max())
+
+
+def corner_skews(channels: int, skew: float) -> Reals:
+    """Every way for the channels after channel 0 to be ±`skew` from it, less the mean."""
+    corners = np.array([(0, *signs) for signs in itertools.product((-skew, skew), repeat=channels - 1)])
+    return np.asarray(corners - corners.mean(axis=1, keepdims=True))
+
+
+def image_power(
+    skews: Reals, applied: Reals, grid: Reals, zone: int, slope: Response, curve: Response | None
+) -> float:
+    """The worst total of a tone's images, relative to the tone, over rows of skews and a grid of frequencies."""
+    lines = grid[:, None] + np.arange(skews.shape[1]) / skews.shape[1]
+
+    def filtered(phasors: NDArray[np.complex128], response: Response) -> NDArray[np.complex128]:
+        return np.fft.ifft(np.fft.fft(phasors) * response(lines))
+
+    # A tone reaches each channel with a phasor of its own. The images are the phasors' spread.
+    sampled, s = np.exp(1j * true_frequency(grid, zone)[:, None] * skews[:, None]), applied[:, None]
+    corrected = sampled - s * filtered(sampled, slope)
+    if curve is not None:
+        corrected = sampled - s * (filtered(corrected, slope) + s / 2 * filtered(corrected, curve))
+    return float(corrected.var(axis=-1).max())

@@ -1,0 +1,131 @@
+"""The three kinds of estimate: their words, their limits, and their meaning to users.
+
+The core computes `(1 + gain) · code − offset`, and then takes off `skew` times the slope. Each kind sums to zero
+over the channels, and its limits apply to each channel's difference from channel 0.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..base import GAIN_INDEX, OFFSET_INDEX, SKEW_INDEX, WINDOW, Estimate
+from ..calibration import Calibration
+from ..config import Config
+from ..errors import ConfigError
+from ..formats import Bounded
+
+SKEW, GAIN, OFFSET = range(3)
+KINDS = 3
+_INDICES = SKEW_INDEX, GAIN_INDEX, OFFSET_INDEX
+_MARGIN = 1 + 1 / 16
+"""A converter at the very end of a range needs room for noise, and for the differentiator's ripple."""
+_FAR = 2.0, 1.75, 2.0
+"""By kind, the multiple of the range past which a step is no overshoot, but a signal that mimics mismatch."""
+
+
+@dataclass(frozen=True)
+class Range:
+    """One kind's words. A difference from channel 0 is held to `lowest`…`highest`, and disbelieved past ±`far`."""
+
+    word: Bounded
+    lowest: int
+    highest: int
+    far: int
+
+    @classmethod
+    def of(cls, kind: int, low: float, high: float, fraction_bits: int, channels: int) -> "Range":
+        lowest, highest = (math.ceil(abs(end) * _MARGIN * 2**fraction_bits) for end in (low, high))
+        widest, other = max(lowest, highest), min(lowest, highest)
+        centred = ((channels - 1) * widest + (channels - 2) * other) // channels + 1
+        return cls(Bounded(centred, fraction_bits), -lowest, highest, math.ceil(_FAR[kind] * widest))
+
+
+def max_offset(config: Config) -> float:
+    return config.max_offset or 0.1 * 2 ** (config.bits - 1)
+
+
+def _correcting_gains(gains: Sequence[float]) -> list[float]:
+    """The factors, 1 on average, that make channels with these gain errors equal."""
+    inverse = 1 / (1 + np.array(gains))
+    return list(inverse / inverse.mean())
+
+
+def _skew_range(config: Config) -> Range:
+    def with_fraction(fraction_bits: int) -> Range:
+        return Range.of(SKEW, -config.max_skew, config.max_skew, fraction_bits, config.channels)
+
+    if config.estimate_bits is None:
+        # One step then moves a full-scale tone at the top of the band by about 1/20 of a code.
+        return with_fraction(config.bits + 5 + (config.zone - 1).bit_length())
+    for fraction_bits in range(WINDOW.fraction_bits, 0, -1):
+        if with_fraction(fraction_bits).word.bits <= config.estimate_bits:
+            return with_fraction(fraction_bits)
+    raise ConfigError(f"--estimate-bits {config.estimate_bits} is too few for {config.channels} channels")
+
+
+def ranges_of(config: Config, offset_fraction_bits: int) -> tuple[Range, ...]:
+    channels, gain = config.channels, config.max_gain
+    corners = np.array(
+        [_correcting_gains([0] + [gain] * high + [-gain] * (channels - 1 - high)) for high in range(channels)]
+    )
+    differences, offset = corners - corners[:, :1], max_offset(config) * corners.max()
+    return (
+        _skew_range(config),
+        Range.of(GAIN, differences.min(), differences.max(), config.bits + 4, channels),
+        Range.of(OFFSET, -offset, offset, offset_fraction_bits, channels),
+    )
+
+
+def centred(differences: Sequence[int]) -> list[int]:
+    mean = sum(differences) // len(differences)
+    return [difference - mean for difference in differences]
+
+
+def words_of(config: Config, ranges: Sequence[Range]) -> tuple[int, ...]:
+    """The configuration's initial estimates as words, kind by kind."""
+    skews, gains, offsets = (
+        (0.0, *(values or [0.0] * (config.channels - 1)))
+        for values in (config.initial_skew, config.initial_gain, config.initial_offset)
+    )
+    factors = _correcting_gains([max(gain, -0.9) for gain in gains])
+    values = skews, [factor - factors[0] for factor in factors], np.multiply(offsets, factors)
+    limits = config.max_skew, config.max_gain, max_offset(config)
+    words: list[int] = []
+    for kind, name in enumerate(("skew", "gain", "offset")):
+        held = ranges[kind]
+        differences = [float(value) * 2**held.word.fraction_bits for value in values[kind]]
+        if not held.lowest - 1 < min(differences) <= max(differences) < held.highest + 1:
+            worst = max((skews, gains, offsets)[kind], key=abs)
+            raise ConfigError(f"the initial {name} {worst:g} is beyond --max-{name} {limits[kind]:g}")
+        words += centred([min(max(round(value), held.lowest), held.highest) for value in differences])
+    return tuple(words)
+
+
+def calibration_of(config: Config, ranges: Sequence[Range], words: Sequence[int]) -> Calibration:
+    skews, gains, offsets = (
+        row / 2**held.word.fraction_bits
+        for row, held in zip(np.reshape(words, (KINDS, -1)), ranges, strict=True)
+    )
+    return Calibration(
+        bits=config.bits,
+        skew=tuple((skews - skews[0]).tolist()),
+        gain=tuple(((1 + gains[0]) / (1 + gains) - 1).tolist()),
+        offset=tuple(((offsets - offsets[0]) / (1 + gains)).tolist()),
+    )
+
+
+def window_of(config: Config, ranges: Sequence[Range]) -> tuple[Estimate, ...]:
+    """The window gives offsets as fractions of full scale."""
+    resets = iter(words_of(config, ranges))
+    return tuple(
+        Estimate(
+            _INDICES[kind] + channel,
+            held.word.fraction_bits + (config.bits - 1 if kind == OFFSET else 0),
+            held.word.peak,
+            next(resets),
+        )
+        for kind, held in enumerate(ranges)
+        for channel in range(config.channels)
+    )
