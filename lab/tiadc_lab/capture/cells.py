@@ -31,6 +31,12 @@ def is_decimal(cell: str) -> bool:
     return bool(DECIMAL.fullmatch(cell) or _GROUPED.fullmatch(cell))
 
 
+def ends_in_reading(cell: str) -> bool:
+    """Such as "about 0.25": a number with one word before it."""
+    words = cell.split()
+    return len(words) == 2 and words[0][-1] not in ":=" and is_decimal(words[1])
+
+
 def is_numeral(cell: str, radix: int = 16) -> bool:
     """Whether `cell` is a number in a column of that radix. Hex takes in the most."""
     if len(cell) > _MAX_CELL:
@@ -60,9 +66,9 @@ def infer_radix(cells: Sequence[str], width: int | None = None) -> int | None:
     words = [word for cell in numerals if (word := _WORD.fullmatch(cell))]
     if not words or len(words) < 0.9 * len(numerals):
         return 10
-    if prefixes := [word[1].lower() for word in words if word[1]]:
-        if 2 * len(prefixes) > len(words):
-            return 2 if prefixes[0].endswith("b") else 16
+    prefixes = [word[1].lower() for word in words if word[1]]
+    if 2 * len(prefixes) > len(words):
+        return 2 if prefixes[0].endswith("b") else 16
     bodies = [word[2].replace("_", "") for word in words]
     lengths = {len(body) for body in bodies}
     padded = any(body[0] == "0" and len(body) > 1 for body in bodies)
@@ -126,13 +132,14 @@ class Notation:
                 return int(digits(cell), self.radix), Fault.NONE
             return (int(cell) if self.whole else self._decimal(cell)), Fault.NONE
         except ValueError:
-            return 0, Fault.UNKNOWN if _is_unknown(cell) else Fault.NOT_A_NUMBER
+            is_unknown = _is_unknown(cell) and (self.radix != 10 or cell.isalpha())
+            return 0, Fault.UNKNOWN if is_unknown else Fault.NOT_A_NUMBER
 
     def _decimal(self, cell: str) -> float:
         grouped = _GROUPED.fullmatch(cell)
-        if grouped and grouped[1] != self.decimal_mark:
-            if self.mark_is_certain or grouped[2] or grouped[1] in " '":
-                cell = cell.replace(grouped[1], "")
+        mark = grouped[1] if grouped else self.decimal_mark
+        if grouped and mark != self.decimal_mark and (self.mark_is_certain or grouped[2] or mark in " '"):
+            cell = cell.replace(mark, "")
         if self.decimal_mark == ",":
             cell = cell.replace(".", "!").replace(",", ".")
         if not math.isfinite(value := float(cell)):

@@ -10,7 +10,6 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CONTROLS = bytes(set(range(32)) - set(b"\t\n\r\f\x1a"))
-_NOT_ASCII = bytes(range(128, 256))
 _NUMERIC = b"0123456789abcdefABCDEFxX+-.,; \t\r\n"
 
 
@@ -23,7 +22,8 @@ def _is_text(data: bytes, named_binary: bool) -> bool:
         return False
     if named_binary:
         return _share(data, _NUMERIC) > 0.9 and _share(data, b"0123456789") > 0.2
-    return bool(data.strip(b"\0")) and _share(data, _NOT_ASCII) < 0.3
+    characters = data.decode("utf-8", "replace")
+    return bool(data.strip(b"\0")) and len(characters.encode("ascii", "ignore")) > 0.7 * len(characters)
 
 
 def text_encoding(head: bytes, named_binary: bool) -> str | None:

@@ -51,10 +51,8 @@ def read_file(path: Path, options: FileOptions, log: Log) -> Table:
         if head.startswith(magic):
             raise RecordError(f"it is {kind}; unpack or export the samples as CSV, .npy or raw binary")
     encoding = text_encoding(head, suffix in _BINARY_SUFFIXES)
-    if (
-        head.startswith(b"MATLAB")
-        and (suffix == ".mat" or b"MAT-file" in head[:32])
-        or (suffix == ".mat" and encoding is None)
+    if (head.startswith(b"MATLAB") and (suffix == ".mat" or b"MAT-file" in head[:32])) or (
+        suffix == ".mat" and encoding is None
     ):
         from tiadc_lab.capture.matlab import read_mat
 

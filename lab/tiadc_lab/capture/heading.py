@@ -9,7 +9,7 @@ from tiadc_lab.capture.layout import Body
 # LabVIEW and SignalTap mark where their preambles end. LabVIEW has a file's header, then a segment's.
 _PREAMBLE_END = re.compile(r"^(?:\*\*\*End_of_Header\*\*\*|Data:)[\s,;]*$", re.MULTILINE)
 _BUS = re.compile(r"\[(\d{1,4})(?::|\.\.)(\d{1,4})\]$")
-_UNIT = r"[munµμp]?(?:s|secs?|seconds?|v|volts?)|codes?|lsbs?|counts?|sequence|a\.?u\.?|units?"
+_UNIT = r"[munµμp]?(?:s|secs?|seconds?|v|volts?|amperes?)|codes?|lsbs?|counts?|sequence|a\.?u\.?|units?"
 _UNIT_CELL = re.compile(rf"[(\[]?(?:in )?({_UNIT})[)\]]?", re.IGNORECASE)
 _UNIT_IN_NAME = re.compile(rf"(?:^|[\s(\[_/:])({_UNIT})[)\]]?$", re.IGNORECASE)
 _RADIX_WORDS = {"hex": 16, "bin": 2, "oct": 8, "signed": 10, "unsigned": 10, "dec": 10}
@@ -48,7 +48,7 @@ def preamble_end(text: str, start: int) -> int:
 
 
 def _is_marked(text: str, start: int) -> bool:
-    return text[start : start + 64].lstrip('"').startswith(("LabVIEW", "Groups:", "Signal Legend:"))
+    return text[start : start + 64].lstrip('"').startswith(("LabVIEW", "Groups:"))
 
 
 def bus_width(name: str) -> int | None:
@@ -100,9 +100,9 @@ def read_heading(above: str, first_rows: str, body: Body) -> Heading:
     rows = [_fields(line, body) for line in written[-3:]]
     if rows and rows[-1] and rows[-1][0].lower().startswith("radix"):
         heading.radices = {i: radix for i, word in enumerate(rows.pop()) if (radix := _radix(word))}
-    if len(rows) > 1 and len(rows[-2]) > max(body.samples) and _are_units(rows[-1], body):
+    if len(rows) > 1 and _are_names(rows[-2], body) and _are_units(rows[-1], body):
         heading.units = rows.pop()
-    if rows and len(rows[-1]) > max(body.samples) and not _is_setting(rows[-1]):
+    if rows and _are_names(rows[-1], body):
         heading.names = rows[-1]
     if heading.row_rate is None:
         settings = " ".join(
@@ -112,9 +112,9 @@ def read_heading(above: str, first_rows: str, body: Body) -> Heading:
     for line in written:
         # SignalTap lists each bus as "name =, bit, bit, ..., radix".
         group = lines.tidy_fields(line, body.separator) if "=" in line else []
-        if len(group) > 2 and (name := group[0].removesuffix("=").strip()) in heading.names:
-            if radix := _radix(group[-1]):
-                heading.radices[heading.names.index(name)] = radix
+        name = group[0].removesuffix("=").strip() if group else None
+        if name in heading.names and (radix := _radix(group[-1])):
+            heading.radices[heading.names.index(name)] = radix
     return heading
 
 
@@ -123,6 +123,11 @@ def _are_units(row: list[str], body: Body) -> bool:
     return bool(filled) and all(_UNIT_CELL.fullmatch(c) or re.fullmatch(r"[(\[].*[)\]]|-", c) for c in filled)
 
 
-def _is_setting(row: list[str]) -> bool:
-    """ "Sample Rate,1e9" names no columns, though "x-axis,1" does."""
-    return len(row) == 2 and cells.is_decimal(row[1]) and len(row[1]) > 1
+def _are_names(row: list[str], body: Body) -> bool:
+    """Settings such as "Sample Rate,1e9" and "Bits: 12" name no columns, though "x-axis,1" does."""
+    if len(row) <= max(body.samples):
+        return False
+    is_setting = re.search(r"\w[:=] *[+-]?[\d.]+(?![\d.]*\])", row[-1]) or (
+        len(row) == 2 and cells.is_decimal(row[1]) and len(row[1]) > 1
+    )
+    return len(row) > 2 or not is_setting

@@ -15,7 +15,7 @@ _SEPARATORS = ("\t", ";", "|", ",", None)
 _TOKEN = re.compile(r'[^\s,;|"]+')
 _COMMA_NUMBER = re.compile(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?")
 _ONLY_A_FRACTION = re.compile(r"^-0,|,0\d|,\d+[eE]")
-_DAMAGED_NUMBER = re.compile(r"[+-]?[\d.]+(?:[^\d\s]\d*)?|[+-]")
+_DAMAGED_NUMBER = re.compile(r"[+-]?[\d.]+(?:[^\d\s]\d*)?")
 _MAX_HEADING_LINES = 5000
 _MAX_FOOTER_LINES = 100
 
@@ -40,27 +40,37 @@ class Body:
         return numbers, [cell for cell in rest if not cells.is_placeholder(cell)]
 
     def _is_number(self, index: int, cell: str) -> bool:
-        # A name such as "adc" or "a" is hex too, but seldom as long as the column's words.
-        if cell.isalpha() and (cell.lower() in ("adc", "dac") or len(cell) != len(self.samples[index][-1])):
-            return len(set(map(len, self.samples[index]))) > 1 and cell.lower().startswith("f")
+        if cell.isalpha():
+            # A name such as "adc" or "face" is hex too, but seldom as long as the column's words.
+            lengths = Counter(map(len, self.samples[index])) - Counter([len(cell)])
+            fits = len(cell) in lengths or (len(lengths) > 1 and len(cell) < max(lengths))
+            if not fits or cell.lower() in ("adc", "dac"):
+                return False
         return cells.is_numeral(cell, self.radices[index])
 
     def starts_at(self, line: str) -> bool:
         """Whether `line` is a row, even a damaged one, rather than part of the heading."""
         fields = lines.tidy_fields(line, self.separator)
         first = min(self.samples)
-        if len(fields) <= first or not fields[first]:
-            return False
-        numbers, text = self._numbers_and_text(fields)
         if len(lines.split(line, self.separator)) <= max(self.samples):
             return False
+        if len(fields) <= first:
+            return line.strip() == '""'
+        if len(fields) > 1 and all(
+            len(field) == 1 and field.isalpha() and field not in "xX" for field in fields
+        ):
+            return False
+        numbers, text = self._numbers_and_text(fields)
+        if not fields[first]:
+            # pandas leaves its index unnamed, and numbers columns that have no names.
+            return bool(numbers) and not text and fields[1:] != list(map(str, range(len(fields) - 1)))
         if first in numbers:
             return len(fields) <= self.fields or not text
         if not text:
             return bool(numbers) or all(cells.is_placeholder(field) for field in fields[first:])
         if len(self.samples) == 1:
             return len(fields) == self.fields and bool(_DAMAGED_NUMBER.fullmatch(text[0]))
-        return bool(numbers) and all(cells.is_decimal(cell.split()[-1]) for cell in text)
+        return bool(numbers) and all(map(cells.ends_in_reading, text))
 
     def is_footer(self, line: str, after_gap: bool) -> bool:
         """Whether `line` is plainly words. A lone word right below a lone column may be a damaged sample."""
@@ -72,7 +82,7 @@ class Body:
             return not numbers
         words = [token for token in _TOKEN.findall(line) if not cells.is_decimal(token)]
         if len(self.samples) > 1:
-            return not cells.is_decimal(text[0].split()[-1]) or not numbers
+            return not (numbers and cells.is_decimal(text[0].split()[-1]))
         return after_gap or len(words) > 1 or bool(re.search(r"[:=*]|^(end|eof|done)$", words[0], re.I))
 
 
@@ -179,12 +189,13 @@ def find_layout(text: str, start: int, options: FileOptions) -> Layout | None:
         return None
     body = _body(rows, find_separator(rows))
     first = _first_row(text, start, body) if body.samples else None
-    if first is not None and body.separator == "," and body.fields <= 2:
-        if _comma_is_decimal(rows, _line_above(text, start, first), options):
-            body = _body(rows, None)
-            first = _first_row(text, start, body)
     if first is None:
         return None
+    if body.separator == "," and _comma_is_decimal(rows, _line_above(text, start, first), options):
+        body = _body(rows, None)
+        first = _first_row(text, start, body)
+        if first is None:
+            return None
     stop, footer = _end(text, first, body)
     # The heading's own numbers must not count as evidence about the columns.
     exact = _body(lines.probe(text, first, stop), body.separator)

@@ -12,6 +12,8 @@ _SLOTS = (*range(6, 19), 20, 24, 32)
 _WIDEST_SAMPLE = 24
 _WIDEST_SLOT = 32
 _WIDEST_WORD = 8192
+_FEWEST_WORDS = 16
+_CLEAR_BITS = 2
 _CLEAR_SHARE = 0.04
 
 
@@ -27,16 +29,17 @@ def _cost(words: Array, width: int, count: int) -> float:
     return count * predict.bits_each_word(Unpacked(words, count, width // count)[:2048])
 
 
-def _infer_count(column: Column, words: Array, width: int, bits: int | None) -> int:
-    unsigned = Unpacked(words, 1, width)[:] if width <= _WIDEST_SLOT else None
-    is_narrow = unsigned is not None and (
-        np.ptp(unsigned) < 1 << _WIDEST_SAMPLE
-        or np.ptp(predict.as_signed(unsigned, width)) < 1 << _WIDEST_SAMPLE
-    )
+def _could_be_one_sample(words: Array, width: int) -> bool:
+    unsigned = Unpacked(words, 1, width)[:]
+    return bool(min(np.ptp(unsigned), np.ptp(predict.as_signed(unsigned, width))) < 1 << _WIDEST_SAMPLE)
+
+
+def _infer_count(words: Array, width: int, bits: int | None) -> int:
+    is_narrow = width <= _WIDEST_SLOT and _could_be_one_sample(words, width)
     counts = [width // slot for slot in _SLOTS if width % slot == 0 and (bits or 0) <= slot < width]
-    if bits and width % bits == 0 and (width // bits == 1 or bits in (8, 16)) and not is_narrow:
+    if bits and (bits == width or (bits == 16 and width % bits == 0 and not is_narrow)):
         return width // bits
-    if is_narrow and (not counts or not column.is_words or len(np.unique(words)) < 32):
+    if is_narrow and (not counts or len(words) < _FEWEST_WORDS or len(np.unique(words)) < 2):
         return 1
     if width <= _WIDEST_SLOT:
         counts.append(1)
@@ -47,7 +50,7 @@ def _infer_count(column: Column, words: Array, width: int, bits: int | None) -> 
     cost = {count: _cost(words, width, count) for count in counts}
     best, *others = sorted(cost, key=cost.__getitem__)
     if is_narrow:
-        return best if cost[best] < cost[1] - 2 else 1
+        return best if cost[best] < cost[1] - _CLEAR_BITS else 1
     if others and cost[others[0]] - cost[best] < _CLEAR_SHARE * width:
         ways = " or ".join(f"{count} of {width // count} bits" for count in (best, others[0]))
         raise RecordError(
@@ -76,14 +79,14 @@ def unpack(column: Column, options: FileOptions, log: Log) -> Unpacked | None:
         width = given * bits
     if width > _WIDEST_WORD:
         raise RecordError(f"its words have {width:,} bits, and the limit is {_WIDEST_WORD:,}")
-    count = given or _infer_count(column, words, width, options.get("file_bits"))
+    count = given or _infer_count(words, width, options.get("file_bits"))
     if count == 1:
         return None
     if width % count or not 2 <= width // count <= _WIDEST_SLOT:
         raise RecordError(f"its {width}-bit words do not divide into {count} samples; check --file-pack")
-    if isinstance(column.values, np.ndarray):
-        if int(column.values.max()) >> width or int(column.values.min()) < -(1 << (width - 1)):
-            raise RecordError(f"column {quoted(column.name)} has a word of more than {width} bits; mend it")
+    checked = column.values if isinstance(column.values, np.ndarray) else words
+    if int(checked.max()) >= 1 << width or int(checked.min()) < -(1 << (width - 1)):
+        raise RecordError(f"column {quoted(column.name)} has a word of more than {width} bits; mend it")
     high_first = options.get("file_order") == "high-first"
     log.notes.append(
         f"each {width}-bit word holds {count} samples of {width // count} bits (--file-pack), "

@@ -7,7 +7,10 @@ from tiadc_lab.capture.table import Array, Series
 
 _EXCERPT = 1024
 _PLACES = 16
-_ORDER = 20
+# A tone with a short period is exactly predictable at a high order however it is misread, so low orders count too.
+_ORDERS = (0, 2, 20)
+_BEST_CONVERTER = 2.0**-13
+"""The least noise that a reading is credited with, as a share of its signal."""
 
 
 def excerpt(series: Series, length: int = _EXCERPT) -> Array:
@@ -17,11 +20,11 @@ def excerpt(series: Series, length: int = _EXCERPT) -> Array:
     return max(stretches, key=lambda stretch: len(np.unique(stretch)))
 
 
-def unpredictable_rms(values: Array) -> float:
+def unpredictable_rms(values: Array, order: int = _ORDERS[-1]) -> float:
     """What is left of each sample after the best linear prediction from those before it."""
     signal = values.astype(np.float64)
     signal -= signal.mean()
-    order = min(_ORDER, len(signal) // 8)
+    order = min(order, len(signal) // 8)
     if order == 0:
         return float(signal.std())
     rows = sliding_window_view(signal, order + 1)
@@ -34,8 +37,9 @@ def bits_each(codes: Array) -> float:
     """The entropy of each code, for Gaussian prediction errors. Low bits that never change cost nothing."""
     codes = codes.astype(np.int64)
     changing = int(np.bitwise_or.reduce(codes ^ codes[0]))
-    rms = unpredictable_rms(codes) / max(changing & -changing, 1)
-    return float(np.log2(2 * np.pi * np.e * (rms**2 + 1 / 12)) / 2)
+    rms = np.array([unpredictable_rms(codes, order) for order in _ORDERS])
+    rms = np.maximum(rms, _BEST_CONVERTER * rms[0]) / max(changing & -changing, 1)
+    return float(np.log2(2 * np.pi * np.e * (rms**2 + 1 / 12)).mean() / 2)
 
 
 def as_signed(words: Array, bits: int) -> Array:

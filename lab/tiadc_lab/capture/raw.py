@@ -8,7 +8,7 @@ import numpy as np
 from tiadc_lab.capture import predict
 from tiadc_lab.capture.arrays import OnDisk
 from tiadc_lab.capture.options import FileOptions
-from tiadc_lab.capture.table import Column, Log, Table, counted
+from tiadc_lab.capture.table import Array, Column, Log, Table, counted
 from tiadc_lab.errors import RecordError
 
 _WORDS = {"int16": "<u2", "int16-be": ">u2", "int8": "u1", "int32": "<u4", "int32-be": ">u4"}
@@ -16,28 +16,30 @@ _FLOATS = ("float32", "float64", "float32-be", "float64-be")
 _EXCERPT_BYTES = 4096
 _FEWEST_BYTES = 64
 _CLEAR_BITS_EACH_BYTE = 0.3
+_CLEAR_SHARE = 0.15
 
 
 def _dtype(name: str) -> np.dtype[Any]:
     return np.dtype(name.removesuffix("-be")).newbyteorder(">" if name.endswith("-be") else "<")
 
 
+def _are_sane(values: Array) -> bool:
+    """Integers read as floats are NaN, or of wild sizes."""
+    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+    if len(sizes) == 0 or np.isfinite(values).mean() < 0.999 or not 1e-9 < sizes.max() < 1e10:
+        return False
+    # Short float64 values have empty low halves, which read as zeros between float32 samples.
+    return bool(values[::2].any() and values[1::2].any() and np.percentile(sizes, 10) > 1e-4 * sizes.max())
+
+
 def _float_type(data: bytes) -> str | None:
-    """Integers read as floats are NaN or of wild sizes. Of the sane readings, the most predictable wins."""
+    """The most predictable of the sane readings. Pairs of float32 make fair float64, but not the reverse."""
     scores = {}
     for name in _FLOATS:
-        with np.errstate(invalid="ignore"):
-            values = np.frombuffer(data, _dtype(name)).astype(np.float64)
-        sizes = np.abs(values[np.isfinite(values) & (values != 0)])
-        if (
-            len(sizes)
-            and np.isfinite(values).mean() > 0.999
-            and 1e-9 < np.median(sizes) <= sizes.max() < 1e10
-        ):
-            # Short float64 values have empty low halves, which are zeros between float32 samples.
-            if values[::2].any() and values[1::2].any() and np.percentile(sizes, 10) > 1e-4 * sizes.max():
-                values = values[np.isfinite(values)]
-                scores[name] = predict.unpredictable_rms(values) / (values.std() or 1.0)
+        values = np.frombuffer(data, _dtype(name)).astype(np.float64)
+        if _are_sane(values):
+            values = values[np.isfinite(values)]
+            scores[name] = predict.unpredictable_rms(values) / (values.std() or 1.0)
     if "float32" in scores and "float64" in scores and scores["float32"] < 1.5 * scores["float64"]:
         return "float32"
     return min(scores, key=scores.__getitem__, default=None)
@@ -57,7 +59,7 @@ def _infer_type(path: Path, skip: int, size: int) -> str:
         for name, code in _WORDS.items()
     }
     best, second = sorted(cost, key=cost.__getitem__)[:2]
-    if cost[second] - cost[best] < _CLEAR_BITS_EACH_BYTE:
+    if cost[second] - cost[best] < min(_CLEAR_BITS_EACH_BYTE, _CLEAR_SHARE * cost[best]):
         raise RecordError(
             f"it is binary, and reads about as well as {best} as it does as {second}; "
             "give --file-type, and --file-skip if it has a header"

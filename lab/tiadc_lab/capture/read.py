@@ -58,7 +58,9 @@ def read_capture(source: Source, **options: Unpack[FileOptions]) -> Capture:
 @contextmanager
 def _naming(name: str) -> Iterator[None]:
     try:
-        yield
+        # A damaged file's NaN and overflows are reported as errors, not as NumPy's warnings.
+        with np.errstate(invalid="ignore", over="ignore"):
+            yield
     except RecordError as error:
         raise RecordError(f"{name}: {error}") from None
     except OSError as error:

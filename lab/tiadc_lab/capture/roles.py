@@ -8,7 +8,7 @@ import numpy as np
 from tiadc_lab.capture.heading import seconds_in
 from tiadc_lab.capture.table import PIECE, Array, Column, Log, Table, quoted
 
-_TIME_NAME = re.compile(r"(?i)(time(stamps?)?|t|x[ _-](axis|value)|seconds?)(?![a-z0-9])(?!.*\[\d)")
+_TIME_NAME = re.compile(r"(?i)time(stamps?)?(?![a-z])|x[ _-](axis|value)|(t|seconds?)( *[(\[]\D|$)")
 _COUNTER_NAME = re.compile(
     r"(?i)sample in (buffer|window)|(sample[ _]?)?(index|idx|number|no\.?)|row|trigger"
 )
@@ -31,7 +31,7 @@ def _good_values(column: Column) -> Array:
 
 
 def named_role(column: Column) -> Role | None:
-    if _TIME_NAME.match(column.name) or seconds_in(column.unit):
+    if _TIME_NAME.match(column.name):
         return Role.TIME
     return Role.COUNTER if _COUNTER_NAME.fullmatch(column.name) else None
 
@@ -67,14 +67,14 @@ def row_rate(table: Table, chosen: list[Column], log: Log) -> tuple[float, str] 
     for column in table.columns:
         if any(column is other for other in chosen) or len(column.values) != rows or rows < 2:
             continue
-        role = named_role(column) or (role_of(column) if column.position == 1 else None)
+        seconds = seconds_in(column.unit)
+        role = role_of(column) if column.position == 1 or seconds else named_role(column)
         if role not in (Role.TIME, Role.COUNTER) or column.faults is not None:
             continue
         values = _good_values(column)
         if values.dtype == object or not np.isfinite(values).all() or values[0] == values[-1]:
             continue
         step = _even_step(table, column, values, log)
-        seconds = seconds_in(column.unit)
         is_whole = bool((values == np.rint(values)).all())
         if stated or not step or (is_whole and (seconds is None or step == 1 == seconds)):
             return stated

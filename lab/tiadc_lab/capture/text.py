@@ -74,6 +74,9 @@ def _log_skipped(text: str, layout: Layout, heading: Heading, count: int, log: L
         log.notes.append(
             f"rows start at line {first}, below {quoted(above.rsplit(chr(10), 1)[-1])} (--file-skip)"
         )
+    name = heading.name(0)
+    if layout.body.fields == 1 and cells.ends_in_reading(name) and len(name.split()[1]) > 1:
+        log.warnings.append(f"{quoted(name)} is taken as the column's name, not as its first sample")
     if skipped := text.count("\n", layout.start, layout.stop) + 1 - count:
         log.notes.append(f"skipped {counted(skipped, 'blank or comment line')} among the rows")
     if layout.footer:

@@ -1,0 +1,80 @@
+import argparse
+import warnings
+from typing import TYPE_CHECKING
+
+from tiadc.cli.console import add_json_flag, print_json, progress_bar
+from tiadc.cli.core_options import add_core_options, config_from
+from tiadc.cli.file_options import add_file_options, capture_from
+from tiadc.outputs import check_outputs
+
+if TYPE_CHECKING:
+    from tiadc.jobs.calibrate.result import CalibrateResult
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--engine",
+        choices=("model", "icarus", "verilator"),
+        default="model",
+        help="what runs the core (default model)",
+    )
+    parser.add_argument(
+        "--out", metavar="FILE", help="write the corrected record: .npy, .mat, .txt, .csv or .bin"
+    )
+    parser.add_argument("--freeze", action="store_true", help="hold the estimates at their initial values")
+    parser.add_argument("--repeat", type=int, default=1, metavar="N", help="play the record N times")
+    parser.add_argument(
+        "--save-calibration", metavar="FILE", help="save the last estimates, for --calibration"
+    )
+    parser.add_argument("--report", metavar="FILE.html", help="write a self-contained page with the plots")
+    add_json_flag(parser)
+    add_file_options(parser)
+    add_core_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from tiadc.jobs.calibrate import calibrate
+
+    config = config_from(args)
+    check_outputs(
+        [args.out, args.save_calibration, args.report], [*args.capture, args.config, args.calibration]
+    )
+    with progress_bar("Calibrating") as progress:
+        result = calibrate(
+            capture_from(args),
+            config,
+            engine=args.engine,
+            out=args.out,
+            freeze=args.freeze,
+            repeat=args.repeat,
+            save_calibration=args.save_calibration,
+            report=args.report,
+            progress=progress,
+        )
+    if args.json:
+        print_json(result.to_json())
+    else:
+        print(_text(result), flush=True)
+    for message in result.warnings:
+        warnings.warn(message, stacklevel=1)
+    return 0
+
+
+def _text(result: "CalibrateResult") -> str:
+    from tiadc.reports.tables import aligned, mismatch_table
+
+    capture = result.capture
+    paragraphs = [
+        [f"{capture.name}: {result.samples:,} samples", *(f"  {note}" for note in result.notes)],
+        aligned(mismatch_table(result.estimates.to_json(), None, capture.unit, result.sample_rate)),
+        [f"Flags: {', '.join(result.flags) or 'none'}"],
+    ]
+    if result.before and result.after:
+        rows = [["", "SNDR (dB)", "SFDR (dB)", "ENOB"]]
+        for name, tone in (("Before", result.before), ("After", result.after)):
+            rows.append([name, f"{tone.sndr_db:.1f}", f"{tone.sfdr_db:.1f}", f"{tone.enob:.2f}"])
+        span = f"samples {result.measured.start:,} up to {result.measured.stop:,}"
+        paragraphs.append([f"A tone at {result.before.frequency:.6g} fs, over {span}:", *aligned(rows)])
+    else:
+        paragraphs.append(["No tone was found in the last part of the record, so SNDR is not measured."])
+    return "\n\n".join("\n".join(lines) for lines in paragraphs)

@@ -1,0 +1,81 @@
+"""Measures the record before and after the core, and says what deserves attention."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tiadc.jobs.calibrate.playback import Outcome
+from tiadc_lab.capture import Capture
+from tiadc_lab.capture.scale import Scale
+from tiadc_lab.errors import RecordError
+from tiadc_lab.metrics import ToneMetrics
+from tiadc_lab.spurs import measure_interleaved
+from tiadc_model.design.base import Design, band_edges
+from tiadc_model.design.config import ADAPTIVE_FIR
+
+Tones = tuple[ToneMetrics, ToneMetrics]
+
+_MOST_MEASURED = 1 << 18
+_ENOUGH_TO_MEASURE = 1024
+_WORSE_DB = 1.0
+_MOVING_SHARE = 0.05
+_FLAG_WARNINGS = {
+    "overflow": "some output samples saturated",
+    "out_of_range": "an estimate met the end of its range, so part of the mismatch remains; "
+    "`tiadc analyze` shows how large it is, and --max-skew widens the range",
+    "low_signal": "at the end there was too little signal to learn from, so the estimates were held",
+}
+
+
+def measured_span(samples: int, design: Design) -> range:
+    """The last quarter, where the core has had longest to settle, short of the samples that the flush reaches."""
+    stop = samples - design.delay_samples
+    length = min(max(samples // 4, min(samples // 2, _ENOUGH_TO_MEASURE)), _MOST_MEASURED)
+    start = max(samples - length, design.delay_samples)
+    return range(start, stop) if start < stop else range(0)
+
+
+def measure(
+    before: NDArray[np.float64], after: NDArray[np.float64], capture: Capture, channels: int
+) -> Tones | None:
+    """None unless the record is a tone, and long enough to measure."""
+    full_scale = (capture.limits[1] - capture.limits[0]) / 2 if capture.limits else None
+    try:
+        first = measure_interleaved(before, channels, full_scale=full_scale)
+        return first, measure_interleaved(after, channels, first.frequency, full_scale=full_scale)
+    except RecordError:
+        return None
+
+
+def scale_notes(capture: Capture, scale: Scale, design: Design) -> list[str]:
+    if (scale.zero, scale.step) == (0, 1):
+        return []
+    rounded = "" if capture.step else f", rounded to --bits {design.config.bits}"
+    return [f"the core's code is (value − {scale.zero:.6g}) / {scale.step:.6g}{rounded}"]
+
+
+def _is_still_moving(outcome: Outcome) -> bool:
+    skews = np.array([calibration.skew for calibration in outcome.history.values()])[:, 1]
+    earlier, later = np.array_split(skews[len(skews) // 2 :], 2)
+    return len(later) > 0 and bool(abs(later.mean() - earlier.mean()) > _MOVING_SHARE * abs(later.mean()))
+
+
+def warnings_for(design: Design, outcome: Outcome, tones: Tones | None, freeze: bool) -> list[str]:
+    config = design.config
+    found = [text for flag, text in _FLAG_WARNINGS.items() if flag in outcome.flags]
+    if not freeze and not {"out_of_range", "low_signal"} & set(outcome.flags):
+        if config.architecture == ADAPTIVE_FIR:
+            if _is_still_moving(outcome):
+                found.append("the estimate was still moving at the end; try --repeat, or another --mu-shift")
+        elif "settled" not in outcome.flags:
+            found.append("the core had not settled by the end; --repeat gives it longer")
+    if tones:
+        before, after = tones
+        low, high = band_edges(config)
+        if config.taps is None and not low <= before.frequency <= high + 1e-3:
+            found.append(
+                f"the tone, at {before.frequency:.4f} fs, is outside the band of {low:g} to {high:g} fs "
+                "that the filter is sized for; see --bandwidth"
+            )
+        if after.sndr_db < before.sndr_db - _WORSE_DB:
+            found.append("the output is worse than the input; check --channels, --zone and the lanes' order")
+    return found

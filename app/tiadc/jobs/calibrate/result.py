@@ -1,0 +1,63 @@
+"""What `calibrate` returns."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tiadc_lab.capture import Capture
+from tiadc_lab.metrics import ToneMetrics
+from tiadc_model.design.calibration import Calibration
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """By channel, against channel 0, with offset in the file's units. What a core does not estimate is empty."""
+
+    skew: tuple[float, ...]
+    gain: tuple[float, ...]
+    offset: tuple[float, ...]
+
+    @classmethod
+    def of(cls, calibration: Calibration, step: float) -> "Estimates":
+        return cls(calibration.skew, calibration.gain, tuple(step * codes for codes in calibration.offset))
+
+    def to_json(self) -> dict[str, list[float]]:
+        return {kind: list(values) for kind, values in vars(self).items() if values}
+
+
+@dataclass(frozen=True, eq=False)
+class CalibrateResult:
+    samples: int
+    estimates: Estimates
+    flags: tuple[str, ...]
+    calibration: Calibration
+    """The estimates in the core's codes, as `Config(calibration=...)` takes them."""
+    before: ToneMetrics | None
+    after: ToneMetrics | None
+    measured: range
+    """The samples of the record that `before` and `after` both describe."""
+    corrected: NDArray[np.float64] | None = field(repr=False)
+    """What `out` gets. None for a record of more than 2²⁴ samples."""
+    capture: Capture = field(repr=False)
+    sample_rate: float | None
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    def to_json(self) -> dict[str, Any]:
+        result = {"samples": self.samples, "estimates": self.estimates.to_json(), "flags": list(self.flags)}
+        if self.before and self.after:
+            result |= {
+                "before": self.before.to_json(),
+                "after": self.after.to_json(),
+                "measured": {"start": self.measured.start, "stop": self.measured.stop},
+            }
+        if self.sample_rate:
+            seconds = [skew / self.sample_rate for skew in self.estimates.skew]
+            result |= {"sample_rate": self.sample_rate, "skew_seconds": seconds}
+        return result | {
+            "capture": self.capture.to_json(),
+            "notes": list(self.notes),
+            "warnings": list(self.warnings),
+        }
