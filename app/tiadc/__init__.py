@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from tiadc.jobs.generate import generate as generate
     from tiadc.jobs.setup import setup as setup
     from tiadc.jobs.synth import synth as synth
+    from tiadc.jobs.verify import verify as verify
     from tiadc_lab.capture import Capture as Capture
     from tiadc_lab.capture import read_capture as read_capture
     from tiadc_lab.converter import Converter as Converter
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from tiadc_tools.errors import ToolError as ToolError
 
 _HOMES = {
+    "verify": "tiadc.jobs.verify",
     "Capture": "tiadc_lab.capture",
     "calibrate": "tiadc.jobs.calibrate",
     "read_capture": "tiadc_lab.capture",

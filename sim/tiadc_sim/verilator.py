@@ -2,7 +2,7 @@
 
 import os
 import shutil
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from tiadc_tools import programs
@@ -14,9 +14,9 @@ _COMMON = ["--cc", "--exe", "--prefix", "Vtop", "-o", EXECUTABLE, "-Mdir", ".", 
 _COMMON += ["-Wno-fatal", "-Wno-lint", "--x-initial", "unique"]
 
 
-def _make(folder: Path, *arguments: str) -> str:
+def _make(folder: Path, *arguments: str, env: Mapping[str, str] | None = None) -> str:
     command = ["make", "-s", "-f", "Vtop.mk", f"-j{min(4, os.cpu_count() or 1)}", *arguments]
-    return programs.run(command, log=folder / "make.log", cwd=folder)
+    return programs.run(command, log=folder / "make.log", cwd=folder, env=env)
 
 
 def _share_runtime(folder: Path, flags: Sequence[str]) -> list[str]:
@@ -34,7 +34,14 @@ def _share_runtime(folder: Path, flags: Sequence[str]) -> list[str]:
     return objects
 
 
-def build(verilog: str, top: str, main: str, flags: Sequence[str] = (), optimise: str = "-O1") -> Path:
+def build(
+    verilog: str,
+    top: str,
+    main: str,
+    flags: Sequence[str] = (),
+    optimise: str = "-O1",
+    libraries: Path | None = None,
+) -> Path:
     """Compiles one file of Verilog with `main`, the text of a C++ program that includes "Vtop.h"."""
 
     def compile_in(folder: Path) -> None:
@@ -45,7 +52,8 @@ def build(verilog: str, top: str, main: str, flags: Sequence[str] = (), optimise
         runtime = _share_runtime(folder, flags)
         # One translation unit, because parsing Verilator's headers is much of the time.
         speed = [f"OPT_FAST={optimise}", "VM_PARALLEL_BUILDS=0"]
-        _make(folder, *speed, *(f"--assume-old={name}" for name in runtime))
+        linking = {"LIBRARY_PATH": str(libraries), "LD_LIBRARY_PATH": str(libraries)} if libraries else None
+        _make(folder, *speed, *(f"--assume-old={name}" for name in runtime), env=linking)
         for leftover in (*folder.glob("*.[oad]"), *folder.glob("Vtop*.cpp")):
             leftover.unlink()
 

@@ -1,0 +1,124 @@
+"""Runs the cocotb regression on a configuration, or on Verilog that was generated earlier."""
+
+import shutil
+import tempfile
+import warnings
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import tiadc
+from tiadc.jobs.generate.manifest import read_manifest
+from tiadc.outputs import PathLike, whole_folder
+from tiadc_model.design import derive
+from tiadc_model.design.config import Config
+from tiadc_model.design.errors import ConfigError
+from tiadc_sim.benches.runner import WAVES, Outcome, check_run, run_bench
+from tiadc_sim.blocks.rack import run_blocks
+from tiadc_sim.exported import exported_verilog
+from tiadc_sim.harness import SIMULATORS
+
+WAVES_FOLDER = "tiadc-waves"
+
+
+@dataclass(frozen=True)
+class VerifyResult:
+    seed: int
+    outcomes: tuple[Outcome, ...]
+    waves: tuple[Path, ...]
+
+    @property
+    def passed(self) -> bool:
+        return all(outcome.failure is None for outcome in self.outcomes)
+
+    def to_json(self) -> dict[str, Any]:
+        tests = [
+            {"simulator": outcome.simulator, "test": outcome.test, "failure": outcome.failure}
+            | ({"log": str(outcome.log)} if outcome.failure else {})
+            for outcome in self.outcomes
+        ]
+        return {
+            "passed": self.passed,
+            "seed": self.seed,
+            "tests": tests,
+            "waves": [str(path) for path in self.waves],
+        }
+
+
+def core_under_test(config: Config | None, rtl: PathLike | None) -> tuple[Config, str]:
+    """A configuration and its Verilog: made now, or the very files in the folder `rtl`."""
+    if rtl is None:
+        config = config or Config()
+        return config, exported_verilog(derive(config))
+    if config is not None:
+        raise ConfigError(
+            "--rtl takes its configuration from the folder's manifest.json; drop the core options"
+        )
+    manifest = read_manifest(rtl)
+    if manifest.changed:
+        warnings.warn(f"changed since they were generated: {', '.join(manifest.changed)}", stacklevel=3)
+    if manifest.version != tiadc.__version__:
+        warnings.warn(
+            f"tiadc {manifest.version} generated this core, and the model of {tiadc.__version__} may differ from it",
+            stacklevel=3,
+        )
+    return manifest.config, "".join(
+        path.read_text(encoding="utf-8", errors="replace") for path in manifest.verilog
+    )
+
+
+def verify(
+    config: Config | None = None,
+    *,
+    rtl: PathLike | None = None,
+    simulator: str | None = None,
+    seed: int = 1,
+    waves: bool = False,
+    out: PathLike | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> VerifyResult:
+    """Compares each block and the whole core with the model, under one simulator or by default both.
+
+    With `rtl`, only the whole core is compared. `out` keeps the logs, and the waves, which otherwise go to
+    `tiadc-waves`. A failed run's logs are always kept.
+    """
+    simulators = SIMULATORS if simulator is None else (simulator,)
+    for name in simulators:
+        check_run(name, seed)
+    config, verilog = core_under_test(config, rtl)
+    modules = ["tiadc_sim.benches.core"]
+    benches: dict[str, Callable[..., list[Outcome]]] = {}
+    for name in simulators:
+        if rtl is None:
+            benches[f"{name}-blocks"] = partial(run_blocks, name, derive(config))
+        benches[f"{name}-core"] = partial(run_bench, name, verilog, config.name, modules, config)
+
+    def run_in(scratch: Path) -> list[Outcome]:
+        outcomes: list[Outcome] = []
+        with ThreadPoolExecutor(2) as pool:
+            runs = [
+                pool.submit(bench, seed=seed, folder=scratch / name, waves=waves)
+                for name, bench in benches.items()
+            ]
+            for done, run in enumerate(runs):
+                if progress:
+                    progress(done, len(runs))
+                outcomes += run.result()
+        return outcomes
+
+    scratch = Path(tempfile.mkdtemp(prefix="tiadc-verify-"))
+    if out is None and not waves:
+        result = VerifyResult(seed, tuple(run_in(scratch)), ())
+        if result.passed:
+            shutil.rmtree(scratch)
+        return result
+    kept = Path(WAVES_FOLDER if out is None else out).absolute()
+    with whole_folder(kept) as staging:
+        outcomes = run_in(scratch)
+        shutil.copytree(scratch, staging, dirs_exist_ok=True)
+    shutil.rmtree(scratch)
+    moved = tuple(replace(outcome, log=kept / outcome.log.relative_to(scratch)) for outcome in outcomes)
+    return VerifyResult(seed, moved, tuple(kept / name / WAVES for name in benches if waves))

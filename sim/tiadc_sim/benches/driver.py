@@ -1,0 +1,71 @@
+"""Drives a core's input ports."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from cocotb.clock import Clock
+from cocotb.triggers import FallingEdge
+from numpy.typing import ArrayLike
+
+from tiadc_model.design import derive
+from tiadc_model.design.config import Config
+from tiadc_model.design.errors import ConfigError
+from tiadc_model.model import checked_codes
+from tiadc_model.slots import Slots
+
+from .setting import config_under_test, seed_under_test
+
+
+class Pins:
+    """Starts `clk`, and changes inputs on its falling edges."""
+
+    def __init__(self, dut: Any, period_ns: float = 10) -> None:
+        self._dut = dut
+        Clock(dut.clk, period_ns, "ns").start(start_high=False)
+
+    async def clock(self, values: Mapping[str, int]) -> None:
+        for port, value in values.items():
+            getattr(self._dut, port).value = value
+        await self._dut.clk.rising_edge
+        await FallingEdge(self._dut.clk)
+
+
+class Driver:
+    """Starts the sample clock, and drives the core's inputs from 0. Each holds its value until it is set again."""
+
+    def __init__(self, dut: Any, config: Config | None = None, *, period_ns: float = 10) -> None:
+        self._design = design = derive(config or config_under_test())
+        self._pins, self._rng = Pins(dut, period_ns), np.random.default_rng(seed_under_test())
+        ports = design.stream_ports + (design.control_ports if design.config.control == "ports" else [])
+        self.ports = tuple(port.name for port in ports if port.direction == "input" and port.name != "clk")
+        for port in self.ports:
+            getattr(dut, port).value = 0
+
+    async def clock(self, **values: int) -> None:
+        """Sets these input ports, and waits for one clock. The outputs have then settled."""
+        for port in values.keys() - self.ports:
+            raise ConfigError(f"this core has no input {port}; it has {', '.join(self.ports)}")
+        await self._pins.clock(values)
+
+    async def pulse(self, port: str, **values: int) -> None:
+        """Raises one port for one clock, such as `load` with its `estimate_index` and `load_value`."""
+        await self.clock(**{port: 1}, **values)
+        await self.clock(**{port: 0})
+
+    async def reset(self) -> None:
+        await self.pulse("rst")
+
+    async def send(self, codes: ArrayLike, *, busy: float = 1.0) -> None:
+        """Plays signed codes with this share of clocks valid, then waits until their last output has left."""
+        slots, checked = Slots.input_of(self._design), checked_codes(codes, self._design.input)
+        if len(checked) % slots.lanes:
+            raise ConfigError(f"{len(checked)} codes do not fill whole beats of {slots.lanes} lanes")
+        if not 0 < busy <= 1:
+            raise ConfigError(f"busy must be above 0 and at most 1, not {busy}")
+        for beat in checked.astype(int).reshape(-1, slots.lanes):
+            while self._rng.random() >= busy:
+                await self.clock(s_axis_tvalid=0)
+            await self.clock(s_axis_tvalid=1, s_axis_tdata=slots.pack_beat(beat))
+        for _ in range(self._design.latency_clocks):
+            await self.clock(s_axis_tvalid=0)

@@ -1,0 +1,77 @@
+# amaranth: UnusedElaboratable=no
+"""All of a core's blocks side by side in one module, so that they cost one build."""
+
+import json
+from collections.abc import Mapping
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+from amaranth import Module
+from amaranth.lib import wiring
+
+from tiadc_model.design.base import Design
+from tiadc_rtl.verilog import to_verilog
+
+from ..benches.runner import Outcome, run_bench
+from ..exported import cached_export
+from .script import Script
+
+_TOP = "tiadc_blocks"
+
+
+class _Rack(wiring.Component):
+    """Brings each block's ports out, behind the block's name."""
+
+    def __init__(self, scripts: Mapping[str, Script]) -> None:
+        self._blocks = {name: script.block for name, script in scripts.items()}
+        self._ports = {
+            "_".join(map(str, (name, *path))): (member, port)
+            for name, block in self._blocks.items()
+            for path, member, port in block.signature.flatten(block)
+        }
+        self.names = {id(port): name for name, (_, port) in self._ports.items()} | {id(None): "rst"}
+        super().__init__({name: member.flow(member.shape) for name, (member, _) in self._ports.items()})
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        for name, block in self._blocks.items():
+            m.submodules[name] = block
+        for name, (member, inner) in self._ports.items():
+            outer = getattr(self, name)
+            m.d.comb += inner.eq(outer) if member.flow == wiring.In else outer.eq(inner)
+        return m
+
+    def playable(self, script: Script) -> list[list[dict[str, int]]]:
+        clocks = range(max([*script.expected, *script.driven]) + 1)
+        sides = (script.driven, script.expected)
+        return [
+            [{self.names[id(port)]: value for port, value in side[clock]} for side in sides]
+            for clock in clocks
+        ]
+
+
+def run_blocks(
+    simulator: str, design: Design, *, seed: int, folder: Path, waves: bool = False
+) -> list[Outcome]:
+    scripts = import_module(f"{__package__}.{design.config.package}").scripts(
+        design, np.random.default_rng(seed)
+    )
+    rack = _Rack(scripts)
+    verilog = cached_export("blocks", design, lambda: to_verilog(rack, _TOP))
+    folder.mkdir(parents=True, exist_ok=True)
+    path = folder.absolute() / "scripts.json"
+    path.write_text(json.dumps({name: rack.playable(script) for name, script in scripts.items()}))
+    environment = {"TIADC_BENCH_SCRIPTS": str(path)}
+    modules = ["tiadc_sim.benches.scripts"]
+    return run_bench(
+        simulator,
+        verilog,
+        _TOP,
+        modules,
+        design.config,
+        seed=seed,
+        folder=folder,
+        waves=waves,
+        environment=environment,
+    )

@@ -1,0 +1,99 @@
+"""Writes a block's script."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+from amaranth import Signal
+from amaranth.lib import wiring
+from numpy.typing import NDArray
+
+from tiadc_rtl.blocks.pipeline import Stage
+
+Words = NDArray[np.int64]
+Rng = np.random.Generator
+FRAME = 192
+"""Samples between changes of a block's other inputs."""
+
+
+class Script:
+    """What to drive before each clock's edge, and what to expect after it. Inputs start at 0 and hold."""
+
+    def __init__(self, block: wiring.Component, rng: Rng) -> None:
+        self.block, self.rng, self.now = block, rng, 0
+        self.driven: defaultdict[int, list[tuple[Signal | None, int]]] = defaultdict(list)
+        """A port of None is `rst`."""
+        self.expected: defaultdict[int, list[tuple[Signal, int]]] = defaultdict(list)
+        for _, member, port in block.signature.flatten(block):
+            if member.flow == wiring.In:
+                self.drive(port, 0)
+
+    def drive(self, port: Signal | None, value: int, after: int = 0) -> None:
+        self.driven[self.now + after].append((port, int(value)))
+
+    def drive_all(self, ports: Iterable[Signal], values: Iterable[int], after: int = 0) -> None:
+        for port, value in zip(ports, values, strict=True):
+            self.drive(port, value, after)
+
+    def pulse(self, port: Signal | None) -> None:
+        self.drive(port, 1)
+        self.drive(port, 0, after=1)
+
+    def expect(self, ports: Sequence[Signal], values: Iterable[int], latency: int) -> None:
+        self.expected[self.now + latency - 1] += zip(ports, map(int, values), strict=True)
+
+    def reset(self) -> None:
+        """One clock of reset, which drops whatever was on its way."""
+        for clock in [clock for clock in self.expected if clock >= self.now]:
+            del self.expected[clock]
+        self.pulse(None)
+        self.now += 1
+
+    def gap(self, on_idle_clock: Callable[[], None] = lambda: None) -> None:
+        """Sometimes leaves `i` invalid for a few clocks, with rubbish on its samples."""
+        while self.rng.random() < 0.2:
+            self.drive(self.block.i.valid, 0)
+            self.drive_all(self.block.i.samples, self.rng.integers(-2, 2, len(self.block.i.samples)))
+            on_idle_clock()
+            self.now += 1
+
+    def stream(self, samples: Words, outputs: Words) -> None:
+        """For a `Stage`: plays samples with gaps, and expects `o.valid` on every clock and these outputs with it."""
+        stage: Stage = self.block
+        for beat, wanted in zip(
+            samples.reshape(-1, stage.lanes), outputs.reshape(-1, stage.lanes), strict=True
+        ):
+            self.gap(lambda: self.expect([stage.o.valid], [0], stage.latency))
+            self.drive(stage.i.valid, 1)
+            self.drive_all(stage.i.samples, beat)
+            self.expect([stage.o.valid, *stage.o.samples], [1, *wanted], stage.latency)
+            self.now += 1
+
+
+def hard_words(rng: Rng, count: int, lowest: int, highest: int) -> Words:
+    """A tone, noise, full-scale steps and the most negative word, in turn."""
+    part = count // 4
+    tone = np.round(highest * np.cos(rng.uniform(0.1, 3) * np.arange(part)))
+    noise = rng.integers(lowest, highest, part, endpoint=True)
+    steps = rng.choice([lowest, highest], count - 2 * part - part // 4)
+    return np.concatenate([tone, noise, steps, np.full(part // 4, lowest)]).astype(np.int64)
+
+
+def stage_script(
+    stage: Stage, rng: Rng, limits: tuple[int, int], start_model: Callable[[Script], Callable[[Words], Words]]
+) -> Script:
+    """Frames of hard words, from reset and again from a reset in mid-stream.
+
+    `start_model` gives a fresh function from a frame to its outputs, which may also drive the block's other inputs.
+    """
+    script = Script(stage, rng)
+    for frames in (1, 2):
+        script.reset()
+        for clock in range(stage.latency):
+            script.expect([stage.o.valid], [0], clock)
+        model = start_model(script)
+        for _ in range(frames):
+            samples = hard_words(rng, FRAME, *limits)
+            script.stream(samples, model(samples))
+    script.drive(stage.i.valid, 0)
+    return script
