@@ -71,7 +71,14 @@ def corner_skews(channels: int, skew: float) -> Reals:
 def image_power(
     skews: Reals, applied: Reals, grid: Reals, zone: int, slope: Response, curve: Response | None
 ) -> float:
-    """The worst total of a tone's images, relative to the tone, over rows of skews and a grid of frequencies."""
+    """The worst of `image_powers`."""
+    return float(image_powers(skews, applied, grid, zone, slope, curve).max())
+
+
+def image_powers(
+    skews: Reals, applied: Reals, grid: Reals, zone: int, slope: Response, curve: Response | None
+) -> Reals:
+    """The total of a tone's images, relative to the tone, for each row of skews and each frequency of a grid."""
     lines = grid[:, None] + np.arange(skews.shape[1]) / skews.shape[1]
 
     def filtered(phasors: NDArray[np.complex128], response: Response) -> NDArray[np.complex128]:
@@ -82,4 +89,4 @@ def image_power(
     corrected = sampled - s * filtered(sampled, slope)
     if curve is not None:
         corrected = sampled - s * (filtered(corrected, slope) + s / 2 * filtered(corrected, curve))
-    return float(corrected.var(axis=-1).max())
+    return np.asarray(corrected.var(axis=-1))
