@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from tiadc.jobs.analyze import analyze as analyze
     from tiadc.jobs.calibrate import calibrate as calibrate
+    from tiadc.jobs.explore import explore as explore
     from tiadc.jobs.generate import generate as generate
     from tiadc.jobs.setup import setup as setup
     from tiadc.jobs.synth import synth as synth
@@ -45,6 +46,7 @@ _HOMES = {
     "RecordError": "tiadc_lab.errors",
     "ToolError": "tiadc_tools.errors",
     "generate": "tiadc.jobs.generate",
+    "explore": "tiadc.jobs.explore",
     "setup": "tiadc.jobs.setup",
     "synth": "tiadc.jobs.synth",
 }

@@ -1,0 +1,5 @@
+"""Finds the cheapest core that meets a goal."""
+
+from .job import explore
+
+__all__ = ["explore"]

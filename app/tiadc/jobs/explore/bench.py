@@ -1,0 +1,104 @@
+"""Measures a core's bit-true model on one tone."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tiadc_lab.converter import Converter
+from tiadc_lab.metrics import decibels
+from tiadc_lab.signals import Tone
+from tiadc_lab.sinusoids import mean_square
+from tiadc_model.design import derive
+from tiadc_model.design.adaptive_fir.equations import analogue_frequency
+from tiadc_model.design.calibration import Calibration
+from tiadc_model.design.config import Config
+from tiadc_model.model import Model
+
+Codes = NDArray[np.int32]
+_PHASE = 0.4
+_FRAMES_TO_LOAD = 4
+
+
+class Case(NamedTuple):
+    """A tone and a converter. The frequency is after aliasing, and `level` 1 just reaches the top code."""
+
+    frequency: float
+    skew: tuple[float, ...]
+    level: float = 1.0
+    gain: tuple[float, ...] = ()
+    offset: tuple[float, ...] = ()
+
+
+class Reading(NamedTuple):
+    loss_db: float
+    sfdr_db: float
+    case: Case
+
+
+class Record:
+    """An odd number of whole cycles: it can be replayed, and its quantisation error has no shorter period."""
+
+    def __init__(self, config: Config, case: Case, samples: int) -> None:
+        self._case = case
+        self._cycles = 2 * math.floor(case.frequency * samples / 2) + 1
+        converter = Converter(
+            bits=config.bits, channels=config.channels, skew=case.skew, gain=case.gain, offset=case.offset
+        )
+        amplitude = case.level * (converter.full_scale - 1)
+        frequency = abs(float(analogue_frequency(self._cycles / samples, config.zone)))
+        levels = converter.levels(Tone(frequency, amplitude / converter.full_scale, _PHASE), samples)
+        self.codes: Codes = np.rint(levels).astype(np.int32)
+        # Comparing with this very record's quantisation error cancels most of the scatter between records.
+        mean_amplitude = amplitude * (1 + float(np.mean(converter.gain)))
+        self._matched_db = decibels(mean_amplitude**2 / 2, mean_square(self.codes - levels))
+
+    def read(self, output: Codes) -> Reading:
+        """Takes one period of a core's steady output. A weak tone's spurs are measured against full scale."""
+        spectrum = np.fft.rfft(output)
+        powers = spectrum.real**2 + spectrum.imag**2
+        powers[-1] /= 2
+        tone, powers[0], powers[self._cycles] = powers[self._cycles], 0, 0
+        loss = self._matched_db - decibels(tone, powers.sum())
+        return Reading(loss, decibels(tone / self._case.level**2, powers.max()), self._case)
+
+
+Settle = Callable[[Model, Codes, Case], Codes]
+"""Replays the codes until a model's loop has settled from reset, and returns the last period's output."""
+
+
+class Bench:
+    def __init__(self, config: Config) -> None:
+        self.design = derive(config)
+        self._model = Model(config)
+
+    def frozen(self, case: Case, samples: int) -> Reading:
+        """With the estimates held at the converter's true skews, as nearly as their words allow."""
+        design, model = self.design, self._model
+        words = design.from_calibration(Calibration(bits=design.config.bits, skew=case.skew))
+        for entry, word in zip(design.estimates, words, strict=True):
+            model.step(load=1, estimate_index=entry.index, load_value=word << entry.window_shift)
+        record = Record(design.config, case, samples)
+        frames = _FRAMES_TO_LOAD + 2 * design.delay_samples // design.frame_samples
+        model.process(np.resize(record.codes[::-1], frames * design.frame_samples)[::-1], freeze=True)
+        return record.read(model.process(record.codes, freeze=True))
+
+    def running(self, case: Case, samples: int, settle: Settle) -> Reading:
+        """With the loop closed, which is told nothing of the converter."""
+        record = Record(self.design.config, case, samples)
+        self._model.reset()
+        return record.read(settle(self._model, record.codes, case))
+
+
+def small_skews(config: Config, frequency: float, errors: Sequence[float]) -> list[tuple[float, ...]]:
+    """Skews of every other channel that move a full-scale tone's samples by up to these numbers of codes."""
+    slope = 2**config.bits * math.pi * abs(float(analogue_frequency(frequency, config.zone)))
+    skews = sorted({min(config.design_skew, error / slope) for error in errors})
+    return [(0.0, skew) * (config.channels // 2) for skew in skews]
+
+
+def weak_level(config: Config) -> float:
+    """−18 dBFS, or more where that would be only a few codes."""
+    return max(1 / 8, 32 / 2**config.bits)

@@ -1,0 +1,110 @@
+"""What the explorer knows of the derivative core: where it is weakest, how to settle it, and what it costs."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from tiadc_model.design.base import band_edges
+from tiadc_model.design.config import Config
+from tiadc_model.design.derivative import DerivativeDesign
+from tiadc_model.design.derivative.equations import Reals, corner_skews, image_powers
+from tiadc_model.design.derivative.ranges import KINDS, SKEW, max_offset
+from tiadc_model.model import Model
+
+from . import costs
+from .bench import Case, Codes, small_skews, weak_level
+
+_CORNERS = 2, 8
+_NEIGHBOURS = 16, 128
+"""The worst corners to look around, and the skews to try around each: in a sweep, and to confirm."""
+_SHORT_OF_HALF = 0.499
+_SETTLING_SAMPLES = 1 << 19
+_LOOP_LEVEL = 0.89
+_LOOP_MISMATCH = 0.01
+
+
+def suspects(design: DerivativeDesign, grid: Reals, dense: bool) -> Iterator[Case]:
+    """The filter's error is largest with every channel at ±the design skew, and rounding adds most close by."""
+    config, stage = design.config, design.correction.stages[-1]
+    limit, step = config.design_skew, 2.0 ** -design.rules.ranges[SKEW].word.fraction_bits
+    curve = stage.curve_filter.response if stage.curve_filter else None
+
+    def images(skews: Reals) -> Reals:
+        true, applied = (
+            rows - rows.mean(axis=1, keepdims=True) for rows in (skews, np.round(skews / step) * step)
+        )
+        return image_powers(true, applied, grid, config.zone, stage.slope_filter.response, curve)
+
+    corners = corner_skews(config.channels, 1)
+    corners = np.sign(corners - corners[:, :1])
+    # A word serves true skews up to half a step to either side of it.
+    word = round(limit / step)
+    ends = np.clip(step * np.array([word - _SHORT_OF_HALF, word - 1 + _SHORT_OF_HALF, np.inf]), -limit, limit)
+    choices = np.random.default_rng(0).integers(len(ends), size=(_NEIGHBOURS[dense], config.channels))
+    choices[: len(ends)] = np.arange(len(ends))[:, None]
+    sizes = ends[np.unique(choices, axis=0)]
+
+    found = []
+    for corner in corners[np.argsort(images(corners * limit).max(axis=1))[-_CORNERS[dense] :]]:
+        powers = images(corner * sizes)
+        row, column = np.unravel_index(powers.argmax(), powers.shape)
+        found.append(
+            (powers[row, column], Case(float(grid[column]), tuple((corner * sizes[row] + 0.0).tolist())))
+        )
+    yield from (case for _, case in sorted(found)[-2:])
+
+
+def for_loop(config: Config) -> Config:
+    return config
+
+
+def loop_cases(design: DerivativeDesign) -> Iterator[Case]:
+    """A low tone and a high one, clear of the multiples of fs/2M, with errors of gain and offset too."""
+    config, (low, high) = design.config, band_edges(design.config)
+    clear = [f for k in range(config.channels) if low < (f := (k + 0.38) / (2 * config.channels)) < high]
+    signs = (0, 1, -1, 1, 0, -1, 1, -1)[: config.channels]
+    gain = tuple(sign * min(_LOOP_MISMATCH, config.max_gain) for sign in signs)
+    offset = tuple(sign * min(_LOOP_MISMATCH * 2 ** (config.bits - 1), max_offset(config)) for sign in signs)
+    for frequency in sorted({clear[0], clear[-1]} if clear else {low + 0.8 * (high - low)}):
+        for skew in small_skews(config, frequency, (0.45, 1.8)):
+            yield Case(frequency, skew, _LOOP_LEVEL)
+        for sign, level in ((1, _LOOP_LEVEL), (-1, min(_LOOP_LEVEL, weak_level(config)))):
+            skew = tuple(sign * each * config.design_skew + 0.0 for each in signs)
+            yield Case(frequency, skew, level, gain, offset)
+
+
+def settle(model: Model, codes: Codes, case: Case) -> Codes:
+    for _ in range(math.ceil(_SETTLING_SAMPLES / len(codes))):
+        model.process(codes)
+    return model.process(codes)
+
+
+def cost(design: DerivativeDesign) -> int:
+    lanes, level, detector, channels = (
+        design.lanes,
+        design.correction.level,
+        design.detector,
+        design.config.channels,
+    )
+    total = lanes * (costs.multiplier(level.input.bits, level.gain.bits) + costs.adder(level.exact.bits))
+    for stage in design.correction.stages:
+        total += costs.constant_filter(stage.slope_filter, lanes) + costs.constant_filter(
+            stage.curve_filter, lanes
+        )
+        total += stage.direct.bits * (stage.delay + lanes * stage.latency)
+        total += lanes * (
+            costs.multiplier(stage.full_slope.bits, stage.skew.bits) + costs.adder(stage.exact.bits)
+        )
+        total += lanes * costs.multiplier(stage.curve.bits, stage.skew.bits) if stage.curve_filter else 0
+
+    notched = detector.notched.bits
+    total += lanes * (
+        2 * costs.multiplier(notched, notched)
+        + costs.multiplier(notched - detector.tilt_operand_shift, detector.slope.bits)
+    )
+    total += 6 * channels * detector.corrected.bits
+    window = detector.reading_bits + detector.window_shift
+    total += KINDS * (channels - 1) * (detector.order * 3 * window + 8 * detector.reading_bits)
+    total += 2 * sum(entry.format.bits for entry in design.estimates)
+    return total + costs.shell(design)

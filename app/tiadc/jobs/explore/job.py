@@ -1,0 +1,141 @@
+"""Puts the search, the ranking and the files together."""
+
+import math
+from collections.abc import Callable, Iterable
+from concurrent.futures import Executor
+from dataclasses import replace
+from itertools import repeat
+from numbers import Integral
+from pathlib import Path
+
+from tiadc.outputs import PathLike, check_outputs, whole_folder
+from tiadc.workers import open_executor
+from tiadc_model.design.config import Config
+from tiadc_model.design.errors import ConfigError
+from tiadc_synth.options import TARGETS
+from tiadc_tools import programs
+
+from .goal import BAND, PAPER, Goal
+from .paper_search import paper_search
+from .point import Point, Widths, widths_of
+from .ranking import size, synthesised
+from .result import CONFIG, FILES, Exploration, write_files
+from .search import BandSearch
+from .space import Space
+from .sweep import Sweep
+
+_SYNTH_POINTS, _MOST_SYNTH_POINTS = 3, 32
+_AS_CLOSE_DB = 0.02
+
+
+def explore(
+    config: Config,
+    *,
+    max_loss: float = 1.0,
+    min_sfdr: float | None = None,
+    criterion: str = BAND,
+    synth: str | None = None,
+    synth_points: int | None = None,
+    out: PathLike | None = None,
+    resume: bool = True,
+    executor: Executor | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Exploration:
+    """Sweeps the lengths and widths that `config` leaves open, and recommends the cheapest that meet the goal.
+
+    A core may lose `max_loss` dB of SNDR against a matched converter and must keep `min_sfdr` dB, anywhere in
+    the band and at any skew up to the design skew. `criterion="paper"` judges as the paper's Table I does.
+    With `synth` ("asic", "ecp5" or "xilinx"), the best `synth_points` (3) are synthesised and the smallest wins.
+    `out` gets config.toml, points.csv, exploration.json and pareto.png.
+
+    Points run on `executor`, on the Dask cluster at `scheduler`, or on `workers` processes (one for each core).
+    Finished points are kept in the cache, and with `resume` are not measured again.
+    """
+    if not isinstance(config, Config):
+        raise ConfigError(f"explore takes a tiadc.Config first, not {type(config).__name__}")
+    goal, count = Goal(max_loss, min_sfdr, criterion), _finalist_count(synth, synth_points)
+    if out is not None:
+        check_outputs(Path(out) / name for name in FILES)
+    if synth is not None and executor is None and scheduler is None:
+        programs.find("yosys")
+    space = Space(config)
+
+    def config_of(point: Point) -> Config:
+        names = Widths._fields[:2] if criterion == PAPER else Widths._fields
+        return space.vary(Widths(), **{name: getattr(point, name) for name in names}).applied_to(config)
+
+    with open_executor(executor, workers, scheduler) as pool:
+        sweep = Sweep(config, criterion, pool, resume=resume, progress=progress)
+        if criterion == PAPER:
+            finalists = [choice.core] if (choice := paper_search(sweep, space, goal)) else []
+        else:
+            finalists = BandSearch(sweep, space, goal).finalists(count)
+        if synth is not None:
+            finalists = list(pool.map(synthesised, finalists, map(config_of, finalists), repeat(synth)))
+    if not sweep.points:
+        raise ConfigError(sweep.refusals[0])
+    if progress:
+        progress(sweep.measured + sweep.resumed, sweep.measured + sweep.resumed)
+
+    points = _marked(sweep.points, finalists, goal)
+    best = points[widths_of(min(finalists, key=size))] if finalists else None
+    result = Exploration(
+        recommended=best,
+        closest=None if best else _closest(points.values(), goal),
+        config=config_of(best) if best else None,
+        points=tuple(points.values()),
+        max_loss=float(max_loss),
+        min_sfdr=None if min_sfdr is None else float(min_sfdr),
+        criterion=criterion,
+        swept=space.swept,
+        measured=sweep.measured,
+        resumed=sweep.resumed,
+        warnings=tuple(_warnings(sweep, None if best else out)),
+    )
+    if out is not None:
+        with whole_folder(out) as staging:
+            write_files(result, staging)
+    return result
+
+
+def _finalist_count(synth: str | None, synth_points: int | None) -> int:
+    if synth is None:
+        if synth_points is not None:
+            raise ConfigError("--synth-points needs --synth, such as --synth asic")
+        return 1
+    if synth not in TARGETS:
+        raise ConfigError(f"--synth must be one of {', '.join(TARGETS)}, not {synth!r:.40}")
+    count = _SYNTH_POINTS if synth_points is None else synth_points
+    if not (isinstance(count, Integral) and 1 <= count <= _MOST_SYNTH_POINTS):
+        raise ConfigError(f"--synth-points must be from 1 to {_MOST_SYNTH_POINTS}, not {count!r:.40}")
+    return int(count)
+
+
+def _marked(points: Iterable[Point], finalists: Iterable[Point], goal: Goal) -> dict[Widths, Point]:
+    """Takes the points cheapest first, and marks those that lose less than every cheaper one."""
+    chosen, marked, least = {widths_of(point): point for point in finalists}, {}, math.inf
+    for point in points:
+        widths = widths_of(point)
+        meets_goal = widths in chosen or goal.met_by(point)
+        marked[widths] = replace(
+            chosen.get(widths, point), meets_goal=meets_goal, pareto=point.loss_db < least
+        )
+        least = min(least, point.loss_db)
+    return marked
+
+
+def _closest(points: Iterable[Point], goal: Goal) -> Point:
+    """The cheapest of those that miss by the least. If the loop is what failed, only its runs tell."""
+    missing = [point for point in points if not point.meets_goal]
+    missing = [point for point in missing if point.confirmed] or missing
+    least = min(map(goal.shortfall, missing))
+    return next(point for point in missing if goal.shortfall(point) <= least + _AS_CLOSE_DB * min(1, least))
+
+
+def _warnings(sweep: Sweep, folder_without_winner: PathLike | None) -> Iterable[str]:
+    if refusals := sweep.refusals:
+        yield f"{len(refusals)} of the cores tried cannot be built; for the first, {refusals[0]}"
+    if folder_without_winner is not None and (stale := Path(folder_without_winner) / CONFIG).exists():
+        yield f"{stale} is from an earlier run, and does not meet this goal"

@@ -1,0 +1,40 @@
+"""An exploration's plot of loss against cost."""
+
+import math
+from collections.abc import Sequence
+
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, FormatStrFormatter
+
+from tiadc.jobs.explore.point import Point
+from tiadc.jobs.explore.result import Exploration
+from tiadc_lab.plots import COLOURS, panels
+
+_LEAST_LOSS_DB = 0.003
+"""The foot of the logarithmic axis. Smaller losses are the measurement's scatter."""
+
+
+def _places(points: Sequence[Point]) -> tuple[list[int], list[float]]:
+    return [point.cost for point in points], [max(point.loss_db, _LEAST_LOSS_DB) for point in points]
+
+
+def pareto_plot(result: Exploration) -> Figure:
+    figure, (axes,) = panels(height=5.0)
+    for meets, colour, label in ((False, "#a5adb6", "misses the goal"), (True, COLOURS[2], "meets the goal")):
+        if points := [point for point in result.points if point.meets_goal == meets]:
+            axes.plot(*_places(points), "o", color=colour, markersize=4, label=label)
+    front = [point for point in result.points if point.pareto]
+    axes.step(*_places(front), where="post", color=COLOURS[0], linewidth=1.2, label="Pareto front")
+    if 0 < result.max_loss < math.inf:
+        axes.axhline(result.max_loss, color="black", linestyle="--", linewidth=0.8, label="allowed loss")
+    if best := result.recommended or result.closest:
+        name = "recommended" if result.recommended else "closest"
+        label = f"{name}: {best.taps} taps of {best.coefficient_bits} bits"
+        axes.plot(*_places([best]), "*", color=COLOURS[1], markersize=15, label=label)
+    axes.set(
+        yscale="log", xlabel="Cost (full adders and flip-flops, estimated)", ylabel="Worst SNDR loss (dB)"
+    )
+    axes.xaxis.set_major_formatter(EngFormatter())
+    axes.yaxis.set_major_formatter(FormatStrFormatter("%g"))
+    figure.legend(loc="outside upper center", ncols=5, frameon=False)
+    return figure

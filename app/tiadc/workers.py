@@ -1,0 +1,91 @@
+"""Where sweeps run: the caller's executor, a Dask cluster, or a process for each core."""
+
+import os
+import threading
+import time
+import warnings
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor, Executor, ThreadPoolExecutor
+from contextlib import contextmanager
+from numbers import Integral
+
+from tiadc_model.design.errors import ConfigError
+from tiadc_tools.errors import ToolError
+
+MAX_WORKERS = 1024
+_CONNECT_SECONDS = 5
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+@contextmanager
+def open_executor(
+    executor: Executor | None = None, workers: int | None = None, scheduler: str | None = None
+) -> Iterator[Executor]:
+    """Takes at most one of the three. The caller's own executor stays open."""
+    if sum(choice is not None for choice in (executor, workers, scheduler)) > 1:
+        raise ConfigError("--workers, --scheduler and an executor each say where to run; give only one")
+    if workers is not None and not (isinstance(workers, Integral) and 1 <= workers <= MAX_WORKERS):
+        raise ConfigError(f"--workers must be a whole number from 1 to {MAX_WORKERS}, not {workers!r:.40}")
+    if executor is not None and not isinstance(executor, Executor):
+        raise ConfigError(
+            f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}; "
+            "a Dask client gives one with get_executor()"
+        )
+    try:
+        if executor is not None:
+            yield executor
+        else:
+            with _local(workers) if scheduler is None else _cluster(scheduler) as opened:
+                yield opened
+    except BrokenExecutor as error:
+        raise ToolError(
+            "a worker stopped before it had finished, perhaps for want of memory; run again with fewer --workers"
+        ) from error
+
+
+def _leave_with(parent: int) -> None:
+    """A worker whose parent is killed would otherwise wait for work for ever."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def _local(workers: int | None) -> Iterator[Executor]:
+    # loky's workers do not import the caller's script, so that needs no guard and may be a notebook.
+    import loky
+
+    count = int(workers or loky.cpu_count())
+    if count == 1:
+        with ThreadPoolExecutor(1) as thread:
+            yield thread
+        return
+    pool = loky.ProcessPoolExecutor(count, initializer=_leave_with, initargs=(os.getpid(),), env=_ONE_THREAD)
+    try:
+        yield pool
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Executor]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ToolError("--scheduler needs Dask; install it with: pip install 'tiadc[dask]'") from None
+    if not str(address).strip():
+        raise ConfigError("--scheduler needs an address, such as tcp://HOST:8786")
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise ToolError(
+            f"no Dask scheduler answers at {address!r:.80}; start one, and give its address as tcp://HOST:PORT"
+        ) from error
+    with client:
+        if not client.nthreads():
+            warnings.warn(f"the scheduler at {address} has no workers yet; waiting for one", stacklevel=2)
+        yield client.get_executor(pure=False)
