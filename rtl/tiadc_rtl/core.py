@@ -1,28 +1,65 @@
 """The top level."""
 
-from amaranth import Module
+from collections.abc import Iterable
+
+from amaranth import ClockDomain, Module
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In
 
 from tiadc_model.design import derive
+from tiadc_model.design.base import Port
+from tiadc_model.design.bus import core_ports, has_bus
 from tiadc_model.design.config import Config
 
+from .bus.crossing import Crossing
+from .bus.register_file import RegisterFile
+from .bus.slave import CHANNEL_PORTS, Slave
 from .shell import Shell, members
 
 
 class Core(wiring.Component):
-    """A core for your own Amaranth design, with the Verilog's ports. `clk` and `rst` are the `sync` domain's."""
+    """A core for your own Amaranth design, with the Verilog's ports.
+
+    `clk` and `rst` are the `sync` domain's. A bus's `s_axi_aclk` and `s_axi_aresetn` are plain inputs.
+    """
 
     def __init__(self, config: Config) -> None:
         self.config = config
         self._design = design = derive(config)
         self.delay_samples, self.latency_clocks = design.delay_samples, design.latency_clocks
-        super().__init__(members(design.stream_ports + design.control_ports))
+        super().__init__(members(core_ports(design)))
 
     def elaborate(self, platform: object) -> Module:
-        m = Module()
-        m.submodules.shell = shell = Shell(self._design)
-        for name, member in shell.signature.members.items():
-            outer, inner = getattr(self, name), getattr(shell, name)
-            m.d.comb += inner.eq(outer) if member.flow == In else outer.eq(inner)
+        m, design = Module(), self._design
+        m.submodules.shell = shell = Shell(design)
+        _join(m, self, shell, design.stream_ports)
+        _join(m, self._add_bus(m) if has_bus(design) else self, shell, design.control_ports)
         return m
+
+    def _add_bus(self, m: Module) -> RegisterFile:
+        m.domains.bus = domain = ClockDomain(local=True)
+        m.submodules.slave = slave = Slave(self._design)
+        m.submodules.crossing = crossing = Crossing()
+        m.submodules.registers = registers = RegisterFile(self._design)
+        _join(m, self, slave, CHANNEL_PORTS)
+        m.d.comb += [
+            domain.clk.eq(self.s_axi_aclk),
+            domain.rst.eq(~self.s_axi_aresetn),
+            crossing.valid.eq(slave.valid),
+            crossing.access.eq(slave.access),
+            slave.done.eq(crossing.done),
+            slave.failed.eq(crossing.failed),
+            slave.answer.eq(crossing.answer),
+            registers.strobe.eq(crossing.strobe),
+            registers.access.eq(crossing.arrived),
+            registers.s_axis_tvalid.eq(self.s_axis_tvalid),
+            crossing.reply.eq(registers.reply),
+        ]
+        return registers
+
+
+def _join(m: Module, outer: wiring.Component, inner: wiring.Component, ports: Iterable[Port]) -> None:
+    """Connects the ports of the same names. Their directions are `inner`'s."""
+    for name, member in members(ports).items():
+        far, near = getattr(outer, name), getattr(inner, name)
+        m.d.comb += near.eq(far) if member.flow == In else far.eq(near)

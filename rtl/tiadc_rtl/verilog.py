@@ -94,6 +94,6 @@ def _tidy(module: str) -> str:
     # Yosys wakes each `always @*` with an initialised dummy register. A ROM's address does that itself.
     module = re.sub(r"(?m)^.*\$verilog_backend.*\n", "", module)
     # Some tools stumble on escaped names, and `$` is legal inside a plain one.
-    module = re.sub(r"\\([A-Za-z_]\w*\$\d+) ", r"\1", module)
+    module = re.sub(r"\\([A-Za-z_]\w*(?:\$\d+)+) ", r"\1", module)
     is_multiplier = _name(module).rpartition(_SEPARATOR)[2].startswith(multiplier.MODULE_PREFIX + "_")
     return "(* keep_hierarchy *)\n" * (is_multiplier and _SEPARATOR in _name(module)) + module

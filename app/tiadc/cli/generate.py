@@ -34,7 +34,8 @@ def _text(result: "Generated") -> str:
     lanes = "1 lane" if facts["lanes"] == 1 else f"{facts['lanes']} lanes"
     return "\n".join(
         [
-            f"{facts['top']}: {facts['architecture']}, {options['bits']} bits, {facts['channels']} channels, {lanes}",
+            f"{facts['top']}: {facts['architecture']}, {options['bits']} bits, "
+            f"{facts['channels']} channels, {lanes}",
             f"  {facts['taps']} taps of {facts['coefficient_bits']} bits, {facts['multipliers']} multipliers",
             f"  delay {facts['delay_samples']} samples, latency {facts['latency_clocks']} clocks",
             f"  loss {loss['design_skew']:z.2f} dB at the design skew of {options['design_skew']:g}, "

@@ -108,6 +108,12 @@ class Design(ABC):
         return self.config.lanes
 
     @property
+    def sizes(self) -> dict[str, int]:
+        """The options that every architecture works out."""
+        names = "taps", "coefficient_bits", "estimate_bits", "detector_bits"
+        return {name: getattr(self, name) for name in names}
+
+    @property
     def frame_beats(self) -> int:
         return self.frame_samples // self.lanes
 

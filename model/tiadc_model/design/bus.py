@@ -7,8 +7,10 @@ from .base import Design, Port
 ADDRESS_BITS = 12
 """4 KiB, the least that an interconnect gives a slave, so that no register has an alias."""
 DATA_BITS = 32
-TIMEOUT_CLOCKS = 4096
+TIMEOUT_CLOCKS = 1024
 """Bus clocks that an access waits for the sample clock's side before it fails."""
+SLOWEST_RATIO = 32
+"""No access times out while the sample clock's period is at most this many of the bus clock's."""
 
 
 class Response(IntEnum):

@@ -1,0 +1,59 @@
+"""The registers that drive the shell's control ports. They run on the sample clock, and `rst` resets them."""
+
+from dataclasses import replace
+
+from amaranth import Cat, Module, Signal, Value
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from tiadc_model.design.base import Design
+from tiadc_model.design.bus import DATA_BITS
+from tiadc_model.design.registers import ESTIMATE, FLAGS, STATUS, Access, registers_of
+
+from ..blocks.beat_counter import every_nth_beat
+from ..shell import members
+from .access import ACCESS, selects
+
+
+class RegisterFile(wiring.Component):
+    """Acts on `access` at `strobe`, and has its `reply` one clock later. A field drives the port of its name."""
+
+    def __init__(self, design: Design) -> None:
+        self._design = design
+        facing = {"input": "output", "output": "input"}
+        control = members(replace(port, direction=facing[port.direction]) for port in design.control_ports)
+        super().__init__(
+            control | {"strobe": In(1), "access": In(ACCESS), "reply": Out(DATA_BITS), "s_axis_tvalid": In(1)}
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m, access = Module(), self.access
+        writing = self.strobe & access.write
+        m.d.comb += [
+            self.estimate_index.eq(access.word[: len(self.estimate_index)]),
+            self.load_value.eq(access.data),
+            self.load.eq(writing & selects(access.word, ESTIMATE)),
+        ]
+        whole_words = {ESTIMATE: self.estimate, FLAGS: self.flags, STATUS: self._load_pending(m)}
+        for register in registers_of(self._design):
+            with m.If(selects(access.word, register)):
+                if register in whole_words:
+                    m.d.comb += self.reply.eq(whole_words[register])
+                for field in register.fields if register.writable else ():
+                    port, place = getattr(self, field.name), slice(field.lowest, field.lowest + field.bits)
+                    if register.access is Access.PULSE:
+                        m.d.comb += port.eq(writing & access.data[place])
+                    else:
+                        m.d.comb += self.reply[place].eq(port)
+                        with m.If(writing):
+                            m.d.sync += port.eq(access.data[place])
+        return m
+
+    def _load_pending(self, m: Module) -> Value:
+        """High from a load until the last beat of its frame has left, which is when the window shows it."""
+        design = self._design
+        last = every_nth_beat(m, self.s_axis_tvalid, design.frame_beats, design.frame_beats)
+        waiting, on_its_way = Signal(), Signal(design.latency_clocks)
+        loaded = waiting | self.load
+        m.d.sync += [waiting.eq(loaded & ~last), on_its_way.eq(Cat(loaded & last, on_its_way[:-1]))]
+        return waiting | on_its_way.any()

@@ -1,0 +1,27 @@
+from amaranth import Elaboratable, Module, Signal, Value
+
+from ..blocks.rom import look_up
+
+
+class Synchroniser(Elaboratable):
+    """Brings a register of another clock into `domain`, through two flip-flops.
+
+    It takes the register itself and no port for it, so that the register keeps its name in the Verilog.
+    """
+
+    def __init__(self, register: Signal, domain: str, init: int) -> None:
+        self._register, self._domain, self._init = register, domain, init
+        self.level = Signal()
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        first, second = (Signal(name=f"stage_{number}", init=self._init) for number in (1, 2))
+        m.d[self._domain] += [first.eq(self._register), second.eq(first)]
+        # A wire in hardware. In simulation its `if` reads X, from a side that never had a clock, as 0.
+        m.d.comb += self.level.eq(look_up(m, second, {1: 1}, 1, "known"))
+        return m
+
+
+def synchronised(m: Module, register: Signal, domain: str, name: str, init: int = 0) -> Value:
+    m.submodules[f"{name}_sync"] = synchroniser = Synchroniser(register, domain, init)
+    return synchroniser.level

@@ -1,0 +1,122 @@
+"""A core with a bus: both clocks, a master, a stream of samples, and a record of what reaches the shell."""
+
+import logging
+from collections.abc import Iterator
+from itertools import cycle
+from typing import Any
+
+import cocotb
+import numpy as np
+from cocotb.clock import Clock
+from cocotb.triggers import ClockCycles
+from cocotbext.axi import AxiLiteBus, AxiLiteMaster
+from cocotbext.axi.axil_channels import AxiLiteAWTransaction, AxiLiteWTransaction
+
+from tiadc_model.design import derive
+from tiadc_model.design.bus import Response
+
+from ..ports import rows
+from ..stimulus import regression
+from .scoreboard import Scoreboard, read
+from .setting import config_under_test, seed_under_test
+
+ALL_BYTES = 0b1111
+_SAMPLE_PORTS = ("s_axis_tdata", "s_axis_tvalid")
+
+
+class Rig:
+    """Starts the bus clock alone. The scoreboard compares the sample side with the model from the first `rst`."""
+
+    def __init__(self, dut: Any, sample_ps: int, bus_ps: int) -> None:
+        self.dut, self.design = dut, derive(config_under_test())
+        self.rng = np.random.default_rng([seed_under_test(), sample_ps, bus_ps])
+        self.flowing = False
+        self.loads: list[tuple[int, int]] = []
+        """The index and the unsigned value of each load that the shell has had."""
+        self.clears = 0
+        self.shown: set[tuple[int | str, int | str]] = set()
+        """Each estimate that the shell has shown, with its index, and each value of ("flags", flags)."""
+        for port in ("rst", "s_axi_aresetn", *_SAMPLE_PORTS):
+            getattr(dut, port).value = 0
+        self.sample_clock = Clock(dut.clk, sample_ps, "ps")
+        Clock(dut.s_axi_aclk, bus_ps, "ps").start(start_high=False)
+        logging.getLogger(f"cocotb.{dut._name}.s_axi").setLevel(logging.ERROR)
+        self.scoreboard = Scoreboard(dut)
+        cocotb.start_soon(self._feed())
+
+    async def start_bus(self) -> None:
+        dut = self.dut
+        await ClockCycles(dut.s_axi_aclk, 2)
+        bus = AxiLiteBus.from_prefix(dut, "s_axi")
+        self.master = AxiLiteMaster(bus, dut.s_axi_aclk, dut.s_axi_aresetn, reset_active_level=False)
+        await self.reset_bus()
+
+    async def start_samples(self) -> None:
+        self.dut.rst.value = 1
+        self.sample_clock.start(start_high=False)
+        await self.dut.clk.rising_edge
+        await self.dut.clk.falling_edge
+        self.dut.rst.value = 0
+        cocotb.start_soon(self._watch_shell())
+
+    async def reset_bus(self) -> None:
+        await _pulse(self.dut.s_axi_aclk, self.dut.s_axi_aresetn, 0)
+
+    async def reset_samples(self) -> None:
+        await _pulse(self.dut.clk, self.dut.rst, 1)
+
+    def stall_every_channel(self) -> None:
+        def stalls() -> Iterator[bool]:
+            while True:
+                yield from [True] * int(self.rng.choice([0, 1, 2, 7, 25]))
+                yield from [False] * int(self.rng.integers(1, 6))
+
+        writer, reader = self.master.write_if, self.master.read_if
+        for channel in (
+            writer.aw_channel,
+            writer.w_channel,
+            writer.b_channel,
+            reader.ar_channel,
+            reader.r_channel,
+        ):
+            channel.set_pause_generator(stalls())
+
+    async def write(self, offset: int, value: int, strobes: int = ALL_BYTES) -> Response:
+        """Straight on the channels, which take any pattern of strobes, with live data in every byte."""
+        channels = self.master.write_if
+        channels.aw_channel.send_nowait(AxiLiteAWTransaction(awaddr=offset))
+        channels.w_channel.send_nowait(AxiLiteWTransaction(wdata=value % (1 << 32), wstrb=strobes))
+        return Response(int((await channels.b_channel.recv()).bresp))
+
+    async def read(self, offset: int) -> tuple[Response, int]:
+        answer = await self.master.read(offset, 4)
+        return Response(int(answer.resp)), int.from_bytes(answer.data, "little")
+
+    async def _feed(self) -> None:
+        stimulus = regression(self.design, seed_under_test())[list(_SAMPLE_PORTS)]
+        for row in cycle(rows(stimulus)):
+            await self.dut.clk.falling_edge
+            while not self.flowing:
+                self.dut.s_axis_tvalid.value = 0
+                await self.dut.clk.falling_edge
+            for port, value in row.items():
+                getattr(self.dut, port).value = value
+
+    async def _watch_shell(self) -> None:
+        shell = self.dut.shell
+        index = 0
+        while True:
+            await self.dut.clk.falling_edge
+            self.shown |= {(index, read(shell.estimate)), ("flags", read(shell.flags))}
+            index = int(shell.estimate_index.value)
+            self.clears += int(shell.clear_flags.value)
+            if shell.load.value:
+                self.loads.append((index, int(shell.load_value.value)))
+
+
+async def _pulse(clock: Any, reset: Any, level: int) -> None:
+    """One clock long."""
+    await clock.falling_edge
+    reset.value = level
+    await clock.falling_edge
+    reset.value = 1 - level
