@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +13,8 @@ from tiadc_lab.sinusoids import Floats, Phasors, Sinusoids, alias, refine
 MIN_SAMPLES_PER_CHANNEL = 8
 # Nearer than this to a multiple of fs/2M, each channel sees too little of a cycle to fit.
 UNFITTABLE_BINS = 0.1
+_DEVIATIONS = 3
+_REPEATING_SHARE = 0.9
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,11 @@ class Mismatch(ByChannel):
     """Offset in the record's units, gain as a fraction and skew in periods, with standard uncertainties."""
 
     uncertainty: ByChannel
+
+    def exceeds(self, name: str, limit: float = 1e-9) -> bool:
+        """Whether some channel's error of this kind is larger than the limit, beyond doubt."""
+        doubts = _DEVIATIONS * np.array(getattr(self.uncertainty, name))
+        return bool((np.abs(getattr(self, name)) - doubts > limit).any())
 
 
 @dataclass(frozen=True)
@@ -90,7 +98,15 @@ def fit_channels(record: Floats, channels: int, near: float) -> ChannelFits:
         along, across = np.array([phasor.real, phasor.imag]) ** 2 / (abs(phasor) ** 4 or math.nan)
         spreads = real[0], along * real[1] + across * imaginary[1], across * real[1] + along * imaginary[1]
         variances[:, channel] = np.array(spreads) * (rest @ rest) / (len(samples) - 3)
+    variances *= _repeats(record, channels, frequency)
     return ChannelFits(frequency, means, phasors, variances[0], variances[1], variances[2], left)
+
+
+def _repeats(record: Floats, channels: int, frequency: float) -> float:
+    """With a round frequency and no noise the codes repeat, and then only their first period counts."""
+    period = math.lcm(Fraction(frequency).limit_denominator(len(record) // 2).denominator, channels)
+    repeating = 2 * period <= len(record) and np.mean(record[period:] == record[:-period]) > _REPEATING_SHARE
+    return len(record) / period if repeating else 1.0
 
 
 def mismatch_of(fits: ChannelFits, zone: int = 1) -> Mismatch:

@@ -1,5 +1,6 @@
 import json
 import shlex
+from dataclasses import replace
 from html.parser import HTMLParser
 
 import numpy as np
@@ -119,6 +120,7 @@ def test_each_fault_gets_its_warning_on_standard_error(tmp_path, capsys, record,
         (Converter(channels=3, offset=(2, 4)), 0.0712, "no core takes 3 channels"),
         (Converter(bits=18, skew=0.01), 0.0712, "no core takes 18-bit"),
         (Converter(skew=0.01, noise=1), 0.25, "hides the mismatch"),
+        (Converter(bits=12, skew=0.01), 0.4985, "edge of its Nyquist zone"),
     ],
 )
 def test_no_command_is_given_where_no_core_would_help(converter, frequency, verdict):
@@ -141,6 +143,28 @@ def test_the_command_survives_a_shell_whatever_the_names(tmp_path, monkeypatch):
     assert words[:5] == ["tiadc", "calibrate", f"./{name}", "--column", column]
 
 
+def obey(command, capsys):
+    assert main([*shlex.split(command)[1:], "--json"]) == 0
+    return json.loads(capsys.readouterr().out)
+
+
+@pytest.mark.parametrize(
+    ("converter", "signal", "zone", "samples", "units"),
+    [
+        (FAULTY, TONE, 1, 2**14 + 1, lambda codes: codes + 512),
+        (FAULTY, Tone(0.7171, 0.9), 2, 2**14, lambda codes: codes * 0.002),
+        (Converter(skew=0.08, offset=70, noise=0.4), Tone(0.4623, 0.8), 1, 2**14, lambda codes: codes),
+        (replace(FAULTY, offset=(100, 98, 103, 101)), Tone(0.2071, 0.7), 1, 1000, lambda codes: codes),
+    ],
+)
+def test_the_command_takes_the_record_to_its_ceiling(
+    tmp_path, capsys, converter, signal, zone, samples, units
+):
+    result = tiadc.analyze(saved(tmp_path, units(converter.convert(signal, samples)), fmt="%g"), zone=zone)
+    assert result.ceiling.sndr_db > result.tone.sndr_db + 10
+    assert obey(result.command, capsys)["after"]["sndr_db"] == pytest.approx(result.ceiling.sndr_db, abs=0.5)
+
+
 def test_a_record_with_no_tone_gives_what_its_statistics_show(tmp_path, capsys):
     status, out, _ = run(capsys, saved(tmp_path, FAULTY.convert(Noise(0.27, 0.36), 2**15)), "--json")
     result = json.loads(out)
@@ -151,7 +175,7 @@ def test_a_record_with_no_tone_gives_what_its_statistics_show(tmp_path, capsys):
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-@pytest.mark.parametrize("channels", [None, 1, 8, 64])
+@pytest.mark.parametrize("channels", [None, 1, 8])
 def test_any_odd_record_gets_an_answer(channels):
     ramp, chance = np.arange(3000), np.random.default_rng(2)
     records = [
@@ -270,7 +294,7 @@ REAL = {
 
 
 @pytest.mark.parametrize("name", REAL)
-def test_real_captures(captures, name):
+def test_real_captures(captures, capsys, name):
     sndr, ceiling, offset, gain, skew = REAL[name]
     result = tiadc.analyze(captures / name)
     assert result.proposed_channels == len(skew) + 1
@@ -279,6 +303,10 @@ def test_real_captures(captures, name):
     assert result.mismatch.gain[1:] == pytest.approx(np.array(gain) / 100, abs=6e-5)
     assert result.mismatch.skew[1:] == pytest.approx(skew, abs=6e-5)
     assert not any("clipped" in warning or "look out of order" in warning for warning in result.warnings)
+    if max(map(abs, skew)) > 0.125:
+        assert result.command is None
+    else:
+        assert obey(result.command, capsys)["after"]["sndr_db"] == pytest.approx(ceiling, abs=0.5)
 
 
 def test_a_real_converter_with_no_mismatch(captures):

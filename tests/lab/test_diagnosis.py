@@ -54,6 +54,12 @@ def test_uncertainties_are_the_real_scatter(signal, samples):
     assert np.sqrt(np.mean(np.square(scores), axis=(0, 2))) == pytest.approx(1, abs=0.25)
 
 
+def test_codes_that_only_repeat_do_not_shrink_the_uncertainties():
+    truths = [converter(4, seed, noise=0) for seed in range(20)]
+    scores = [deviations(diagnose(t.convert(Tone(0.312, 0.8, 1), N), 4).mismatch, t) for t in truths]
+    assert np.sqrt(np.mean(np.square(scores))) == pytest.approx(1, abs=0.25)
+
+
 def test_the_skew_only_ceiling_keeps_gain_and_offset():
     tone = Tone(0.4123, 0.9)
     found = diagnose(Converter(skew=0.03, gain=0.01, offset=2).convert(tone, N))

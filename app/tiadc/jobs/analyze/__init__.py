@@ -55,7 +55,7 @@ def analyze(
         values, channels and int(channels), zone=zone, lanes=capture.lanes, full_scale=full_scale
     )
     clipped = clipped_samples(values, capture.limits)
-    verdict, command = advise(found, capture, zone, sample_rate)
+    verdict, command = advise(found, capture, float(values.mean()), zone, sample_rate)
     notes = [*capture.notes, *_notes(found, channels, full_scale)]
     if start + len(values) < capture.samples:
         notes.append(f"all but min and max come from the first {len(values):,} samples")

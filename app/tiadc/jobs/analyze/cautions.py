@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from tiadc.jobs.analyze.advice import MAX_GAIN, MAX_SKEW, beyond
+from tiadc.jobs.analyze.command import MAX_GAIN, MAX_SKEW
 from tiadc_lab.diagnosis import Diagnosis
 from tiadc_lab.line_search import HARMONICS
 from tiadc_lab.mismatch import distance_from_blind_spot
@@ -30,12 +30,12 @@ def cautions(found: Diagnosis, samples: int, clipped: int) -> Iterator[str]:
             f"{', '.join(map(str, order))}. If not, the skews are as large as they read"
         )
     elif found.mismatch:
-        if beyond(found.mismatch, "skew", MAX_SKEW):
+        if found.mismatch.exceeds("skew", MAX_SKEW):
             yield (
                 f"a skew is beyond the ±{MAX_SKEW} sample periods that a core can follow. "
                 "Check the clock phases, --zone, and whether the channels or lanes are out of order"
             )
-        if beyond(found.mismatch, "gain", MAX_GAIN):
+        if found.mismatch.exceeds("gain", MAX_GAIN):
             yield (
                 f"a gain is beyond the ±{MAX_GAIN:.0%} that a core can follow. Check for a dead channel, "
                 "or a second tone on an image's frequency"

@@ -1,0 +1,110 @@
+"""The `tiadc calibrate` command that suits a record."""
+
+import math
+import shlex
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tiadc_lab.capture import Capture
+from tiadc_lab.diagnosis import Diagnosis
+from tiadc_lab.errors import RecordError
+from tiadc_lab.mismatch import Mismatch
+from tiadc_lab.sinusoids import Floats
+from tiadc_model.design import derive
+from tiadc_model.design.config import DERIVATIVE, OPTIONS, Config
+from tiadc_model.design.derivative.ranges import max_offset
+from tiadc_model.design.options import flag_of
+
+LIMITS = {name: option.limits for name, option in OPTIONS.items() if option.limits}
+MAX_SKEW = LIMITS["max_skew"][1]
+MAX_GAIN = LIMITS["max_gain"][1]
+_HEADROOM = 1.3
+_SAMPLES_TO_SETTLE = 2**18
+# Where a repeated record starts again, the signal jumps. In a shorter record the jumps mislead the core.
+_FEWEST_TO_REPEAT = 4096
+_ALWAYS_DESIGNABLE_BANDWIDTH = 0.49
+
+
+@dataclass(frozen=True)
+class Command:
+    """It uses the derivative core, which corrects all three errors and has no step size to tune."""
+
+    found: Diagnosis
+    mismatch: Mismatch
+    capture: Capture
+    mean: float
+
+    @property
+    def is_foreground(self) -> bool:
+        """Whether the core is handed the measured mismatch, instead of finding it."""
+        shows_mismatch = any(map(self.mismatch.exceeds, self.mismatch.by_name()))
+        return self.capture.samples < _FEWEST_TO_REPEAT and shows_mismatch
+
+    def text(self, zone: int, sample_rate: float | None) -> str:
+        """Raises `ConfigError` if no filter can reach the tone."""
+        paths = [str(path) for path in self.capture.paths] or ["CAPTURE"]
+        words = ["tiadc", "calibrate", *(f"./{path}" if path.startswith("-") else path for path in paths)]
+        words += self.capture.core_flags
+        for name, value in self._options(zone).items():
+            if isinstance(value, tuple):
+                # Without the equals sign, a list that starts with a minus would read as a flag.
+                words.append(f"{flag_of(name)}={','.join(f'{item:.5g}' for item in value)}")
+            else:
+                words += [flag_of(name), str(value)]
+        if sample_rate != self.capture.sample_rate:
+            words += ["--sample-rate", f"{sample_rate:.12g}"]
+        if self.is_foreground:
+            words.append("--freeze")
+        elif _FEWEST_TO_REPEAT <= self.capture.samples < 4 * _SAMPLES_TO_SETTLE:
+            words += ["--repeat", str(math.ceil(_SAMPLES_TO_SETTLE / self.capture.samples) + 1)]
+        return shlex.join(words)
+
+    def _options(self, zone: int) -> dict[str, Any]:
+        fewest, most = LIMITS["bits"]
+        bits = int(max(self.capture.bits or most, fewest))
+        options: dict[str, Any] = {"architecture": DERIVATIVE, "channels": self.found.channels, "bits": bits}
+        if zone != Config.zone:
+            options["zone"] = zone
+        if tone := self.found.tone:
+            edge = tone.frequency if zone == 1 else max(tone.frequency, 0.5 - tone.frequency)
+            if edge > Config.bandwidth + 1e-4:
+                options["bandwidth"] = min(_round_up(edge + 0.0005, 0.001), LIMITS["bandwidth"][1])
+        errors = {name: self._sure(name) for name in self.mismatch.by_name()}
+        errors["offset"] = self._in_codes(errors["offset"], errors["gain"], bits)
+        skew, offset = (float(np.abs(errors[name]).max()) * _HEADROOM for name in ("skew", "offset"))
+        if skew > Config.max_skew:
+            options["max_skew"] = min(_round_up(skew, 0.005), MAX_SKEW)
+        if offset > max_offset(Config(**options)):
+            options["max_offset"] = min(math.ceil(offset), 2 ** (bits - 2))
+        if self.is_foreground and skew > Config.design_skew * _HEADROOM**2:
+            # A running loop makes up for the filter's error at the tone, but a frozen one cannot.
+            options["design_skew"] = min(_round_up(skew / _HEADROOM, 0.001), MAX_SKEW)
+        config = Config(**options)
+        if self.is_foreground:
+            limits = {"offset": max_offset(config), "gain": config.max_gain, "skew": config.max_skew}
+            for name, limit in limits.items():
+                if errors[name].any():
+                    options[f"initial_{name}"] = tuple(np.clip(errors[name][1:], -limit, limit))
+        if config.bandwidth > _ALWAYS_DESIGNABLE_BANDWIDTH:
+            derive(config)
+        return options
+
+    def _sure(self, name: str) -> Floats:
+        """The errors of this kind, or zeros if they may be only noise."""
+        values = np.array(getattr(self.mismatch, name))
+        return values if self.mismatch.exceeds(name) else np.zeros_like(values)
+
+    def _in_codes(self, offsets: Floats, gains: Floats, bits: int) -> Floats:
+        """A core's offsets leave out what the gain errors make of the input's dc level."""
+        try:
+            scale = self.capture.scale(bits)
+        except RecordError:
+            # The record fits only once the command's own flags have centred it.
+            return offsets / (self.capture.step or 1)
+        return (offsets - gains * (self.mean - scale.zero)) / scale.step
+
+
+def _round_up(value: float, step: float) -> float:
+    return round(math.ceil(value / step) * step, 9)
