@@ -82,12 +82,19 @@ def before_after(
 ) -> Figure:
     """Two labelled spectra on one scale, each headed by its SNDR and SFDR."""
     figure, grid = panels(2, height=7.0, title=title)
-    for axes, record, name in zip(grid, (before, after), ("Before", "After"), strict=True):
+    draw_spectra(grid, {"Before": before, "After": after}, channels, sample_rate)
+    return figure
+
+
+def draw_spectra(
+    grid: Sequence[Axes], records: Mapping[str, ArrayLike], channels: int, sample_rate: float | None = None
+) -> None:
+    """A labelled spectrum of each named record, all on one scale."""
+    for axes, (name, record) in zip(grid, records.items(), strict=True):
         _draw_spectrum(axes, np.asarray(record), _tone(record, channels), channels, sample_rate, name)
     limits = [limit for axes in grid for limit in axes.get_ylim()]
     for axes in grid:
         axes.set_ylim(min(limits), max(limits))
-    return figure
 
 
 def _tone(record: ArrayLike, channels: int) -> ToneMetrics | None:
@@ -97,7 +104,7 @@ def _tone(record: ArrayLike, channels: int) -> ToneMetrics | None:
         return None
 
 
-def _amplitudes(record: Floats) -> tuple[Floats, Floats]:
+def amplitudes_of(record: Floats) -> tuple[Floats, Floats]:
     """The windowed spectrum, thinned to the highest bin of each group so that no spur is lost."""
     window = np.kaiser(len(record), _KAISER_BETA)
     amplitudes = (
@@ -112,7 +119,7 @@ def _amplitudes(record: Floats) -> tuple[Floats, Floats]:
 def _draw_spectrum(
     axes: Axes, record: Floats, tone: ToneMetrics | None, channels: int, sample_rate: float | None, name: str
 ) -> None:
-    frequencies, amplitudes = _amplitudes(record.astype(np.float64))
+    frequencies, amplitudes = amplitudes_of(record.astype(np.float64))
     reference = tone.amplitude if tone else math.sqrt(2) * float(record.std()) or 1.0
     levels = 20 * np.log10(np.maximum(amplitudes / reference, 1e-9))
     axes.plot(frequencies, levels, linewidth=0.7)
