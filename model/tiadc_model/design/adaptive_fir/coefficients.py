@@ -77,9 +77,17 @@ def _skew_word(config: Config) -> tuple[Format, int]:
     return word, min(word.highest, math.ceil(config.max_skew * 2**word.fraction_bits))
 
 
+def _peaks(samples: Reals) -> Reals:
+    """Each column's largest size. In the higher zones a tap can crest between two of the samples."""
+    overshoot = np.abs(np.diff(samples, 2, axis=0)).max(axis=0) / 8
+    return np.asarray(
+        np.maximum(np.abs(samples[[0, -1]]).max(axis=0), np.abs(samples[1:-1]).max(axis=0) + overshoot)
+    )
+
+
 def _scale(peaks: Reals, bits: int) -> list[int]:
     """Fraction bits that let each peak, and the polynomials' error on top, fit in `bits`."""
-    fitting = np.floor(np.log2((2 ** (bits - 1) - 1) / np.maximum(peaks, 1e-30))).astype(int)
+    fitting = np.floor(np.log2((2 ** (bits - 1) - 2) / np.maximum(peaks, 1e-30))).astype(int)
     return [int(scale) for scale in np.minimum(fitting, fitting.min() + _SCALE_SPREAD)]
 
 
@@ -110,12 +118,12 @@ def design_bank(config: Config, taps: int, bits: int) -> CoefficientBank:
         bank = correction_taps(skews, taps, config.zone)
         return np.c_[bank, np.tan(phase_shift(skews, config.zone))] if config.phase_filter else bank
 
-    peaks = np.abs(real_bank(np.linspace(-limit, limit, 129))).max(axis=0)
+    peaks = _peaks(real_bank(np.linspace(-limit, limit, 129)))
     scales = _scale(peaks[:taps], bits) + (_scale(peaks[taps:], bits) if config.phase_filter else [])
     steps = np.ldexp(1.0, scales)
     # Calculated words can be one step off the nearest, which the formats allow for.
     entries = tuple(
-        Bounded(min(math.ceil(peak * step) + 1, 2 ** (bits - 1) - 1), scale)
+        Bounded(math.ceil(peak * step) + 1, scale)
         for peak, step, scale in zip(peaks, steps, scales, strict=True)
     )
     if config.coefficient_source == "calculated":
