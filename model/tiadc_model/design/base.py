@@ -35,7 +35,7 @@ def flag_names(flags: int) -> tuple[str, ...]:
 
 @dataclass(frozen=True)
 class Estimate:
-    """One entry of the window. Its words have `fraction_bits`, at most the window's, and stay within ±`limit`."""
+    """One entry of the window. Its words have at most the window's fraction bits, and stay in ±`limit`."""
 
     index: int
     fraction_bits: int

@@ -96,7 +96,10 @@ STATUS = Register(
     0x020,
     Access.READ,
     "The state of the window.",
-    (Field("load_pending", 0, 1, "A written estimate still waits for its frame boundary."),),
+    (
+        Field("load_pending", 0, 1, "A written estimate does not show in the window yet."),
+        Field("frozen", 1, 1, "Freeze has taken hold: only a load can now change the window."),
+    ),
 )
 ESTIMATE = Register(
     "ESTIMATE",
@@ -125,9 +128,8 @@ def config_hash(design: Design) -> int:
     config = design.config
     options = {name: value for name in OPTIONS if (value := getattr(config, name)) != getattr(Config, name)}
     options.pop("sample_rate", None)
-    return int.from_bytes(
-        hashlib.sha256(json.dumps(options | design.sizes, sort_keys=True).encode()).digest()[:4]
-    )
+    text = json.dumps(options | design.sizes, sort_keys=True)
+    return int.from_bytes(hashlib.sha256(text.encode()).digest()[:4])
 
 
 def table(registers: list[Register]) -> list[list[str]]:

@@ -3,8 +3,8 @@
 It is a four-phase handshake, with the access and the answer held still while they cross. Either side can
 be reset or lose its clock at any moment, which adds two rules:
 
-- The sample side acts only on a rise of the request, so a bus that never had a clock does nothing. After `rst`
-  it is deaf until it has seen the request low, and says so; the bus side then withdraws and tries again.
+- The sample side acts only on a rise of the request, so a bus that never had a clock does nothing. After
+  `rst` it is deaf until it sees the request low, and says so; the bus side then withdraws and tries again.
 - A withdrawn request may still be in the far synchroniser. So after a withdrawal, and after its own reset,
   the bus side leaves the access as it is until an echo has shown that the sample clock has flushed it out.
 
@@ -68,10 +68,8 @@ class Crossing(wiring.Component):
         return acknowledge, deaf
 
     def _bus_side(self, m: Module, request: Signal, access: Signal, acknowledge: Value, deaf: Value) -> None:
-        acknowledged, unheard = (
-            synchronised(m, acknowledge, "bus", "acknowledge"),
-            synchronised(m, deaf, "bus", "deaf"),
-        )
+        acknowledged = synchronised(m, acknowledge, "bus", "acknowledge")
+        unheard = synchronised(m, deaf, "bus", "deaf")
         waited = Signal(range(TIMEOUT_CLOCKS + 1))
         m.d.bus += waited.eq(Mux(self.valid, waited + 1, 0))
         expired = self.valid & (waited == TIMEOUT_CLOCKS)

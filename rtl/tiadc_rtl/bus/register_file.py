@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from amaranth import Cat, Module, Signal, Value
+from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -16,7 +16,7 @@ from .access import ACCESS, selects
 
 
 class RegisterFile(wiring.Component):
-    """Acts on `access` at `strobe`, and has its `reply` one clock later. A field drives the port of its name."""
+    """Acts on `access` at `strobe`, and has `reply` one clock later. A field drives the port of its name."""
 
     def __init__(self, design: Design) -> None:
         self._design = design
@@ -34,7 +34,7 @@ class RegisterFile(wiring.Component):
             self.load_value.eq(access.data),
             self.load.eq(writing & selects(access.word, ESTIMATE)),
         ]
-        whole_words = {ESTIMATE: self.estimate, FLAGS: self.flags, STATUS: self._load_pending(m)}
+        whole_words = {ESTIMATE: self.estimate, FLAGS: self.flags, STATUS: self._status(m)}
         for register in registers_of(self._design):
             with m.If(selects(access.word, register)):
                 if register in whole_words:
@@ -49,11 +49,22 @@ class RegisterFile(wiring.Component):
                             m.d.sync += port.eq(access.data[place])
         return m
 
-    def _load_pending(self, m: Module) -> Value:
-        """High from a load until the last beat of its frame has left, which is when the window shows it."""
+    def _status(self, m: Module) -> Value:
+        """The window shows a frame's work only when its last beat has left, `latency_clocks` later."""
         design = self._design
         last = every_nth_beat(m, self.s_axis_tvalid, design.frame_beats, design.frame_beats)
-        waiting, on_its_way = Signal(), Signal(design.latency_clocks)
+        waiting = Signal()
         loaded = waiting | self.load
-        m.d.sync += [waiting.eq(loaded & ~last), on_its_way.eq(Cat(loaded & last, on_its_way[:-1]))]
-        return waiting | on_its_way.any()
+        m.d.sync += waiting.eq(loaded & ~last)
+        bits = {
+            "load_pending": waiting | _lately(m, loaded & last, design.latency_clocks, "load_in_flight"),
+            "frozen": ~_lately(m, ~self.freeze, design.latency_clocks, "step_in_flight") & self.freeze,
+        }
+        return Cat(bits[field.name] for field in STATUS.fields)
+
+
+def _lately(m: Module, event: Value, clocks: int, name: str) -> Value:
+    """Whether `event` was high on any of the last `clocks` clocks."""
+    left = Signal(range(clocks + 1), name=name)
+    m.d.sync += left.eq(Mux(event, clocks, left - left.any()))
+    return left.any()

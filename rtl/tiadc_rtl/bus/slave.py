@@ -71,7 +71,7 @@ class Slave(wiring.Component):
         return full, held
 
     def _decode(self, m: Module, word: Value, writing: Value, strobes: Value) -> tuple[Value, Value, Value]:
-        """Whether the access must cross; its response, unless it times out; and a constant register's value."""
+        """Whether the access must cross; its response, unless it times out; and any constant it reads."""
         crosses, response, constant = Signal(), Signal(2, init=Response.DECERR), Signal(DATA_BITS)
         constants = constants_of(self._design)
         for register in registers_of(self._design):

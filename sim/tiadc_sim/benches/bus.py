@@ -7,12 +7,13 @@ from cocotb.triggers import ClockCycles, Timer
 
 from tiadc_model.design import registers
 from tiadc_model.design.base import WINDOW
-from tiadc_model.design.bus import ADDRESS_BITS, SLOWEST_RATIO, TIMEOUT_CLOCKS, Response
-from tiadc_model.design.registers import COMMAND, CONTROL, ESTIMATE, FLAGS, STATUS, Access, estimate_offset
+from tiadc_model.design.bus import SLOWEST_RATIO, TIMEOUT_CLOCKS
+from tiadc_model.design.registers import COMMAND, CONTROL, ESTIMATE, FLAGS, STATUS, estimate_offset
 
-from .bus_rig import ALL_BYTES, Rig
+from .bus_rig import ALL_BYTES, OKAY, SLVERR, Rig, expect
+from .bus_traffic import Traffic
+from .scoreboard import read
 
-OKAY, SLVERR, DECERR = Response.OKAY, Response.SLVERR, Response.DECERR
 _test = cocotb.test(timeout_time=400, timeout_unit="us")
 _FAST_SAMPLES, _ALIKE, _SLOW_SAMPLES = (4_300, 10_000), (10_000, 9_700), (37_100, 5_000)
 """The periods of the sample clock and of the bus clock, in picoseconds."""
@@ -25,80 +26,16 @@ async def _started(dut: Any, periods: tuple[int, int]) -> Rig:
     return rig
 
 
-def _expect(what: str, actual: object, wanted: object) -> None:
-    if actual != wanted:
-        raise AssertionError(f"{what} gave {actual}, where the register map says {wanted}")
-
-
 @_test
 async def bus_before_the_sample_clock(dut: Any) -> None:
     rig = Rig(dut, *_ALIKE)
     await rig.start_bus()
     for register, value in registers.constants_of(rig.design).items():
-        _expect(f"reading {register.name}", await rig.read(register.offset), (OKAY, value))
-    _expect("a write with no sample clock", await rig.write(CONTROL.offset, 3), SLVERR)
-    _expect("a read with no sample clock", await rig.read(CONTROL.offset), (SLVERR, 0))
+        expect(f"reading {register.name}", await rig.read(register.offset), (OKAY, value))
+    expect("a write with no sample clock", await rig.write(CONTROL.offset, 3), SLVERR)
+    expect("a read with no sample clock", await rig.read(CONTROL.offset), (SLVERR, 0))
     await rig.start_samples()
-    _expect("CONTROL after the failed write", await rig.read(CONTROL.offset), (OKAY, 0))
-
-
-class _Traffic:
-    """Random accesses, each checked against the map and against what the shell saw."""
-
-    def __init__(self, rig: Rig) -> None:
-        self.rig, present = rig, registers.registers_of(rig.design)
-        self.map = {
-            register.offset + 4 * word: register for register in present for word in range(register.words)
-        }
-        self.stored = {register: [0] for register in present if register.fields and register.writable}
-        estimates = [estimate_offset(entry.index) for entry in rig.design.estimates]
-        self.likely = [register.offset for register in registers.REGISTERS] + [CONTROL.offset] * 2
-        self.likely += (estimates * 4)[: max(4, len(estimates) // 2)] + [estimates[-1]]
-
-    def _offset(self) -> int:
-        """Often one address bit away from a register, which finds any alias."""
-        rng = self.rig.rng
-        return int(rng.choice(self.likely)) ^ (int(rng.random() < 0.3) << int(rng.integers(2, ADDRESS_BITS)))
-
-    async def write(self) -> None:
-        rig, offset = self.rig, self._offset()
-        value = int(rig.rng.integers(-(1 << 31), 1 << 31)) >> int(rig.rng.integers(12)) & 0xFFFFFFFF
-        strobes = ALL_BYTES if rig.rng.random() < 0.5 else int(rig.rng.integers(ALL_BYTES))
-        register, loads, clears = self.map.get(offset), list(rig.loads), rig.clears
-        wanted = DECERR if register is None else OKAY if register.writable else SLVERR
-        if register is ESTIMATE and strobes == ALL_BYTES:
-            loads.append(((offset - ESTIMATE.offset) // 4, value))
-        elif register is ESTIMATE and strobes:
-            wanted = SLVERR
-        elif register is COMMAND:
-            clears += value & strobes & 1
-        elif register in self.stored and strobes & 1:
-            self.stored[register].append(value & sum(field.mask for field in register.fields))
-        what = f"writing {value:#x} to {offset:#x} with strobes {strobes:04b}"
-        _expect(what, await rig.write(offset + int(rig.rng.integers(4)), value, strobes), wanted)
-        _expect(f"the shell, after {what},", (rig.loads, rig.clears), (loads, clears))
-        for held, values in self.stored.items():
-            ports = {field.name: int(getattr(rig.dut.shell, field.name).value) for field in held.fields}
-            _expect(f"{held.name}'s ports, after {what},", held.encode(**ports), values[-1])
-
-    async def read(self) -> None:
-        rig, offset = self.rig, self._offset()
-        register = self.map.get(offset)
-        # A write may be under way, so the value before it is right too.
-        oldest = max(0, len(self.stored[register]) - 2) if register in self.stored else 0
-        rig.shown.clear()
-        response, value = await rig.read(offset)
-        if register is None:
-            allowed: list[Any] = [0]
-        elif register.access is Access.CONSTANT:
-            allowed = [registers.constants_of(rig.design)[register]]
-        elif register in (ESTIMATE, FLAGS):
-            key = "flags" if register is FLAGS else (offset - ESTIMATE.offset) // 4
-            allowed = [shown for source, shown in rig.shown if source == key]
-        else:
-            allowed = [0, 1] if register is STATUS else self.stored[register][oldest:]
-        _expect(f"reading {offset:#x}", response, OKAY if register else DECERR)
-        _expect(f"reading {offset:#x}", value, value if value in allowed else f"one of {allowed}")
+    expect("CONTROL after the failed write", await rig.read(CONTROL.offset), (OKAY, 0))
 
 
 @_test
@@ -111,7 +48,7 @@ class _Traffic:
 )
 async def bus_traffic(dut: Any, name: tuple[int, int]) -> None:
     rig = await _started(dut, name)
-    traffic, rig.flowing = _Traffic(rig), True
+    traffic, rig.flowing = Traffic(rig), True
     rig.stall_every_channel()
 
     async def reads() -> None:
@@ -126,14 +63,14 @@ async def bus_traffic(dut: Any, name: tuple[int, int]) -> None:
     words, before = rig.rng.integers(1 << 32, size=8).tolist(), len(rig.loads)
     identity = cocotb.start_soon(rig.master.read_dwords(registers.ID.offset, 3))
     await rig.master.write_dwords(ESTIMATE.offset, words)
-    _expect("queued writes", rig.loads[before:], list(enumerate(words)))
-    _expect("queued reads", await identity, list(registers.constants_of(rig.design).values()))
+    expect("queued writes", rig.loads[before:], list(enumerate(words)))
+    expect("queued reads", await identity, list(registers.constants_of(rig.design).values()))
 
 
 @_test
 async def bus_restores_a_calibration(dut: Any) -> None:
     rig = await _started(dut, _FAST_SAMPLES)
-    _expect("freezing", await rig.write(CONTROL.offset, CONTROL.encode(freeze=1)), OKAY)
+    expect("freezing", await rig.write(CONTROL.offset, CONTROL.encode(freeze=1)), OKAY)
     for flowing in (False, True):
         rig.flowing = flowing
         # Opposite values in neighbours are in range for either architecture, and sum to zero.
@@ -143,20 +80,20 @@ async def bus_restores_a_calibration(dut: Any) -> None:
             for entry in rig.design.estimates
         }
         for offset, value in values.items():
-            _expect("a load", await rig.write(offset, value), OKAY)
+            expect("a load", await rig.write(offset, value), OKAY)
         if not flowing:
-            _expect("STATUS before samples flow", await rig.read(STATUS.offset), (OKAY, 1))
+            await ClockCycles(dut.clk, rig.design.latency_clocks)
+            waiting = STATUS.encode(load_pending=1, frozen=1)
+            expect("STATUS before samples flow", await rig.read(STATUS.offset), (OKAY, waiting))
         rig.flowing = True
-        while await rig.read(STATUS.offset) != (OKAY, 0):
+        while await rig.read(STATUS.offset) != (OKAY, STATUS.encode(frozen=1)):
             pass
         for offset, value in reversed(values.items()):
-            _expect(
-                f"the estimate at {offset:#x}", await rig.read(offset), (OKAY, value % (1 << WINDOW.bits))
-            )
+            expect(f"the estimate at {offset:#x}", await rig.read(offset), (OKAY, value % (1 << WINDOW.bits)))
     await rig.reset_bus()
-    _expect("CONTROL after the bus's reset", await rig.read(CONTROL.offset), (OKAY, 1))
+    expect("CONTROL after the bus's reset", await rig.read(CONTROL.offset), (OKAY, 1))
     await rig.reset_samples()
-    _expect("CONTROL after rst", await rig.read(CONTROL.offset), (OKAY, 0))
+    expect("CONTROL after rst", await rig.read(CONTROL.offset), (OKAY, 0))
 
 
 async def _write_interrupted(rig: Rig, cause: str, delay_ps: int) -> None:
@@ -179,13 +116,13 @@ async def _write_interrupted(rig: Rig, cause: str, delay_ps: int) -> None:
         await ClockCycles(rig.dut.s_axi_aclk, 20)
         rig.sample_clock.start(start_high=False)
     what = f"{cause} {delay_ps} ps into a write"
-    _expect(f"the write after {what}", await following, OKAY)
+    expect(f"the write after {what}", await following, OKAY)
     succeeded = outcome is not None and outcome.resp == OKAY
     if cause == "rst":
-        _expect(what, succeeded, True)
+        expect(what, succeeded, True)
     # A write that `rst` interrupts is made again.
     allowed = [[first] * count + [second] for count in range(succeeded, 3 if cause == "rst" else 2)]
-    _expect(f"the loads around {what}", rig.loads, rig.loads if rig.loads in allowed else f"one of {allowed}")
+    expect(f"the loads around {what}", rig.loads, rig.loads if rig.loads in allowed else f"one of {allowed}")
 
 
 @_test
@@ -202,25 +139,80 @@ async def bus_with_a_reset_at_any_moment(dut: Any, name: tuple[int, int]) -> Non
 @_test
 async def bus_with_the_sample_clock_stopping(dut: Any) -> None:
     rig = await _started(dut, _SLOW_SAMPLES)
-    _expect("a read", await rig.read(CONTROL.offset), (OKAY, 0))
+    expect("a read", await rig.read(CONTROL.offset), (OKAY, 0))
     for step in (3, 4, 5, 7):
         await _write_interrupted(rig, "a stop", step * _SLOW_SAMPLES[0])
     await ClockCycles(dut.clk, 4)
     rig.sample_clock.stop()
-    _expect("a write while stopped", await rig.write(CONTROL.offset, 3), SLVERR)
+    expect("a write while stopped", await rig.write(CONTROL.offset, 3), SLVERR)
     rig.sample_clock.start()
-    _expect("CONTROL after the failed write", await rig.read(CONTROL.offset), (OKAY, 0))
+    expect("CONTROL after the failed write", await rig.read(CONTROL.offset), (OKAY, 0))
     await dut.clk.falling_edge
     dut.rst.value = 1
     await ClockCycles(dut.clk, 1)
     reading = cocotb.start_soon(rig.read(FLAGS.offset))
     await ClockCycles(dut.s_axi_aclk, TIMEOUT_CLOCKS + 10)
-    _expect("a read during rst", reading.done() and reading.result(), (SLVERR, 0))
+    expect("a read during rst", reading.done() and reading.result(), (SLVERR, 0))
+
+
+@_test
+async def bus_with_an_answer_after_its_time_out(dut: Any) -> None:
+    """The sample clock stops with a read on its way over, or on its way back."""
+    rig = await _started(dut, _SLOW_SAMPLES)
+    expect("a write", await rig.write(CONTROL.offset, 2), OKAY)
+    for clocks in (1, 2, 4):
+        await ClockCycles(dut.clk, 6)
+        reading = cocotb.start_soon(rig.read(CONTROL.offset))
+        await ClockCycles(dut.clk, clocks)
+        await dut.clk.falling_edge
+        rig.sample_clock.stop()
+        expect("a read cut short", await reading, (SLVERR, 0))
+        following = cocotb.start_soon(rig.read(COMMAND.offset))
+        await ClockCycles(dut.s_axi_aclk, 20)
+        rig.sample_clock.start(start_high=False)
+        expect(f"the read after one cut short by {clocks} clocks", await following, (OKAY, 0))
+
+
+@_test
+async def bus_with_its_own_clock_stopping(dut: Any) -> None:
+    """However long a request stands, it acts once, and `rst` does not revive it."""
+    rig = await _started(dut, _FAST_SAMPLES)
+    expect("a read", await rig.read(CONTROL.offset), (OKAY, 0))
+    rig.flowing = True
+    for clocks in range(3, 10):
+        rig.loads.clear()
+        writing = cocotb.start_soon(rig.write(estimate_offset(1), clocks))
+        await ClockCycles(dut.s_axi_aclk, clocks)
+        await dut.s_axi_aclk.falling_edge
+        rig.bus_clock.stop()
+        await ClockCycles(dut.clk, 12)
+        expect("the loads with the bus clock stopped", rig.loads[1:], [])
+        rig.loads.clear()
+        await rig.reset_samples()
+        await ClockCycles(dut.clk, 12)
+        expect("the loads after rst with the bus clock stopped", rig.loads, [])
+        rig.bus_clock.start(start_high=False)
+        expect("the write, once the bus clock is back,", await writing, OKAY)
+        expect("the read after it", await rig.read(CONTROL.offset), (OKAY, 0))
+
+
+@_test
+async def bus_held_in_reset(dut: Any) -> None:
+    """`rst` alone starts calibration, whatever the master's wires do meanwhile."""
+    rig = Rig(dut, *_ALIKE)
+    dut.s_axi_awaddr.value, dut.s_axi_wdata.value, dut.s_axi_wstrb.value = CONTROL.offset, 3, ALL_BYTES
+    dut.s_axi_awvalid.value = dut.s_axi_wvalid.value = dut.s_axi_arvalid.value = 1
+    await rig.start_samples()
+    rig.flowing = True
+    for _ in range(60):
+        await dut.clk.falling_edge
+        quiet = (dut.s_axi_bvalid, dut.s_axi_rvalid, dut.shell.freeze, dut.shell.bypass)
+        expect("a bus in reset", [read(signal) for signal in quiet], [0] * len(quiet))
 
 
 @_test
 async def bus_with_the_slowest_sample_clock(dut: Any) -> None:
     rig = await _started(dut, (SLOWEST_RATIO * 5_000, 5_000))
     await rig.reset_bus()
-    _expect("the first write", await rig.write(CONTROL.offset, 2), OKAY)
-    _expect("reading it back", await rig.read(CONTROL.offset), (OKAY, 2))
+    expect("the first write", await rig.write(CONTROL.offset, 2), OKAY)
+    expect("reading it back", await rig.read(CONTROL.offset), (OKAY, 2))

@@ -21,11 +21,17 @@ from .scoreboard import Scoreboard, read
 from .setting import config_under_test, seed_under_test
 
 ALL_BYTES = 0b1111
+OKAY, SLVERR, DECERR = Response.OKAY, Response.SLVERR, Response.DECERR
 _SAMPLE_PORTS = ("s_axis_tdata", "s_axis_tvalid")
 
 
+def expect(what: str, actual: object, wanted: object) -> None:
+    if actual != wanted:
+        raise AssertionError(f"{what} gave {actual}, where the register map says {wanted}")
+
+
 class Rig:
-    """Starts the bus clock alone. The scoreboard compares the sample side with the model from the first `rst`."""
+    """Starts the bus clock alone. The sample side is compared with the model from the first `rst`."""
 
     def __init__(self, dut: Any, sample_ps: int, bus_ps: int) -> None:
         self.dut, self.design = dut, derive(config_under_test())
@@ -39,7 +45,8 @@ class Rig:
         for port in ("rst", "s_axi_aresetn", *_SAMPLE_PORTS):
             getattr(dut, port).value = 0
         self.sample_clock = Clock(dut.clk, sample_ps, "ps")
-        Clock(dut.s_axi_aclk, bus_ps, "ps").start(start_high=False)
+        self.bus_clock = Clock(dut.s_axi_aclk, bus_ps, "ps")
+        self.bus_clock.start(start_high=False)
         logging.getLogger(f"cocotb.{dut._name}.s_axi").setLevel(logging.ERROR)
         self.scoreboard = Scoreboard(dut)
         cocotb.start_soon(self._feed())

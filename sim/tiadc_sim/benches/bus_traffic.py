@@ -1,0 +1,68 @@
+"""Random accesses to every register, and to addresses that only just miss one."""
+
+from typing import Any
+
+from tiadc_model.design import registers
+from tiadc_model.design.bus import ADDRESS_BITS
+from tiadc_model.design.registers import COMMAND, CONTROL, ESTIMATE, FLAGS, STATUS, Access, estimate_offset
+
+from .bus_rig import ALL_BYTES, DECERR, OKAY, SLVERR, Rig, expect
+
+
+class Traffic:
+    """Checks each access against the map and against what the shell saw."""
+
+    def __init__(self, rig: Rig) -> None:
+        self.rig, present = rig, registers.registers_of(rig.design)
+        self.map = {
+            register.offset + 4 * word: register for register in present for word in range(register.words)
+        }
+        self.stored = {register: [0] for register in present if register.fields and register.writable}
+        estimates = [estimate_offset(entry.index) for entry in rig.design.estimates]
+        self.likely = [register.offset for register in registers.REGISTERS] + [CONTROL.offset] * 2
+        self.likely += [*(estimates * 4)[: max(4, len(estimates) // 2)], estimates[-1]]
+
+    def _offset(self) -> int:
+        """Often one address bit away from a register, which finds any alias."""
+        rng = self.rig.rng
+        return int(rng.choice(self.likely)) ^ (int(rng.random() < 0.3) << int(rng.integers(2, ADDRESS_BITS)))
+
+    async def write(self) -> None:
+        rig, offset = self.rig, self._offset()
+        value = int(rig.rng.integers(-(1 << 31), 1 << 31)) >> int(rig.rng.integers(12)) & 0xFFFFFFFF
+        strobes = ALL_BYTES if rig.rng.random() < 0.5 else int(rig.rng.integers(ALL_BYTES))
+        register, loads, clears = self.map.get(offset), list(rig.loads), rig.clears
+        wanted = DECERR if register is None else OKAY if register.writable else SLVERR
+        if register is ESTIMATE and strobes == ALL_BYTES:
+            loads.append(((offset - ESTIMATE.offset) // 4, value))
+        elif register is ESTIMATE and strobes:
+            wanted = SLVERR
+        elif register is COMMAND:
+            clears += value & strobes & 1
+        elif register in self.stored and strobes & 1:
+            self.stored[register].append(value & sum(field.mask for field in register.fields))
+        what = f"writing {value:#x} to {offset:#x} with strobes {strobes:04b}"
+        expect(what, await rig.write(offset + int(rig.rng.integers(4)), value, strobes), wanted)
+        expect(f"the shell, after {what},", (rig.loads, rig.clears), (loads, clears))
+        for held, values in self.stored.items():
+            ports = {field.name: int(getattr(rig.dut.shell, field.name).value) for field in held.fields}
+            expect(f"{held.name}'s ports, after {what},", held.encode(**ports), values[-1])
+
+    async def read(self) -> None:
+        rig, offset = self.rig, self._offset()
+        register = self.map.get(offset)
+        # A write may be under way, so the value before it is right too.
+        oldest = max(0, len(self.stored[register]) - 2) if register in self.stored else 0
+        rig.shown.clear()
+        response, value = await rig.read(offset)
+        if register is None:
+            allowed: list[Any] = [0]
+        elif register.access is Access.CONSTANT:
+            allowed = [registers.constants_of(rig.design)[register]]
+        elif register in (ESTIMATE, FLAGS):
+            key = "flags" if register is FLAGS else (offset - ESTIMATE.offset) // 4
+            allowed = [shown for source, shown in rig.shown if source == key]
+        else:
+            allowed = [0, 1, 2, 3] if register is STATUS else self.stored[register][oldest:]
+        expect(f"reading {offset:#x}", response, OKAY if register else DECERR)
+        expect(f"reading {offset:#x}", value, value if value in allowed else f"one of {allowed}")
