@@ -73,7 +73,8 @@ def with_control_ports(design: Design) -> Design:
 
 
 @contextmanager
-def open_engine(name: str, design: Design) -> Iterator[Engine]:
+def open_engine(name: str, design: Design, verilog: str | None = None) -> Iterator[Engine]:
+    """`verilog`, which must have the control ports, stands in for the design's own."""
     if name not in ENGINES:
         raise ConfigError(f"--engine must be one of {', '.join(ENGINES)}, not {name!r}")
     if name == "model":
@@ -84,5 +85,5 @@ def open_engine(name: str, design: Design) -> Iterator[Engine]:
     from .harness import Simulation
 
     design = with_control_ports(design)
-    with Simulation(name, design, exported_verilog(design)) as simulation:
+    with Simulation(name, design, verilog or exported_verilog(design)) as simulation:
         yield _VerilogEngine(design, simulation)

@@ -1,15 +1,14 @@
 """The core's ports over many clocks, as arrays with one row for each clock."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tiadc_model.design.base import Design
-from tiadc_model.model import Model, Outputs
 from tiadc_model.slots import Slots
+
+from .mismatch import Mismatch
 
 Clocks = NDArray[np.void]
 
@@ -32,6 +31,14 @@ def idle_inputs(design: Design, clocks: int) -> Clocks:
     return np.zeros(clocks, [*_INPUT_FIELDS, ("s_axis_tdata", "u1", (Slots.input_of(design).beat_bytes,))])
 
 
+def controls_at_rest(inputs: Clocks) -> Clocks:
+    """The same samples and resets with every control at 0, which is also how an idle bus holds them."""
+    resting = np.zeros_like(inputs)
+    for port in ("rst", "s_axis_tvalid", "s_axis_tdata"):
+        resting[port] = inputs[port]
+    return resting
+
+
 def output_type(design: Design) -> np.dtype[np.void]:
     return np.dtype([*_OUTPUT_FIELDS, ("m_axis_tdata", "u1", (Slots.output_of(design).beat_bytes,))])
 
@@ -48,44 +55,12 @@ def rows(clocks: Clocks) -> Iterator[dict[str, int]]:
     return (dict(zip(names, values, strict=True)) for values in zip(*columns, strict=True))
 
 
-def as_clocks(design: Design, outputs: list[Outputs]) -> Clocks:
-    clocks = np.zeros(len(outputs), output_type(design))
-    for name, _ in _OUTPUT_FIELDS:
-        clocks[name] = [getattr(output, name) for output in outputs]
-    width = clocks["m_axis_tdata"].shape[1]
-    beats = b"".join(output.m_axis_tdata.to_bytes(width, "little") for output in outputs)
-    clocks["m_axis_tdata"] = np.frombuffer(beats, np.uint8).reshape(-1, width)
-    return clocks
-
-
-def model_response(design: Design, inputs: Clocks) -> Clocks:
-    """What the output ports must show just after each clock's edge."""
-    model = Model(design.config)
-    return as_clocks(design, [model.step(**row) for row in rows(inputs)])
-
-
-@dataclass(frozen=True)
-class Mismatch:
-    clock: int
-    signal: str
-    model: Any
-    verilog: Any
-    seed: int | None = None
-
-    def __str__(self) -> str:
-        values = [
-            f"{value} ({value:#x})" if isinstance(value, int) else value
-            for value in (self.model, self.verilog)
-        ]
-        seed = "" if self.seed is None else f" (seed {self.seed})"
-        return f"clock {self.clock}: {self.signal} is {values[1]} in the Verilog and {values[0]} in the model{seed}"
-
-
-def first_mismatch(expected: Clocks, actual: Clocks, seed: int | None = None) -> Mismatch | None:
-    differing = np.flatnonzero(expected != actual)
-    if not len(differing):
+def first_mismatch(
+    expected: Clocks, actual: Clocks, seed: int | None = None, first_clock: int = 0
+) -> Mismatch | None:
+    if expected.tobytes() == actual.tobytes():
         return None
-    clock = int(differing[0])
+    clock = int(np.argmax(expected != actual))
     (model,), (verilog,) = rows(expected[clock : clock + 1]), rows(actual[clock : clock + 1])
     signal = next(name for name in model if model[name] != verilog[name])
-    return Mismatch(clock, signal, model[signal], verilog[signal], seed)
+    return Mismatch(first_clock + clock, signal, model[signal], verilog[signal], seed)

@@ -1,163 +1,122 @@
-"""The regression's stimulus: seeded scenes, one after another, on every input port."""
+"""The regression's stimulus: a short one for either simulator, and a long one for the states that take time."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tiadc_lab.converter import Converter
-from tiadc_lab.signals import Tone
-from tiadc_model.design.base import MU_ADJUST, WINDOW, WINDOW_INDEX_BITS, Design, Estimate
-from tiadc_model.slots import Slots
+from tiadc_model.design.base import MU_ADJUST, Design
 
-from .ports import Clocks, idle_inputs
+from .ports import Clocks, controls_at_rest
+from .scenes import Scenes
 
-_LIVELY_MU_SHIFT = 12
-_SETTLING_SAMPLES = 12288
-"""Long enough for a core that waits for evidence to move, and to say that it has settled."""
+_LOOK = 20
+"""Frames in which a core that waits for evidence makes one move."""
 
 
-class _Scenes:
-    def __init__(self, design: Design, seed: int) -> None:
-        self.design, self.rng = design, np.random.default_rng(seed)
-        self.frame, self.word = design.frame_samples, design.input
-        self.indices = [entry.index for entry in design.estimates]
-
-    def beats(self, codes: NDArray[np.integer], busy: float = 1.0) -> Clocks:
-        """Plays the codes with this share of clocks valid, rubbish on all else, and every estimate read in turn."""
-        rng, slots = self.rng, Slots.input_of(self.design)
-        beats = slots.pack(codes[: len(codes) - len(codes) % slots.lanes])
-        at = np.cumsum(rng.geometric(busy, len(beats))) - 1
-        clocks = idle_inputs(self.design, int(at[-1]) + 1)
-        rubbish = rng.integers(0, 256, clocks["s_axis_tdata"].shape, np.uint8)
-        spare = np.frombuffer(
-            slots.spare_mask.to_bytes(slots.slot_bits // 8, "little") * slots.lanes, np.uint8
-        )
-        rubbish[at] = rubbish[at] & spare | beats & ~spare
-        clocks["s_axis_tdata"], clocks["s_axis_tvalid"][at] = rubbish, 1
-        clocks["estimate_index"] = np.resize(self.indices, len(clocks))
-        clocks["load_value"] = rng.integers(WINDOW.lowest, WINDOW.highest, len(clocks), endpoint=True)
-        if self.design.has_mu:
-            lively = _LIVELY_MU_SHIFT - self.design.config.mu_shift
-            clocks["mu_adjust"] = np.clip(lively, MU_ADJUST.lowest, MU_ADJUST.highest)
-        return clocks
-
-    def idle(self, clocks: int, **levels: int) -> Clocks:
-        idle = idle_inputs(self.design, clocks)
-        idle["estimate_index"] = np.resize(self.indices, clocks)
-        for port, level in levels.items():
-            idle[port] = level
-        return idle
-
-    def tone(self, samples: int, amplitude: float = 0.85, size: float = 0.5) -> NDArray[np.int32]:
-        """From a converter whose errors are about `size` times the core's range."""
-        config, rng = self.design.config, self.rng
-
-        def errors(limit: float) -> tuple[float, ...]:
-            return tuple(
-                size * limit * rng.choice([-1, 1]) * rng.uniform(0.5, 1) for _ in range(config.channels - 1)
-            )
-
-        converter = Converter(
-            bits=config.bits,
-            channels=config.channels,
-            skew=errors(config.max_skew),
-            gain=errors(0.1),
-            offset=errors(0.05 * self.word.highest),
-        )
-        aliased = rng.choice([0.093, 0.155, 0.345, 0.407]) + rng.uniform(-0.005, 0.005)
-        frequency = config.zone // 2 + (aliased if config.zone % 2 else -aliased)
-        return converter.convert(Tone(frequency, amplitude, rng.uniform(0, 6)), samples)
-
-    def noise(self, samples: int) -> NDArray[np.int64]:
-        return self.rng.integers(self.word.lowest, self.word.highest, samples, endpoint=True)
-
-    def extremes(self, samples: int) -> NDArray[np.int64]:
-        """Full-scale steps after runs of all lengths."""
-        runs = self.rng.choice([1, 1, 1, 2, 2, 3, 4, self.design.taps], samples)
-        return np.repeat(np.resize([self.word.lowest, self.word.highest], samples), runs)[:samples]
-
-    def loads(self, value: Callable[[Estimate], int]) -> Clocks:
-        clocks = self.idle(len(self.indices), load=1)
-        clocks["load_value"] = [
-            np.clip(value(entry), WINDOW.lowest, WINDOW.highest) for entry in self.design.estimates
-        ]
-        return clocks
-
-    def any_value(self, entry: Estimate) -> int:
-        """In range, at its very edge, just past it, or far past it."""
-        limit, rng = entry.limit << entry.window_shift, self.rng
-        sizes = [
-            rng.integers(limit + 1),
-            rng.integers(limit + 1),
-            limit,
-            limit + 1,
-            limit + (1 << int(rng.integers(31))),
-        ]
-        return int(rng.choice([-1, 1]) * rng.choice(sizes))
-
-    def commands(self, clocks: Clocks) -> Clocks:
-        """Works every control input at random, about once a frame."""
-        rng, count, rate = self.rng, len(clocks), 1 / self.design.frame_beats
-
-        def held(values: NDArray[np.integer], change_rate: float) -> NDArray[np.integer]:
-            return values[np.cumsum(rng.random(count) < change_rate) % len(values)]
-
-        clocks["freeze"] = held(np.array([0, 1, 0, 0, 1, 0]), rate)
-        clocks["bypass"] = held(np.array([0, 1, 0, 0, 0]), 0.1)
-        clocks["clear_flags"] = rng.random(count) < 2 * rate
-        strays = rng.random(count) < 0.1
-        clocks["estimate_index"][strays] = rng.integers(0, 1 << WINDOW_INDEX_BITS, strays.sum())
-        clocks["load"] = strays & ~np.isin(clocks["estimate_index"], self.indices)
-        for clock in np.flatnonzero(rng.random(count) < rate / 2):
-            entry = self.design.estimates[rng.integers(len(self.indices))]
-            clocks["load"][clock], clocks["estimate_index"][clock] = 1, entry.index
-            clocks["load_value"][clock] = self.any_value(entry)
-        if self.design.has_mu:
-            clocks["mu_adjust"] = held(
-                rng.permutation(np.arange(MU_ADJUST.lowest, MU_ADJUST.highest + 1)), 2 * rate
-            )
-        return clocks
-
-
-def regression(design: Design, seed: int, length: int = 1) -> Clocks:
-    """The regression's input rows. `length` scales its random parts."""
-    scenes, frame = _Scenes(design, seed), design.frame_samples
-    learning = 4 * frame if design.has_mu else max(8 * frame, _SETTLING_SAMPLES)
+def regression(design: Design, seed: int) -> Clocks:
+    """Tones, noise, full-scale steps, the most negative code, gaps, a reset in mid-stream and every control."""
+    scenes, frame = Scenes(design, seed), design.frame_samples
+    # A loop with µ moves on every frame, so it needs few frames to learn, and gains more from commands.
+    learning, commanded = (4, 6) if design.has_mu else (_LOOK, 2)
+    tone = scenes.tone((2 + learning) * frame, scenes.errors(0.4))
     parts = [
         scenes.idle(1, rst=1),
         # With every other input at 0, reset alone must start calibration.
-        _without_controls(scenes.beats(scenes.tone(2 * frame))),
-        scenes.beats(scenes.tone(learning * length), busy=0.9),
-        scenes.idle(design.frame_beats + design.latency_clocks),
-        scenes.commands(scenes.beats(scenes.noise(6 * frame * length), busy=0.8)),
-        scenes.commands(scenes.beats(scenes.tone(6 * frame * length))),
-    ]
-    for sign in (1, -1):
-        # The largest corrections on the largest inputs, which is where a sum could wrap.
-        parts += [
-            scenes.loads(lambda entry, sign=sign: sign * entry.limit << entry.window_shift),  # type: ignore[misc]
-            _frozen(scenes.beats(scenes.extremes(3 * frame))),
-            scenes.idle(1, clear_flags=1),
-        ]
-    interrupted = scenes.commands(scenes.beats(scenes.noise(frame + frame // 2)))
-    interrupted["rst"][-1] = 1
-    parts += [
+        controls_at_rest(scenes.beats(tone[: 2 * frame])),
+        scenes.beats(tone[2 * frame :], busy=0.95),
+        scenes.idle(design.frame_beats // 4 + design.latency_clocks),
+        scenes.commands(scenes.beats(scenes.noise(commanded * frame), busy=0.8)),
+        scenes.commands(scenes.beats(scenes.tone(commanded * frame, scenes.errors(0.5)))),
+        *_worst_cases(scenes, 3 if design.has_mu else 2),
         scenes.beats(np.full(frame, design.input.lowest)),
-        interrupted,
+        _interrupted(scenes, frame + frame // 2),
         scenes.loads(scenes.any_value),
-        scenes.beats(scenes.tone(2 * frame + frame // 2, size=3), busy=0.5),
+        scenes.beats(scenes.tone(2 * frame + frame // 2, scenes.errors(3)), busy=0.7),
         scenes.idle(design.latency_clocks + len(design.estimates)),
     ]
     return np.concatenate(parts)
 
 
-def _without_controls(clocks: Clocks) -> Clocks:
-    for port in ("estimate_index", "load_value", "mu_adjust"):
-        clocks[port] = 0
-    return clocks
+def long_run(design: Design, seed: int) -> Clocks:
+    """Each kind of signal, for long enough that a loop can make up its mind, between bursts of commands."""
+    scenes, frame = Scenes(design, seed), design.frame_samples
+    rng, parts = scenes.rng, [scenes.idle(1, rst=1)]
+    for turn, codes in enumerate(_signals(scenes)):
+        clocks = scenes.beats(codes, busy=rng.choice([1, 1, 0.9]))
+        clocks["clear_flags"] = rng.random(len(clocks)) < 0.5 / design.frame_beats
+        if design.has_mu:
+            clocks["mu_adjust"] += np.int8(rng.integers(6))
+            clocks["mu_adjust"] = np.minimum(clocks["mu_adjust"], MU_ADJUST.highest)
+        parts.append(clocks)
+        if turn % 3 == 2:
+            # The length keeps the next signal's changes off the frames' boundaries.
+            parts.append(_interrupted(scenes, int(rng.integers(frame, 2 * frame))))
+    commanded = (200 if design.has_mu else 60) * frame
+    parts += [
+        scenes.commands(scenes.beats(scenes.noise(commanded), busy=0.8)),
+        scenes.commands(scenes.beats(scenes.tone(commanded, scenes.errors(0.5)))),
+        scenes.commands(scenes.beats(scenes.extremes(commanded))),
+        *_worst_cases(scenes, 6),
+    ]
+    for _ in range(12):
+        # A reset on any clock of a frame, and a state that only it can have cleared.
+        parts.append(_interrupted(scenes, int(rng.integers(3 * frame, 4 * frame))))
+    return np.concatenate([*parts, scenes.idle(design.latency_clocks + len(design.estimates))])
 
 
-def _frozen(clocks: Clocks) -> Clocks:
-    clocks["freeze"] = 1
+def _signals(scenes: Scenes) -> Iterator[NDArray[np.integer]]:
+    """Each three follow a reset."""
+    rng, look, channels = scenes.rng, _LOOK * scenes.frame, scenes.design.config.channels
+    code, errors, tone = 1 / scenes.word.highest, scenes.errors, scenes.tone
+
+    # Errors so small beside the noise that only a long look shows them; then a louder noise, and a step.
+    small = errors(0.02)
+    yield tone(20 * look, small, 0.3, 0.345, noise=0.15)
+    yield tone(4 * look, small, 0.3, 0.345, noise=0.4)
+    yield tone(4 * look, errors(0.5), 0.6, 0.345)
+
+    # A clean tone, until only the last bits still move; then a slight step, and silence.
+    settled = errors(0.3)
+    yield tone(12 * look, settled, 0.7, 0.155, noise=code / 2)
+    yield tone(10 * look, settled + errors(0.002), 0.7, 0.155, noise=code / 2)
+    yield tone(4 * look, errors(0.5), 0, noise=code / 2)
+
+    # Just past the range, where estimates are clamped, and far past it, where they are refused.
+    for kind in range(3):
+        edge = errors(0.1)
+        edge[kind] = np.sign(edge[kind]) * 1.3 * abs(errors(1, spread=0)[kind])
+        yield tone(3 * look, edge, 0.5)
+        edge[kind] *= -1
+        yield tone(4 * look, edge, 0.5)
+        edge[kind] *= 2.5
+        yield tone(2 * look, edge, 0.4)
+
+    # Signals that hide the mismatch, or mimic it.
+    yield tone(3 * look, errors(0.7), 0.7, 0.004)
+    yield tone(3 * look, errors(0.7), 0.7, 0.03)
+    yield tone(3 * look, errors(0.7), 0.7, 0.47)
+    yield tone(2 * look, errors(0.2), 0.9, 0.5 / channels)
+    yield scenes.extremes(3 * look)
+    yield scenes.noise(3 * look)
+
+    # Anything else: from below the low-signal level to hard clipping.
+    for amplitude in rng.permutation(np.geomspace(code, 2, 12)):
+        size, aliased = rng.choice([0.01, 0.1, 0.5, 1, 2]), rng.uniform(0.01, 0.49)
+        yield tone(int(rng.integers(look, 4 * look)), errors(size), amplitude, aliased, rng.choice([0, code]))
+
+
+def _worst_cases(scenes: Scenes, frames: int) -> Iterator[Clocks]:
+    """The largest corrections on the largest inputs, which is where a sum could wrap."""
+    for sign in (1, -1):
+        yield scenes.loads(lambda entry, sign=sign: sign * entry.limit << entry.window_shift)  # type: ignore[misc]
+        frozen = scenes.beats(scenes.extremes(frames * scenes.frame))
+        frozen["freeze"] = 1
+        yield frozen
+        yield scenes.idle(1, clear_flags=1)
+
+
+def _interrupted(scenes: Scenes, samples: int) -> Clocks:
+    clocks = scenes.commands(scenes.beats(scenes.noise(samples)))
+    clocks["rst"][-1] = 1
     return clocks

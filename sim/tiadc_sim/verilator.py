@@ -1,6 +1,5 @@
 """Builds executables with Verilator, once for each distinct input."""
 
-import os
 import shutil
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -15,22 +14,23 @@ _COMMON += ["-Wno-fatal", "-Wno-lint", "--x-initial", "unique"]
 
 
 def _make(folder: Path, *arguments: str, env: Mapping[str, str] | None = None) -> str:
-    command = ["make", "-s", "-f", "Vtop.mk", f"-j{min(4, os.cpu_count() or 1)}", *arguments]
+    command = ["make", "-s", "-f", "Vtop.mk", *arguments]
     return programs.run(command, log=folder / "make.log", cwd=folder, env=env)
 
 
-def _share_runtime(folder: Path, flags: Sequence[str]) -> list[str]:
+def _share_runtime(folder: Path, flags: Sequence[str], optimise: str) -> list[str]:
     """Verilator's own library takes longer to compile than a core does, so every build links one copy of it."""
     objects = _make(folder, "--eval=names:;@echo $(VK_GLOBAL_OBJS)", "names").split()
+    for name in objects:
 
-    def build(shared: Path) -> None:
-        _make(folder, "OPT_GLOBAL=-O1", *objects)
-        for name in objects:
+        def build(shared: Path, name: str = name) -> None:
+            _make(folder, f"OPT_GLOBAL={optimise}", name)
             shutil.move(folder / name, shared / name)
 
-    shared = cached_build("verilator-runtime", [programs.identity("verilator"), *flags, *objects], build)
-    for name in objects:
-        (folder / name).symlink_to(shared / name)
+        # Of all the flags, only this one changes the library, and only its main file.
+        vpi = "--vpi" in flags and name == "verilated.o"
+        key = [programs.identity("verilator"), name, optimise, str(vpi)]
+        (folder / name).symlink_to(cached_build("verilator-runtime", key, build) / name)
     return objects
 
 
@@ -46,11 +46,12 @@ def build(
 
     def compile_in(folder: Path) -> None:
         (folder / "design.v").write_text(verilog, encoding="utf-8")
-        (folder / "main.cpp").write_text(main, encoding="utf-8")
-        command = ["verilator", *_COMMON, "--top-module", top, *flags, "design.v", "main.cpp"]
+        command = ["verilator", *_COMMON, "--top-module", top, *flags, "design.v"]
         programs.run(command, log=folder / "verilator.log", cwd=folder)
-        runtime = _share_runtime(folder, flags)
+        runtime = _share_runtime(folder, flags, optimise)
         # One translation unit, because parsing Verilator's headers is much of the time.
+        with (folder / "Vtop.cpp").open("a", encoding="utf-8") as source:
+            source.write(main)
         speed = [f"OPT_FAST={optimise}", "VM_PARALLEL_BUILDS=0"]
         linking = {"LIBRARY_PATH": str(libraries), "LD_LIBRARY_PATH": str(libraries)} if libraries else None
         _make(folder, *speed, *(f"--assume-old={name}" for name in runtime), env=linking)

@@ -16,10 +16,11 @@ from tiadc.outputs import PathLike, whole_folder
 from tiadc_model.design import derive
 from tiadc_model.design.config import Config
 from tiadc_model.design.errors import ConfigError
-from tiadc_sim.benches.runner import WAVES, Outcome, check_run, run_bench
+from tiadc_sim.benches.runner import WAVES, Outcome, check_run
 from tiadc_sim.blocks.rack import run_blocks
 from tiadc_sim.exported import exported_verilog
 from tiadc_sim.harness import SIMULATORS
+from tiadc_sim.whole_core import run_core, run_long
 
 WAVES_FOLDER = "tiadc-waves"
 
@@ -89,20 +90,20 @@ def verify(
     for name in simulators:
         check_run(name, seed)
     config, verilog = core_under_test(config, rtl)
-    modules = ["tiadc_sim.benches.core"]
+    design = derive(config)
     benches: dict[str, Callable[..., list[Outcome]]] = {}
     for name in simulators:
         if rtl is None:
-            benches[f"{name}-blocks"] = partial(run_blocks, name, derive(config))
-        benches[f"{name}-core"] = partial(run_bench, name, verilog, config.name, modules, config)
+            benches[f"{name}-blocks"] = partial(run_blocks, name, design, waves=waves)
+        benches[f"{name}-core"] = partial(run_core, name, design, verilog, waves=waves)
+    dumping = list(benches) if waves else []
+    if "verilator" in simulators:
+        benches["verilator-long-run"] = partial(run_long, design, verilog)
 
     def run_in(scratch: Path) -> list[Outcome]:
         outcomes: list[Outcome] = []
         with ThreadPoolExecutor(2) as pool:
-            runs = [
-                pool.submit(bench, seed=seed, folder=scratch / name, waves=waves)
-                for name, bench in benches.items()
-            ]
+            runs = [pool.submit(bench, seed=seed, folder=scratch / name) for name, bench in benches.items()]
             for done, run in enumerate(runs):
                 if progress:
                     progress(done, len(runs))
@@ -121,4 +122,4 @@ def verify(
         shutil.copytree(scratch, staging, dirs_exist_ok=True)
     shutil.rmtree(scratch)
     moved = tuple(replace(outcome, log=kept / outcome.log.relative_to(scratch)) for outcome in outcomes)
-    return VerifyResult(seed, moved, tuple(kept / name / WAVES for name in benches if waves))
+    return VerifyResult(seed, moved, tuple(kept / name / WAVES for name in dumping))

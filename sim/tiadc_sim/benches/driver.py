@@ -1,11 +1,9 @@
 """Drives a core's input ports."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from cocotb.clock import Clock
-from cocotb.triggers import FallingEdge
 from numpy.typing import ArrayLike
 
 from tiadc_model.design import derive
@@ -17,26 +15,13 @@ from tiadc_model.slots import Slots
 from .setting import config_under_test, seed_under_test
 
 
-class Pins:
-    """Starts `clk`, and changes inputs on its falling edges."""
-
-    def __init__(self, dut: Any, period_ns: float = 10) -> None:
-        self._dut = dut
-        Clock(dut.clk, period_ns, "ns").start(start_high=False)
-
-    async def clock(self, values: Mapping[str, int]) -> None:
-        for port, value in values.items():
-            getattr(self._dut, port).value = value
-        await self._dut.clk.rising_edge
-        await FallingEdge(self._dut.clk)
-
-
 class Driver:
     """Starts the sample clock, and drives the core's inputs from 0. Each holds its value until it is set again."""
 
     def __init__(self, dut: Any, config: Config | None = None, *, period_ns: float = 10) -> None:
         self._design = design = derive(config or config_under_test())
-        self._pins, self._rng = Pins(dut, period_ns), np.random.default_rng(seed_under_test())
+        self._dut, self._rng = dut, np.random.default_rng(seed_under_test())
+        Clock(dut.clk, period_ns, "ns").start(start_high=False)
         ports = design.stream_ports + (design.control_ports if design.config.control == "ports" else [])
         self.ports = tuple(port.name for port in ports if port.direction == "input" and port.name != "clk")
         for port in self.ports:
@@ -46,7 +31,10 @@ class Driver:
         """Sets these input ports, and waits for one clock. The outputs have then settled."""
         for port in values.keys() - self.ports:
             raise ConfigError(f"this core has no input {port}; it has {', '.join(self.ports)}")
-        await self._pins.clock(values)
+        for port, value in values.items():
+            getattr(self._dut, port).value = int(value)
+        await self._dut.clk.rising_edge
+        await self._dut.clk.falling_edge
 
     async def pulse(self, port: str, **values: int) -> None:
         """Raises one port for one clock, such as `load` with its `estimate_index` and `load_value`."""

@@ -1,5 +1,6 @@
 """Runs cocotb tests on Verilog, under either simulator, and reads their results."""
 
+import json
 import os
 import sys
 from collections.abc import Mapping, Sequence
@@ -17,9 +18,11 @@ from tiadc_tools.errors import ToolError
 
 from .. import icarus, verilator
 from ..harness import SIMULATORS
-from .setting import as_environment
+from .setting import SCRIPTS, as_environment
 
 WAVES = "waves.vcd"
+Playable = list[tuple[dict[str, int], dict[str, int]]]
+"""For each clock, the inputs to set before its edge and the outputs to expect after it."""
 
 
 @dataclass(frozen=True)
@@ -50,9 +53,14 @@ def _icarus_command(verilog: str, top: str, waves: bool) -> list[str]:
 
 
 def _verilator_command(verilog: str, top: str, waves: bool) -> list[str]:
+    # Each signal that cocotb may reach slows the build. A scoreboard behind a bus watches the shell's ports.
+    reach = f'`verilator_config\npublic_flat_rw -module "{top}" -var "*"\n'
+    if "s_axi_aclk" in verilog:
+        reach += f'public_flat_rd -module "{top}__shell" -var "*"\n'
+    verilog = f"{reach}`verilog\n{verilog}"
     main = (cocotb_config.share_dir / "lib" / "verilator" / "verilator.cpp").read_text()
     # The library is found through the environment, since make cannot take a path with spaces.
-    flags = ["--vpi", "--public-depth", "2", "-LDFLAGS", "-lcocotbvpi_verilator", *["--trace"] * waves]
+    flags = ["--vpi", "-LDFLAGS", "-lcocotbvpi_verilator", *["--trace"] * waves]
     executable = verilator.build(verilog, top, main, flags, "-O0", libraries=cocotb_config.libs_dir)
     return [
         str(executable),
@@ -91,7 +99,9 @@ def _read_results(simulator: str, folder: Path, log: Path, output: str) -> list[
         if case.find("skipped") is None:
             failed = next((part for part in case if part.tag in ("failure", "error")), None)
             failure = None if failed is None else failed.get("message") or failed.get("type") or "it failed"
-            outcomes.append(Outcome(simulator, case.attrib["name"].replace("/name=", " "), failure, log))
+            outcomes.append(
+                Outcome(simulator, case.attrib["name"].removeprefix("play/script="), failure, log)
+            )
     last_error = next((line for line in reversed(output.splitlines()) if "Error" in line), "")
     return outcomes or [Outcome(simulator, "start-up", f"no test ran. {last_error.strip()}".strip(), log)]
 
@@ -107,15 +117,15 @@ def run_bench(
     folder: Path,
     waves: bool = False,
     import_folders: Sequence[Path] = (),
-    environment: Mapping[str, str] | None = None,
+    scripts: Mapping[str, Playable] | None = None,
 ) -> list[Outcome]:
-    """Runs every cocotb test in `modules`. The log, the results and any waves go in `folder`."""
+    """Plays each of `scripts`, then runs every cocotb test in `modules`.
+
+    The log, the results and any waves go in `folder`.
+    """
     check_run(simulator, seed)
-    variables = {
-        **_cocotb_environment(top, modules, import_folders),
-        **as_environment(config, seed),
-        **(environment or {}),
-    }
+    modules = [*[f"{__package__}.player"] * bool(scripts), *modules]
+    variables = {**_cocotb_environment(top, modules, import_folders), **as_environment(config, seed)}
     if simulator == "verilator":
         command, variables["COCOTB_TRUST_INERTIAL_WRITES"] = _verilator_command(verilog, top, waves), "1"
     else:
@@ -123,4 +133,9 @@ def run_bench(
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "results.xml").unlink(missing_ok=True)
     log = folder.absolute() / "simulation.log"
-    return _read_results(simulator, folder, log, programs.run(command, log=log, cwd=folder, env=variables))
+    if scripts:
+        (folder / SCRIPTS).write_text(json.dumps(scripts))
+    output = programs.run(command, log=log, cwd=folder, env=variables)
+    if scripts:
+        (folder / SCRIPTS).unlink()
+    return _read_results(simulator, folder, log, output)

@@ -10,16 +10,11 @@ from tiadc_model.design.config import Config
 from tiadc_model.model import Model
 from tiadc_model.slots import Slots
 
-from ..ports import Mismatch
+from ..mismatch import Mismatch
+from .pins import read
 from .setting import config_under_test, seed_under_test
 
-
-def read(handle: Any, signed: bool = False) -> int | str:
-    """A signal's value, or its bits as text if any is X or Z."""
-    bits = str(handle.value)
-    if bits.strip("01"):
-        return bits
-    return int(bits, 2) - (1 << len(bits) if signed and bits[0] == "1" else 0)
+__all__ = ["Scoreboard", "read"]
 
 
 class Scoreboard:

@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from tiadc_model.design.config import Config
 from tiadc_model.design.errors import ConfigError
 
+SCRIPTS = "scripts.json"
+"""In the simulator's working folder."""
 _CONFIG, _SEED = "TIADC_BENCH_CONFIG", "TIADC_BENCH_SEED"
 
 

@@ -1,10 +1,10 @@
 # amaranth: UnusedElaboratable=no
 """All of a core's blocks side by side in one module, so that they cost one build."""
 
-import json
 from collections.abc import Mapping
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from amaranth import Module
@@ -13,7 +13,7 @@ from amaranth.lib import wiring
 from tiadc_model.design.base import Design
 from tiadc_rtl.verilog import to_verilog
 
-from ..benches.runner import Outcome, run_bench
+from ..benches.runner import Outcome, Playable, run_bench
 from ..exported import cached_export
 from .script import Script
 
@@ -42,13 +42,12 @@ class _Rack(wiring.Component):
             m.d.comb += inner.eq(outer) if member.flow == wiring.In else outer.eq(inner)
         return m
 
-    def playable(self, script: Script) -> list[list[dict[str, int]]]:
+    def playable(self, script: Script) -> Playable:
+        def named(values: list[tuple[Any, int]]) -> dict[str, int]:
+            return {self.names[id(port)]: value for port, value in values}
+
         clocks = range(max([*script.expected, *script.driven]) + 1)
-        sides = (script.driven, script.expected)
-        return [
-            [{self.names[id(port)]: value for port, value in side[clock]} for side in sides]
-            for clock in clocks
-        ]
+        return [(named(script.driven[clock]), named(script.expected[clock])) for clock in clocks]
 
 
 def run_blocks(
@@ -59,19 +58,7 @@ def run_blocks(
     )
     rack = _Rack(scripts)
     verilog = cached_export("blocks", design, lambda: to_verilog(rack, _TOP))
-    folder.mkdir(parents=True, exist_ok=True)
-    path = folder.absolute() / "scripts.json"
-    path.write_text(json.dumps({name: rack.playable(script) for name, script in scripts.items()}))
-    environment = {"TIADC_BENCH_SCRIPTS": str(path)}
-    modules = ["tiadc_sim.benches.scripts"]
+    playable = {f"block {name}": rack.playable(script) for name, script in scripts.items()}
     return run_bench(
-        simulator,
-        verilog,
-        _TOP,
-        modules,
-        design.config,
-        seed=seed,
-        folder=folder,
-        waves=waves,
-        environment=environment,
+        simulator, verilog, _TOP, [], design.config, seed=seed, folder=folder, waves=waves, scripts=playable
     )

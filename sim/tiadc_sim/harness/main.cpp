@@ -1,5 +1,5 @@
 // Reads batches of input rows from standard input, clocks the core once for each, and writes the output rows.
-// The rows are those of ports.py. INPUT_BYTES, OUTPUT_BYTES and HAS_MU are defined ahead of this text.
+// The rows are those of ports.py. INPUT_BYTES, OUTPUT_BYTES and perhaps HAS_BUS or HAS_MU are defined ahead of this text.
 #include <cstdint>
 #include <cstdio>
 #include <cstring>
@@ -27,6 +27,9 @@ struct Outputs {
 static void clock_once(Vtop& core, const Inputs& in, Outputs& out) {
     core.rst = in.rst;
     core.s_axis_tvalid = in.valid;
+#if HAS_BUS
+    core.s_axi_aclk = core.s_axi_aresetn = 0;
+#else
     core.freeze = in.freeze;
     core.bypass = in.bypass;
     core.load = in.load;
@@ -36,6 +39,7 @@ static void clock_once(Vtop& core, const Inputs& in, Outputs& out) {
 #if HAS_MU
     core.mu_adjust = in.mu_adjust & 31;
 #endif
+#endif
     std::memset(static_cast<void*>(&core.s_axis_tdata), 0, sizeof core.s_axis_tdata);
     std::memcpy(static_cast<void*>(&core.s_axis_tdata), in.data, INPUT_BYTES);
     core.clk = 0;
@@ -43,13 +47,16 @@ static void clock_once(Vtop& core, const Inputs& in, Outputs& out) {
     core.clk = 1;
     core.eval();
     out.valid = core.m_axis_tvalid;
+#if !HAS_BUS
     out.flags = core.flags;
     out.estimate = core.estimate;
+#endif
     std::memcpy(out.data, &core.m_axis_tdata, OUTPUT_BYTES);
 }
 
-int main() {
+int main(int argc, char** argv) {
     VerilatedContext context;
+    context.commandArgs(argc, argv);
     context.randReset(2);
     context.randSeed(1);
     Vtop core{&context};

@@ -11,15 +11,18 @@ from typing import Self
 import numpy as np
 
 from tiadc_model.design.base import Design
+from tiadc_model.design.bus import has_bus
 from tiadc_model.slots import Slots
 from tiadc_tools import programs
 from tiadc_tools.errors import ToolError
 
 from .. import icarus, verilator
-from ..ports import Clocks, output_type
+from ..mismatch import Mismatch
+from ..ports import Clocks, first_mismatch, output_type
 
 SIMULATORS = ("icarus", "verilator")
 _BATCH_CLOCKS = 65536
+_COMPARED_CLOCKS = 4096
 
 
 def _command(simulator: str, design: Design, verilog: str, flags: Sequence[str], optimise: str) -> list[str]:
@@ -28,6 +31,7 @@ def _command(simulator: str, design: Design, verilog: str, flags: Sequence[str],
         "INPUT_BYTES": Slots.input_of(design).beat_bytes,
         "OUTPUT_BYTES": Slots.output_of(design).beat_bytes,
         **({"HAS_MU": 1} if design.has_mu else {}),
+        **({"HAS_BUS": 1} if has_bus(design) else {}),
     }
     if simulator == "verilator":
         main = "".join(f"#define {name} {value}\n" for name, value in defines.items())
@@ -42,6 +46,7 @@ class Simulation:
     """Any Verilog with the design's control ports, such as a synthesised netlist. Its first row should be a reset.
 
     `flags` and `optimise` are for Verilator and its compiler. With `--coverage`, closing writes coverage.dat in `cwd`.
+    Verilator also takes a core with a bus, which stays in reset. Its `estimate` and `flags` then read 0.
     """
 
     def __init__(
@@ -53,9 +58,11 @@ class Simulation:
         flags: Sequence[str] = (),
         optimise: str = "-O1",
         cwd: Path | None = None,
+        plusargs: Sequence[str] = (),
     ) -> None:
-        command = _command(simulator, design, verilog, flags, optimise)
+        command = [*_command(simulator, design, verilog, flags, optimise), *plusargs]
         self._simulator, self._output_type = simulator, output_type(design)
+        self.clocks = 0
         self._errors = tempfile.TemporaryFile()  # noqa: SIM115 (closed with the simulation)
         self._process = subprocess.Popen(
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=self._errors, cwd=cwd
@@ -75,7 +82,16 @@ class Simulation:
             place = outputs[start : start + len(batch)].view(np.uint8)
             if source.readinto(place.data) != len(place):  # type: ignore[attr-defined]
                 raise self._failure()
+        self.clocks += len(inputs)
         return outputs
+
+    def compare(self, inputs: Clocks, expected: Clocks, seed: int | None = None) -> Mismatch | None:
+        """Stops soon after the first difference."""
+        for start in range(0, len(inputs), _COMPARED_CLOCKS):
+            piece, first_clock = slice(start, start + _COMPARED_CLOCKS), self.clocks
+            if mismatch := first_mismatch(expected[piece], self.run(inputs[piece]), seed, first_clock):
+                return mismatch
+        return None
 
     def _failure(self) -> ToolError:
         status = self._process.wait()

@@ -1,0 +1,101 @@
+"""The model's outputs on every clock, worked out a frame at a time. `Model.step` gives the same, far more slowly."""
+
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tiadc_model.design.base import STICKY_FLAGS, WINDOW_INDEX_BITS, Design, Flag
+from tiadc_model.slots import Slots
+from tiadc_model.stream import Stream
+
+from .ports import Clocks, output_type
+
+_Indices = NDArray[np.intp]
+
+
+class Response:
+    """Starts from reset and keeps its state, but for the beats still in the pipeline when a call's rows end."""
+
+    def __init__(self, design: Design) -> None:
+        self._design, self._input, self._output = design, Slots.input_of(design), Slots.output_of(design)
+        self._reset()
+
+    def _reset(self) -> None:
+        self._stream, self._beats, self._flags = Stream(self._design), 0, 0
+        self._tdata = np.zeros((1, self._output.beat_bytes), np.uint8)
+
+    def run(self, inputs: Clocks) -> Clocks:
+        """What the output ports must show just after each row's clock edge."""
+        outputs, start = np.zeros(len(inputs), output_type(self._design)), 0
+        for stop in [*np.flatnonzero(inputs["rst"]).tolist(), len(inputs)]:
+            if start < stop:
+                self._between_resets(inputs[start:stop], outputs[start:stop])
+            if stop < len(inputs):
+                self._reset()
+            start = stop + 1
+        return outputs
+
+    def _between_resets(self, inputs: Clocks, outputs: Clocks) -> None:
+        design, count = self._design, len(inputs)
+        entering = np.flatnonzero(inputs["s_axis_tvalid"])
+        leaving = entering + design.latency_clocks - 1
+        last_beats = np.arange(~self._beats % design.frame_beats, len(entering), design.frame_beats)
+        words, estimates, flags = self._push(inputs, entering, last_beats)
+
+        outputs["m_axis_tvalid"][leaving[leaving < count]] = 1
+        beats = np.concatenate([self._tdata, self._output.pack(words)])
+        outputs["m_axis_tdata"], self._tdata = beats.take(_latest(leaving, count), axis=0), beats[-1:]
+
+        published = _latest(leaving[last_beats], count)
+        window = np.zeros((len(estimates), 1 << WINDOW_INDEX_BITS), np.int32)
+        for entry, column in zip(design.estimates, np.transpose(estimates), strict=True):
+            window[:, entry.index] = column << entry.window_shift
+        outputs["estimate"] = window[published, inputs["estimate_index"]]
+
+        shown = (flags & ~np.uint8(STICKY_FLAGS))[published]
+        cleared = np.maximum.accumulate(np.where(inputs["clear_flags"], np.arange(count), -1))
+        times = np.concatenate([[-1], leaving[last_beats]])
+        for flag in Flag(STICKY_FLAGS):
+            raised = np.maximum.accumulate(np.where(flags & int(flag), times, -2))
+            shown |= (raised[published] >= cleared) * np.uint8(flag)
+        outputs["flags"], self._flags = shown, int(shown[-1])
+
+    def _push(
+        self, inputs: Clocks, entering: _Indices, last_beats: _Indices
+    ) -> tuple[NDArray[np.int32], list[tuple[int, ...]], NDArray[np.uint8]]:
+        """The output words, then the estimates and the flags as they stood and as each frame left them."""
+        stream, lanes = self._stream, self._design.lanes
+        codes = self._input.unpack(np.ascontiguousarray(inputs["s_axis_tdata"]).take(entering, axis=0))
+        words, estimates, flags = np.empty_like(codes), [stream.estimates], [self._flags]
+        loads = inputs[np.flatnonzero(inputs["load"])][["estimate_index", "load_value"]].tolist()
+
+        # Each piece has one level of bypass, and ends no later than its frame.
+        turns = np.flatnonzero(np.diff(inputs["bypass"][entering])) + 1
+        cuts = np.unique(np.concatenate([[0, len(entering)], last_beats + 1, turns]))
+        ends = entering[cuts[1:] - 1]
+        levels = inputs[ends][["freeze", "bypass", "mu_adjust"]].tolist()
+        loaded = [0, *np.searchsorted(np.flatnonzero(inputs["load"]), ends, "right").tolist()]
+        for (start, stop), (first, last), (freeze, bypass, mu_adjust) in zip(
+            pairwise((cuts * lanes).tolist()), pairwise(loaded), levels, strict=True
+        ):
+            for load in loads[first:last]:
+                stream.load(*load)
+            words[start:stop], ended = stream.push(codes[start:stop], bool(freeze), bool(bypass), mu_adjust)
+            estimates += [stream.estimates] * len(ended)
+            flags += ended
+        for load in loads[loaded[-1] :]:
+            stream.load(*load)
+        self._beats += len(entering)
+        return words, estimates, np.array(flags, np.uint8)
+
+
+def _latest(events: _Indices, clocks: int) -> _Indices:
+    """For each clock, how many of the events have happened."""
+    happened = np.zeros(clocks, np.intp)
+    happened[events[events < clocks]] = 1
+    return np.cumsum(happened)
+
+
+def model_response(design: Design, inputs: Clocks) -> Clocks:
+    return Response(design).run(inputs)

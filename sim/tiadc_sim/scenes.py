@@ -1,0 +1,131 @@
+"""Seeded pieces of stimulus for every input port."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tiadc_lab.converter import Converter
+from tiadc_lab.signals import Tone
+from tiadc_model.design.base import MU_ADJUST, WINDOW, WINDOW_INDEX_BITS, Design, Estimate
+from tiadc_model.slots import Slots
+
+from .ports import Clocks, idle_inputs
+
+_LIVELY_MU_SHIFT = 12
+
+
+class Scenes:
+    def __init__(self, design: Design, seed: int) -> None:
+        self.design, self.rng = design, np.random.default_rng(seed)
+        self.frame, self.word = design.frame_samples, design.input
+        self.indices = [entry.index for entry in design.estimates]
+
+    def beats(self, codes: NDArray[np.integer], busy: float = 1.0) -> Clocks:
+        """Plays the codes with this share of clocks valid, rubbish on all else, and every estimate read in turn."""
+        rng, slots = self.rng, Slots.input_of(self.design)
+        beats = slots.pack(codes[: len(codes) - len(codes) % slots.lanes])
+        at = np.cumsum(rng.geometric(busy, len(beats))) - 1
+        clocks = idle_inputs(self.design, int(at[-1]) + 1)
+        rubbish = rng.integers(0, 256, clocks["s_axis_tdata"].shape, np.uint8)
+        spare = np.frombuffer(
+            slots.spare_mask.to_bytes(slots.slot_bits // 8, "little") * slots.lanes, np.uint8
+        )
+        rubbish[at] = rubbish[at] & spare | beats & ~spare
+        clocks["s_axis_tdata"], clocks["s_axis_tvalid"][at] = rubbish, 1
+        clocks["estimate_index"] = np.resize(self.indices, len(clocks))
+        clocks["load_value"] = rng.integers(WINDOW.lowest, WINDOW.highest, len(clocks), endpoint=True)
+        if self.design.has_mu:
+            lively = _LIVELY_MU_SHIFT - self.design.config.mu_shift
+            clocks["mu_adjust"] = np.clip(lively, MU_ADJUST.lowest, MU_ADJUST.highest)
+        return clocks
+
+    def idle(self, clocks: int, **levels: int) -> Clocks:
+        idle = idle_inputs(self.design, clocks)
+        idle["estimate_index"] = np.resize(self.indices, clocks)
+        for port, level in levels.items():
+            idle[port] = level
+        return idle
+
+    def errors(self, size: float, spread: float = 0.5) -> NDArray[np.float64]:
+        """Skew, gain and offset for each channel after channel 0, at `size` times the range or up to `spread` less."""
+        config, shape = self.design.config, (3, self.design.config.channels - 1)
+        ranges = [[config.max_skew], [config.max_gain], [config.max_offset or 0.1 * self.word.highest]]
+        return (
+            size * np.array(ranges) * self.rng.choice([-1, 1], shape) * self.rng.uniform(1 - spread, 1, shape)
+        )
+
+    def tone(
+        self,
+        samples: int,
+        errors: NDArray[np.float64],
+        amplitude: float = 0.8,
+        aliased: float | None = None,
+        noise: float = 0.0,
+    ) -> NDArray[np.int32]:
+        """`noise` is rms, as a fraction of full scale. By default the frequency is one that every core learns from."""
+        config, rng = self.design.config, self.rng
+        skew, gain, offset = map(tuple, errors)
+        converter = Converter(
+            bits=config.bits,
+            channels=config.channels,
+            skew=skew,
+            gain=gain,
+            offset=offset,
+            noise=noise * self.word.highest,
+            seed=int(rng.integers(1 << 32)),
+        )
+        if aliased is None:
+            aliased = rng.choice([0.093, 0.155, 0.345, 0.407]) + rng.uniform(-0.005, 0.005)
+        frequency = config.zone // 2 + (aliased if config.zone % 2 else -aliased)
+        return converter.convert(Tone(frequency, amplitude, rng.uniform(0, 6)), samples)
+
+    def noise(self, samples: int) -> NDArray[np.int64]:
+        return self.rng.integers(self.word.lowest, self.word.highest, samples, endpoint=True)
+
+    def extremes(self, samples: int) -> NDArray[np.int64]:
+        """Full-scale steps after runs of all lengths."""
+        runs = self.rng.choice([1, 1, 1, 2, 2, 3, 4, self.design.taps], samples)
+        return np.repeat(np.resize([self.word.lowest, self.word.highest], samples), runs)[:samples]
+
+    def loads(self, value: Callable[[Estimate], int]) -> Clocks:
+        clocks = self.idle(len(self.indices), load=1)
+        clocks["load_value"] = [
+            np.clip(value(entry), WINDOW.lowest, WINDOW.highest) for entry in self.design.estimates
+        ]
+        return clocks
+
+    def any_value(self, entry: Estimate) -> int:
+        """In range, at its very edge, just past it, or far past it."""
+        limit, rng = entry.limit << entry.window_shift, self.rng
+        sizes = [
+            rng.integers(limit + 1),
+            rng.integers(limit + 1),
+            limit,
+            limit + 1,
+            limit + (1 << int(rng.integers(31))),
+        ]
+        return int(rng.choice([-1, 1]) * rng.choice(sizes))
+
+    def commands(self, clocks: Clocks) -> Clocks:
+        """Works every control input at random, about once a frame."""
+        rng, count, rate = self.rng, len(clocks), 1 / self.design.frame_beats
+
+        def held(values: NDArray[np.integer], change_rate: float) -> NDArray[np.integer]:
+            return values[np.cumsum(rng.random(count) < change_rate) % len(values)]
+
+        clocks["freeze"] = held(np.array([0, 1, 0, 0, 1, 0]), rate)
+        clocks["bypass"] = held(np.array([0, 1, 0, 0, 0]), 0.1)
+        clocks["clear_flags"] = rng.random(count) < 2 * rate
+        strays = rng.random(count) < 0.1
+        clocks["estimate_index"][strays] = rng.integers(0, 1 << WINDOW_INDEX_BITS, strays.sum())
+        clocks["load"] = strays & ~np.isin(clocks["estimate_index"], self.indices)
+        for clock in np.flatnonzero(rng.random(count) < rate / 2):
+            entry = self.design.estimates[rng.integers(len(self.indices))]
+            clocks["load"][clock], clocks["estimate_index"][clock] = 1, entry.index
+            clocks["load_value"][clock] = self.any_value(entry)
+        if self.design.has_mu:
+            clocks["mu_adjust"] = held(
+                rng.permutation(np.arange(MU_ADJUST.lowest, MU_ADJUST.highest + 1)), 2 * rate
+            )
+        return clocks

@@ -1,0 +1,63 @@
+"""Compares a whole core's Verilog with the model: under cocotb, and at length in the compiled harness."""
+
+from pathlib import Path
+
+from tiadc_model.design.base import Design
+from tiadc_model.design.bus import core_ports, has_bus
+
+from .benches.runner import Outcome, Playable, run_bench
+from .harness import Simulation
+from .ports import Clocks, controls_at_rest, rows
+from .response import model_response
+from .stimulus import long_run, regression
+
+
+def _as_seen(design: Design, inputs: Clocks) -> tuple[Clocks, Clocks]:
+    """The inputs and outputs at the top level, where a bus hides the control ports."""
+    if not has_bus(design):
+        return inputs, model_response(design, inputs)
+    inputs = controls_at_rest(inputs)
+    outputs = model_response(design, inputs)
+    outputs["estimate"] = outputs["flags"] = 0
+    return inputs, outputs
+
+
+def _playable(design: Design, inputs: Clocks, outputs: Clocks) -> Playable:
+    ports, script, before = {port.name for port in core_ports(design)}, [], dict[str, int]()
+    for driven, expected in zip(rows(inputs), rows(outputs), strict=True):
+        changed = {
+            port: value for port, value in driven.items() if port in ports and value != before.get(port)
+        }
+        script.append((changed, {port: value for port, value in expected.items() if port in ports}))
+        before = driven
+    return script
+
+
+def run_core(
+    simulator: str, design: Design, verilog: str, *, seed: int, folder: Path, waves: bool = False
+) -> list[Outcome]:
+    """The short stimulus, and the bus's tests if there is one."""
+    config, modules = design.config, [f"{__package__}.benches.bus"] * has_bus(design)
+    scripts = {"core": _playable(design, *_as_seen(design, regression(design, seed)))}
+    return run_bench(
+        simulator,
+        verilog,
+        config.name,
+        modules,
+        config,
+        seed=seed,
+        folder=folder,
+        waves=waves,
+        scripts=scripts,
+    )
+
+
+def run_long(design: Design, verilog: str, *, seed: int, folder: Path) -> list[Outcome]:
+    inputs, expected = _as_seen(design, long_run(design, seed))
+    # At this length, optimising would cost more than it saved.
+    with Simulation("verilator", design, verilog, optimise="-O0") as simulation:
+        mismatch = simulation.compare(inputs, expected, seed)
+    folder.mkdir(parents=True, exist_ok=True)
+    log = folder.absolute() / "simulation.log"
+    log.write_text(f"{mismatch or f'{len(inputs)} clocks equal the model (seed {seed})'}\n")
+    return [Outcome("verilator", "long run", str(mismatch) if mismatch else None, log)]
