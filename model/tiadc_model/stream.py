@@ -5,13 +5,14 @@ from collections import defaultdict
 import numpy as np
 from numpy.typing import NDArray
 
+from .blocks.delay_line import new_frame
 from .blocks.kernel import Samples
 from .blocks.rounding import round_words, saturate_words
 from .corrector import Commands, arrays_in, corrector_for
 from .design.base import Design, Flag
 
 Codes = NDArray[np.int32]
-_BATCH_SAMPLES = 1 << 15
+_BATCH_SAMPLES = 1 << 17
 """Small enough to stay in the processor's cache."""
 
 
@@ -23,7 +24,7 @@ class Stream:
         self._corrector = corrector_for(design)
         self._state = list(arrays_in(self._corrector.state))
         frames = max(1, _BATCH_SAMPLES // design.frame_samples)
-        self._corrected = np.zeros(frames * design.frame_samples, self._corrector.dtype)
+        self._corrected = new_frame(frames * design.frame_samples, self._corrector.dtype)
         self._frame = np.zeros(design.frame_samples, np.int32)
         self._filled = 0
         self._bypass_line = np.zeros(design.delay_samples, np.int32)

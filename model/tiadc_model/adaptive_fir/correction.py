@@ -4,15 +4,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..blocks.constant_fir import weighted_sum, whole_passes
-from ..blocks.delay_line import make_room, push
+from ..blocks.constant_fir import weighted_sum
+from ..blocks.delay_line import make_room, new_frame, new_line
 from ..blocks.kernel import Samples, kernel
 from ..design.adaptive_fir import paths
 
 
 class Phase(NamedTuple):
-    """The half of the taps that meets odd samples, for the even outputs or for the odd ones."""
+    """The even samples or the odd ones, and the half of the taps that adds odd samples to them."""
 
+    line: Samples
     taps: Samples
     places: Samples
     scales: Samples
@@ -22,8 +23,6 @@ class Phase(NamedTuple):
 
 
 class Correction(NamedTuple):
-    line: Samples
-    odd_line: Samples
     even: Phase
     odd: Phase
     fraction_bits: int
@@ -34,19 +33,19 @@ class Correction(NamedTuple):
 
         def phase(parity: int) -> Phase:
             pairs = design.phase(parity)
-            scales = whole_passes(
+            scales = np.array(
                 [1 << fraction_bits - design.taps[tap].fraction_bits for tap, _ in pairs], dtype
             )
             return Phase(
-                whole_passes([tap for tap, _ in pairs], np.int64),
-                whole_passes([history + (parity - back - 1) // 2 for _, back in pairs], np.int64),
+                new_line(history if parity else design.delay // 2, frame // 2, dtype),
+                np.array([tap for tap, _ in pairs], np.int64),
+                np.array([history + (parity - back - 1) // 2 for _, back in pairs], np.int64),
                 scales,
                 np.zeros_like(scales),
-                np.zeros(frame // 2, dtype),
+                new_frame(frame // 2, dtype),
             )
 
-        lines = np.zeros(design.delay + frame, dtype), np.zeros(history + frame // 2, dtype)
-        return cls(*lines, phase(0), phase(1), fraction_bits)
+        return cls(phase(0), phase(1), fraction_bits)
 
 
 @kernel
@@ -58,14 +57,14 @@ def use_bank(correction: Correction, bank: Samples) -> None:
 
 @kernel
 def correct(correction: Correction, codes: Samples, out: Samples) -> None:
-    line, even, odd = correction.line, correction.even, correction.odd
-    push(line, codes)
-    odd_codes = correction.odd_line[make_room(correction.odd_line, len(codes) // 2) :]
-    for i in range(len(odd_codes)):
-        odd_codes[i] = codes[2 * i + 1]
-    weighted_sum(correction.odd_line, even.places, even.weights, even.sums)
-    weighted_sum(correction.odd_line, odd.places, odd.weights, odd.sums)
-    one = 1 << correction.fraction_bits
-    for i in range(len(odd_codes)):
-        out[2 * i] = line[2 * i] * one + even.sums[i]
-        out[2 * i + 1] = line[2 * i + 1] * one + odd.sums[i]
+    even, odd, pairs = correction.even, correction.odd, len(codes) // 2
+    even_codes, odd_codes = even.line[make_room(even.line, pairs) :], odd.line[make_room(odd.line, pairs) :]
+    # Unsigned indices spare numba its check for negative ones, which would make these loops gather.
+    for i in range(pairs):
+        even_codes[i], odd_codes[i] = codes[np.uint64(2 * i)], codes[np.uint64(2 * i + 1)]
+    weighted_sum(odd.line, even.places, even.weights, even.sums)
+    weighted_sum(odd.line, odd.places, odd.weights, odd.sums)
+    one, odd_direct = 1 << correction.fraction_bits, odd.line[len(odd.line) - len(even.line) :]
+    for i in range(pairs):
+        out[np.uint64(2 * i)] = even.line[i] * one + even.sums[i]
+        out[np.uint64(2 * i + 1)] = odd_direct[i] * one + odd.sums[i]

@@ -2,10 +2,8 @@
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from ..blocks.constant_fir import ConstantFir, constant_fir
-from ..blocks.delay_line import make_room, push
+from ..blocks.delay_line import make_room, new_frame, new_line
 from ..blocks.kernel import Samples, kernel
 from ..blocks.rounding import round_words
 from ..design.adaptive_fir import paths
@@ -40,25 +38,24 @@ class Detector(NamedTuple):
             selects_band=design.band_select is not None,
             band_select=ConstantFir.of(select, frame, dtype),
             select_shift=select.output.fraction_bits - design.selected.fraction_bits,
-            selected=np.zeros(lag + 2 + frame, dtype),
-            notched=np.zeros(design.quadrature_filter.centre + frame, dtype),
-            chopped=np.zeros(frame, dtype),
+            selected=new_line(lag + 2, frame, dtype),
+            notched=new_line(design.quadrature_filter.centre, frame, dtype),
+            chopped=new_frame(frame, dtype),
             quadrature_filter=ConstantFir.of(design.quadrature_filter, frame, dtype),
             quadrature_shift=design.quadrature_filter.output.fraction_bits - design.quadrature.fraction_bits,
-            quadrature=np.zeros(frame, dtype),
-            scratch=np.zeros(frame, dtype),
+            quadrature=new_frame(frame, dtype),
+            scratch=new_frame(frame, dtype),
         )
 
 
 @kernel
 def detect(detector: Detector, corrected: Samples) -> int:
     """The sum of a frame's worth of products, which ends the lag before `corrected` does."""
-    scratch, selected = detector.scratch, detector.chopped
+    scratch, selected = detector.scratch, detector.selected[make_room(detector.selected, len(corrected)) :]
     round_words(corrected, detector.input_shift, selected)
     if detector.selects_band:
         constant_fir(detector.band_select, selected, scratch)
         round_words(scratch, detector.select_shift, selected)
-    push(detector.selected, selected)
     notched = detector.notched[make_room(detector.notched, len(corrected)) :]
     notch(detector.selected, notched)
     chop(notched, detector.chopped)

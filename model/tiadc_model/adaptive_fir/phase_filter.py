@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..blocks.constant_fir import ConstantFir, constant_fir
+from ..blocks.delay_line import new_frame
 from ..blocks.kernel import Samples, kernel
 from ..blocks.rounding import round_words
 from ..design.adaptive_fir import paths
@@ -31,7 +32,7 @@ class PhaseFilter(NamedTuple):
             quadrature_shift=hilbert.output.fraction_bits - design.quadrature.fraction_bits,
             direct_scale=1 << fraction_bits - hilbert.input.fraction_bits,
             product_scale=1 << fraction_bits - (design.quadrature * design.tangent).fraction_bits,
-            rounded=np.zeros(frame, dtype),
+            rounded=new_frame(frame, dtype),
         )
 
     @classmethod

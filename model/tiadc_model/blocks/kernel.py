@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -14,24 +14,46 @@ from numpy.typing import NDArray
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Samples = NDArray[np.signedinteger[Any]]
+_OPTIONS = {
+    "nogil": True,
+    "_nrt": False,
+    "error_model": "numpy",
+    "forceinline": True,
+    "no_cfunc_wrapper": True,
+}
 
 
 @cache
-def _cache_folder(package: Path) -> str:
-    """numba misses edits to a helper in another file, so the folder's name covers every file a kernel can call."""
-    digest = hashlib.sha256()
-    for path in sorted({*package.glob("*.py"), *Path(__file__).parent.glob("*.py")}):
-        digest.update(path.read_bytes())
-    root = os.environ.get("TIADC_CACHE") or platformdirs.user_cache_dir("tiadc")
-    return str(Path(root, "kernels", digest.hexdigest()[:24]))
+def _sources(package: Path) -> bytes:
+    paths = sorted({*package.glob("*.py"), *Path(__file__).parent.glob("*.py")})
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).digest()
+
+
+def _constants(function: Callable[..., Any]) -> Iterator[object]:
+    """The global numbers that numba builds into a kernel and into those that it calls."""
+    for value in map(function.__globals__.get, function.__code__.co_names):
+        if isinstance(value, int | tuple):
+            yield value
+        elif hasattr(value, "py_func"):
+            yield from _constants(value.py_func)  # type: ignore[union-attr]
+
+
+def _cache_folder(function: Callable[..., Any]) -> str:
+    """numba misses a change to a helper or a constant in another file, so the folder's name covers both."""
+    sources = _sources(Path(function.__code__.co_filename).parent)
+    digest = hashlib.sha256(sources + repr(list(_constants(function))).encode())
+    root = Path(os.environ.get("TIADC_CACHE") or platformdirs.user_cache_dir("tiadc"))
+    return str(root.expanduser().absolute() / "kernels" / digest.hexdigest()[:24])
 
 
 def kernel(function: Function) -> Function:
-    """Kernels allocate nothing, so they run without reference counts, which would cost more than the arithmetic."""
-    users_folder = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = _cache_folder(Path(function.__code__.co_filename).parent)
+    """Kernels allocate nothing, so they run without reference counts, which would cost more than the arithmetic.
+
+    So would calls, which copy every field of a block's state; each kernel is therefore built into its callers.
+    """
+    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _cache_folder(function)
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True, _nrt=False, error_model="numpy")(function))
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     finally:
         numba.config.CACHE_DIR = users_folder
 
