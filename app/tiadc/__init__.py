@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from tiadc.jobs.analyze import analyze as analyze
     from tiadc.jobs.calibrate import calibrate as calibrate
+    from tiadc.jobs.demo import demo as demo
     from tiadc.jobs.explore import explore as explore
     from tiadc.jobs.generate import generate as generate
+    from tiadc.jobs.reproduce import reproduce as reproduce
     from tiadc.jobs.setup import setup as setup
     from tiadc.jobs.synth import synth as synth
     from tiadc.jobs.verify import verify as verify
@@ -47,6 +49,8 @@ _HOMES = {
     "ToolError": "tiadc_tools.errors",
     "generate": "tiadc.jobs.generate",
     "explore": "tiadc.jobs.explore",
+    "reproduce": "tiadc.jobs.reproduce",
+    "demo": "tiadc.jobs.demo",
     "setup": "tiadc.jobs.setup",
     "synth": "tiadc.jobs.synth",
 }

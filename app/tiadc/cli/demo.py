@@ -1,0 +1,52 @@
+import argparse
+from typing import TYPE_CHECKING
+
+import tiadc
+from tiadc.cli.console import add_json_flag, print_json, progress_bar
+
+if TYPE_CHECKING:
+    from tiadc.jobs.demo import Demo
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--out", required=True, metavar="DIR", help="the folder for the cores and the pictures"
+    )
+    add_json_flag(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    with progress_bar("Building and running both cores") as progress:
+        result = tiadc.demo(args.out, progress=progress)
+    if args.json:
+        print_json(result.to_json())
+    else:
+        print(_text(result))
+    return 0 if result.passed else 1
+
+
+def _text(result: "Demo") -> str:
+    from tiadc.jobs.demo import SCENES
+    from tiadc.reports.tables import aligned
+
+    lines = []
+    for scene, (name, repair) in zip(SCENES, result.cores.items(), strict=True):
+        rows = [["", "SNDR (dB)", "SFDR (dB)", "ENOB"]]
+        for when, tone in (("Before", repair.before), ("After", repair.after)):
+            rows.append([when, f"{tone.sndr_db:.1f}", f"{tone.sfdr_db:.1f}", f"{tone.enob:.2f}"])
+        verdict = "equals the model on all" if repair.equals_model else "DIFFERS from the model within"
+        lines += [
+            f"{name}: {scene.summary}",
+            f"  {scene.note}",
+            *(f"  {row}" for row in aligned(rows)),
+            f"  Under Verilator, the Verilog {verdict} {repair.samples:,} samples from reset.",
+            "",
+        ]
+    return "\n".join(
+        [
+            *lines,
+            f"Wrote {result.folder}:",
+            *(f"  {path.name}" for path in result.pictures),
+            *(f"  {name}/ (the Verilog, and the files that ship with it)" for name in result.cores),
+        ]
+    )

@@ -1,0 +1,107 @@
+"""Runs the experiments, compares them with the paper, and writes the page."""
+
+import math
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from tiadc.jobs.explore import explore
+from tiadc.outputs import PathLike, check_outputs, whole_folder
+from tiadc.workers import open_executor
+from tiadc_model.design.adaptive_fir.sizing import TABLE_I
+from tiadc_model.design.config import Config
+
+from . import comparisons, experiments
+from .comparisons import Comparison
+
+PAGE = "index.html"
+FIGURES = {number: f"figure-{number}.png" for number in range(8, 13)}
+_EXPERIMENTS: tuple[Callable[[], Any], ...] = (
+    experiments.figure_9,
+    experiments.figure_8,
+    experiments.matched_sfdr_db,
+    experiments.figure_10_tone,
+    experiments.figure_10_noise,
+    experiments.figure_11,
+    experiments.figure_12,
+    experiments.phase_shifts,
+    experiments.gain_error_shifts,
+)
+
+
+@dataclass(frozen=True)
+class Reproduction:
+    """`page` is self-contained. `figures` are its pictures again, as files."""
+
+    page: Path
+    figures: tuple[Path, ...]
+    comparisons: tuple[Comparison, ...]
+
+    @property
+    def passed(self) -> bool:
+        return all(comparison.agrees for comparison in self.comparisons)
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "passed": self.passed,
+            "page": str(self.page),
+            "figures": [str(path) for path in self.figures],
+            "comparisons": [comparison.to_json() for comparison in self.comparisons],
+        }
+
+
+def reproduce(
+    out: PathLike, *, workers: int | None = None, progress: Callable[[int, int], None] | None = None
+) -> Reproduction:
+    """Redraws the paper's Figs. 8 to 12 and Table I from the bit-true model, into the folder `out`.
+
+    It runs on `workers` processes, by default one for each core.
+    """
+    from tiadc.reports import reproduction as report
+    from tiadc_lab.plots import save_png
+
+    folder = Path(out)
+    check_outputs(folder / name for name in (PAGE, *FIGURES.values()))
+    results, table = _measure(workers, progress or (lambda done, total: None))
+    compared = (
+        *comparisons.figure_8(results["figure_8"]),
+        *comparisons.figure_9(results["figure_9"]),
+        *comparisons.figure_10(results["figure_10_tone"]),
+        *comparisons.figure_11(results["figure_11"]),
+        *comparisons.figure_12(results["figure_12"]),
+        *comparisons.table_i(table),
+    )
+    figures = report.draw_figures(results)
+    with whole_folder(folder) as staging:
+        (staging / PAGE).write_text(report.reproduction_page(results, figures, compared), "utf-8")
+        for number, name in FIGURES.items():
+            save_png(figures[number], staging / name)
+    return Reproduction(folder / PAGE, tuple(folder / name for name in FIGURES.values()), compared)
+
+
+def _measure(
+    workers: int | None, progress: Callable[[int, int], None]
+) -> tuple[dict[str, Any], dict[int, tuple[float, float]]]:
+    """Each experiment's result by its name, and Table I."""
+    results, table, total = {}, {}, len(_EXPERIMENTS) + len(TABLE_I)
+    with open_executor(workers=workers) as pool:
+        futures = {experiment.__name__: pool.submit(experiment) for experiment in _EXPERIMENTS}
+        try:
+            for name, future in futures.items():
+                results[name] = future.result()
+                progress(len(results), total)
+        finally:
+            for future in futures.values():
+                future.cancel()
+        for bits in TABLE_I:
+            table[bits] = _search(bits, pool)
+            progress(len(results) + len(table), total)
+    return results, table
+
+
+def _search(bits: int, pool: Executor) -> tuple[float, float]:
+    config = Config(bits=bits, max_skew=experiments.SKEW)
+    found = explore(config, criterion="paper", executor=pool, resume=False).recommended
+    return (found.taps, found.coefficient_bits) if found else (math.nan, math.nan)
