@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from tiadc.jobs.calibrate import calibrate as calibrate
     from tiadc.jobs.demo import demo as demo
     from tiadc.jobs.explore import explore as explore
+    from tiadc.jobs.export import export as export
     from tiadc.jobs.generate import generate as generate
     from tiadc.jobs.reproduce import reproduce as reproduce
     from tiadc.jobs.setup import setup as setup
@@ -51,6 +52,7 @@ _HOMES = {
     "explore": "tiadc.jobs.explore",
     "reproduce": "tiadc.jobs.reproduce",
     "demo": "tiadc.jobs.demo",
+    "export": "tiadc.jobs.export",
     "setup": "tiadc.jobs.setup",
     "synth": "tiadc.jobs.synth",
 }

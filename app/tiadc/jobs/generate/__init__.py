@@ -1,8 +1,10 @@
 """Writes a core's Verilog and the files that ship with it."""
 
 import json
+import shutil
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -53,13 +55,30 @@ def generate(config: Config, out: PathLike, *, inputs: Iterable[PathLike] = ()) 
     files[CONFIG] = (folder / CONFIG).read_bytes() if in_place else config.to_toml().encode()
     manifest = describe(design, files)
     files[MANIFEST] = (json.dumps(manifest, indent=2) + "\n").encode()
+    written = {name: content for name, content in files.items() if not (in_place and name == CONFIG)}
+    backups = _backups(folder, written, earlier)
     with whole_folder(folder, sources) as staging:
-        for name in files.keys() - ({CONFIG} if in_place else set()):
-            (staging / name).write_bytes(files[name])
+        for name, content in written.items():
+            (staging / name).write_bytes(content)
+        for name, backup in backups.items():
+            shutil.copyfile(folder / name, staging / backup)
+    saved = [f"{folder / name} held your own text, which is now in {backups[name]}" for name in backups]
     leftovers = {folder / name: listed for name, listed in earlier.items() if name not in files}
     paths = tuple(folder / name for name in sorted(files))
     kept = _remove_leftovers(leftovers, [*sources, *paths])
-    return Generated(folder, paths, manifest, (*design.warnings, *kept))
+    return Generated(folder, paths, manifest, (*design.warnings, *saved, *kept))
+
+
+def _backups(folder: Path, files: dict[str, bytes], earlier: dict[str, str]) -> dict[str, str]:
+    """A free name for each file that is about to be replaced, and is not as `generate` left it."""
+    backups = {}
+    for name, content in files.items():
+        path = folder / name
+        is_ours = bool(earlier) if name == MANIFEST else is_intact(path, earlier.get(name, ""))
+        if path.is_file() and not is_ours and path.read_bytes() != content:
+            candidates = (f"{name}.{number}.bak" for number in count(1))
+            backups[name] = next(free for free in candidates if not (folder / free).exists())
+    return backups
 
 
 def _is_among(path: Path, others: Iterable[Path]) -> bool:

@@ -1,8 +1,28 @@
 """The files that ship with a core."""
 
 from tiadc_model.design.base import Design
+from tiadc_model.design.bus import ADDRESS_BITS, TIMEOUT_CLOCKS
 from tiadc_rtl.verilog import core_verilog
+
+from .constraints import constraints
+from .datasheet import datasheet
+from .header import header
+from .render import render
+from .vectors import vectors_of
 
 
 def contents(design: Design) -> dict[str, bytes]:
-    return {f"{design.config.name}.v": core_verilog(design).encode()}
+    name, vectors = design.config.name, vectors_of(design)
+    files = {
+        f"{name}.v": core_verilog(design),
+        f"{name}.veo": render("instance.veo", design),
+        f"{name}.core": render("fusesoc.core", design),
+        **constraints(design),
+        f"{name}.h": header(design),
+        f"{name}_tb.v": render(
+            "testbench.v", design, vectors=vectors, address_bits=ADDRESS_BITS, timeout_clocks=TIMEOUT_CLOCKS
+        ),
+        f"{name}_vectors.hex": vectors.text,
+        f"{name}_datasheet.html": datasheet(design),
+    }
+    return {file: text.encode() for file, text in files.items()}

@@ -14,6 +14,7 @@ from tiadc_model.design.base import WINDOW, Design
 from tiadc_model.design.bus import core_ports
 from tiadc_model.design.config import OPTIONS, Config
 from tiadc_model.design.errors import ConfigError
+from tiadc_model.design.registers import config_hash
 from tiadc_model.design.stored import check_format, read_text
 
 FORMAT = 1
@@ -34,10 +35,7 @@ def describe(design: Design, files: Mapping[str, bytes]) -> dict[str, Any]:
         for name, rule in OPTIONS.items()
         if rule.architecture in (None, config.architecture)
     }
-    sizes = {
-        name: getattr(design, name) for name in ("taps", "coefficient_bits", "estimate_bits", "detector_bits")
-    }
-    details = design.details()
+    sizes, details = design.sizes, design.details()
     worked_out = sizes | {name: details[name] for name in options if name in details}
     manifest = {
         "format": FORMAT,
@@ -75,6 +73,7 @@ def describe(design: Design, files: Mapping[str, bytes]) -> dict[str, Any]:
         ],
         "estimate_fraction_bits": WINDOW.fraction_bits,
         "config": config.chosen,
+        "config_hash": config_hash(design),
         "options": options | worked_out,
         "details": details,
         "warnings": design.warnings,

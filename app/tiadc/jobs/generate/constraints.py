@@ -1,0 +1,28 @@
+"""Timing constraints: for the core alone, and for its clock crossing inside a larger design."""
+
+import math
+
+from tiadc_model.design.base import Design
+from tiadc_model.design.bus import BUS_PORTS, core_ports, has_bus
+
+from .render import render
+
+_PLACEHOLDER_NS = 10.0
+
+
+def constraints(design: Design) -> dict[str, str]:
+    name, rate = design.config.name, design.config.sample_rate
+    # Tools keep whole picoseconds, and rounding down is the safe side.
+    period = math.floor(1e12 * design.lanes / rate) / 1e3 if rate else _PLACEHOLDER_NS
+    clock, *sampled = (port for port in core_ports(design) if port not in BUS_PORTS)
+    domains = [(clock.name, "sample_period", sampled)]
+    if has_bus(design):
+        domains.append((BUS_PORTS[0].name, "bus_period", BUS_PORTS[1:]))
+    files = {}
+    for kind in ("sdc", "xdc"):
+        files[f"{name}.{kind}"] = render(
+            "alone.sdc", design, xdc=kind == "xdc", sample_period=period, domains=domains
+        )
+        if has_bus(design):
+            files[f"{name}_crossing.{kind}"] = render(f"crossing.{kind}", design, sample_period=period)
+    return files

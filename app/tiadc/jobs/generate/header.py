@@ -1,0 +1,47 @@
+"""The C header: the register map, conversions to and from physical units, and saving and restoring."""
+
+from typing import Any
+
+from tiadc_model.design.base import MU_ADJUST, WINDOW, Design
+from tiadc_model.design.bus import has_bus
+from tiadc_model.design.derivative import DerivativeDesign
+from tiadc_model.design.registers import FLAGS, constants_of, registers_of
+
+from .render import render
+
+
+def _facts(design: Design) -> dict[str, Any]:
+    config = design.config
+    facts: dict[str, Any] = {
+        "BITS": config.bits,
+        "CHANNELS": config.channels,
+        "LANES": config.lanes,
+        "INPUT_SLOT_BITS": design.input_slot_bits,
+        "OUTPUT_SLOT_BITS": design.output_slot_bits,
+        "OUTPUT_FRACTION_BITS": design.output.fraction_bits,
+        "DELAY_SAMPLES": design.delay_samples,
+        "LATENCY_CLOCKS": design.latency_clocks,
+        "FRAME_SAMPLES": design.frame_samples,
+    }
+    if config.sample_rate:
+        facts["SAMPLE_RATE_HZ"] = float(config.sample_rate)
+    if design.has_mu:
+        facts |= {"MU_SHIFT": config.mu_shift, "SAFE_MU_SHIFT": design.details()["safe_mu_shift"]}
+    return facts
+
+
+def header(design: Design) -> str:
+    """Without a bus it keeps what the ports need too: the flags, the window's layout and the conversions."""
+    return render(
+        "header.h",
+        design,
+        facts=_facts(design),
+        registers=registers_of(design) if has_bus(design) else [FLAGS],
+        constants=constants_of(design),
+        mu_adjust=MU_ADJUST,
+        one=2.0**WINDOW.fraction_bits,
+        full_scale=-design.input.lowest,
+        limits=[entry.limit << entry.window_shift for entry in design.estimates],
+        steps=[1 << entry.window_shift for entry in design.estimates[:: design.config.channels]],
+        ranges=design.rules.ranges if isinstance(design, DerivativeDesign) else (),
+    )

@@ -1,0 +1,47 @@
+"""What the datasheet expects of a core, worked out from its quantised constants."""
+
+import math
+
+import numpy as np
+
+from tiadc.reports.tables import engineering
+from tiadc_model.design import derive
+from tiadc_model.design.adaptive_fir import AdaptiveFirDesign
+from tiadc_model.design.base import Design, band_edges
+
+Table = list[list[str]]
+_TONES = (0.05, 0.1, 0.2, 0.3, 0.4, 0.45)
+
+
+def ideal_sndr_db(design: Design) -> float:
+    return 10 * math.log10(1.5 * 4**design.config.bits)
+
+
+def losses(design: Design) -> Table:
+    """In this core's output format, and in the other one."""
+    config, ideal = design.config, ideal_sndr_db(design)
+    other = "input" if config.output_format == "wide" else "wide"
+    twin = derive(config.replace(output_format=other, output_fraction_bits=None))
+    rows = [["Skew (periods)", "Loss (dB)", "SNDR (dB)", f"Loss with --output-format {other} (dB)"]]
+    for skew in sorted({config.design_skew / 2, config.design_skew, config.max_skew}):
+        loss = design.loss_db(skew)
+        rows.append([f"±{skew:g}", f"{loss:z.2f}", f"{ideal - loss:.1f}", f"{twin.loss_db(skew):z.2f}"])
+    return rows
+
+
+def time_constants(design: AdaptiveFirDesign) -> Table:
+    """Samples in which the error in the skew falls to 1/e, for a full-scale tone."""
+    config = design.config
+    lowest, highest = band_edges(config)
+    rows = [["Tone, after aliasing (fs)", "Time constant (samples)", *["Time"] * bool(config.sample_rate)]]
+    tones = [tone for tone in _TONES if lowest - 1e-9 <= tone <= highest]
+    gains = np.abs(design.detector.gain(tones, config.zone))
+    for tone, gain in zip(tones, gains, strict=True):
+        samples = float(f"{2**config.mu_shift / max(gain, 1e-12):.2g}")
+        time = [engineering(samples / config.sample_rate, "s", 3)] if config.sample_rate else []
+        # Outside a band-select filter's bands, only its leakage is left.
+        heard = gain > 1e-3 * gains.max()
+        rows.append(
+            [f"{tone:g}", *([f"{samples:,.0f}", *time] if heard else ["no learning", *[""] * len(time)])]
+        )
+    return rows

@@ -1,0 +1,111 @@
+/* How to reach the registers. Both functions take an offset in bytes, and return 0 for success. */
+typedef struct {
+    int (*read32)(void *context, uint32_t offset, uint32_t *value);
+    int (*write32)(void *context, uint32_t offset, uint32_t value);
+    void *context;
+} {{ name }}_bus;
+
+static inline int {{ name }}_read_mapped_(void *base, uint32_t offset, uint32_t *value)
+{
+    *value = ((volatile uint32_t *)base)[offset / 4];
+    return 0;
+}
+
+static inline int {{ name }}_write_mapped_(void *base, uint32_t offset, uint32_t value)
+{
+    ((volatile uint32_t *)base)[offset / 4] = value;
+    return 0;
+}
+
+/* A core in the processor's own address space, where a failed access is the processor's bus fault. */
+static inline {{ name }}_bus {{ name }}_mapped(void *base)
+{
+    const {{ name }}_bus bus = { {{- name }}_read_mapped_, {{ name }}_write_mapped_, base};
+    return bus;
+}
+
+/* Checks that the core is the one that this header describes. It needs no sample clock. */
+static inline {{ name }}_result {{ name }}_identify(const {{ name }}_bus *bus)
+{
+    uint32_t value = 0;
+{% for register in constants %}
+    if (bus->read32(bus->context, {{ NAME }}_REG_{{ register.name }}, &value)) return {{ NAME }}_BUS_ERROR;
+    if (value != {{ NAME }}_{{ register.name }}_VALUE) return {{ NAME }}_WRONG_CORE;
+{% endfor %}
+    return {{ NAME }}_OK;
+}
+{% if design.has_mu %}
+
+/* Makes mu 2 to the minus `shift`. Below {{ NAME }}_SAFE_MU_SHIFT a full-scale input may make the loop unstable. */
+static inline {{ name }}_result {{ name }}_set_mu_shift(const {{ name }}_bus *bus, int shift)
+{
+    if (shift < {{ NAME }}_MU_SHIFT - {{ -mu_adjust.lowest }} || shift > {{ NAME }}_MU_SHIFT + {{ mu_adjust.highest }}) return {{ NAME }}_OUT_OF_RANGE;
+    const uint32_t adjust = (uint32_t)(shift - {{ NAME }}_MU_SHIFT) & {{ NAME }}_MU_MU_ADJUST;
+    return bus->write32(bus->context, {{ NAME }}_REG_MU, adjust) ? {{ NAME }}_BUS_ERROR : {{ NAME }}_OK;
+}
+{% endif %}
+
+/* Reads of STATUS before a save gives up on a pending load. Raise it if few of your clocks carry samples. */
+#ifndef {{ NAME }}_POLLS
+#define {{ NAME }}_POLLS {{ 4 * (design.frame_beats + design.latency_clocks) }}
+#endif
+
+static inline {{ name }}_result {{ name }}_read_frozen_(const {{ name }}_bus *bus, int32_t words[{{ NAME }}_ESTIMATES])
+{
+    const uint32_t both = {{ NAME }}_STATUS_FROZEN | {{ NAME }}_STATUS_LOAD_PENDING;
+    uint32_t value = 0;
+    for (long polls = 0; (value & both) != {{ NAME }}_STATUS_FROZEN; polls++) {
+        if (polls == {{ NAME }}_POLLS) return {{ NAME }}_TRY_AGAIN;
+        if (bus->read32(bus->context, {{ NAME }}_REG_STATUS, &value)) return {{ NAME }}_BUS_ERROR;
+    }
+    for (int position = 0; position < {{ NAME }}_ESTIMATES; position++) {
+        const uint32_t offset = {{ NAME }}_REG_ESTIMATE({{ name }}_estimate_index(position));
+        if (bus->read32(bus->context, offset, &value)) return {{ NAME }}_BUS_ERROR;
+        words[position] = (int32_t)value;
+    }
+    return {{ NAME }}_OK;
+}
+
+static inline int {{ name }}_freeze_(const {{ name }}_bus *bus, uint32_t *control)
+{
+    return bus->read32(bus->context, {{ NAME }}_REG_CONTROL, control) ||
+           bus->write32(bus->context, {{ NAME }}_REG_CONTROL, *control | {{ NAME }}_CONTROL_FREEZE);
+}
+
+/* Puts CONTROL back. If freeze has gone meanwhile, rst has come, and the work was cut in two. */
+static inline {{ name }}_result {{ name }}_thaw_(const {{ name }}_bus *bus, uint32_t control, {{ name }}_result result)
+{
+    uint32_t now = 0;
+    if (bus->read32(bus->context, {{ NAME }}_REG_CONTROL, &now)) return {{ NAME }}_BUS_ERROR;
+    if (!(now & {{ NAME }}_CONTROL_FREEZE)) return {{ NAME }}_TRY_AGAIN;
+    return bus->write32(bus->context, {{ NAME }}_REG_CONTROL, control) ? {{ NAME }}_BUS_ERROR : result;
+}
+
+/* Reads every estimate as of one frame. The samples flow on. `words` changes only on success. */
+static inline {{ name }}_result {{ name }}_save(const {{ name }}_bus *bus, int32_t words[{{ NAME }}_ESTIMATES])
+{
+    int32_t fresh[{{ NAME }}_ESTIMATES] = {0};
+    uint32_t control = 0;
+    if ({{ name }}_freeze_(bus, &control)) return {{ NAME }}_BUS_ERROR;
+    const {{ name }}_result result = {{ name }}_thaw_(bus, control, {{ name }}_read_frozen_(bus, fresh));
+    for (int position = 0; result == {{ NAME }}_OK && position < {{ NAME }}_ESTIMATES; position++)
+        words[position] = fresh[position];
+    return result;
+}
+
+/* Loads every estimate, to take effect at the next frame boundary. It needs clk and must follow rst, but
+ * samples need not flow yet. The loop then goes on from these values, unless it was frozen before. */
+static inline {{ name }}_result {{ name }}_restore(const {{ name }}_bus *bus, const int32_t words[{{ NAME }}_ESTIMATES])
+{
+    static const int32_t limits[{{ NAME }}_ESTIMATES] = {{ limits | braced }};
+    {{ name }}_result result = {{ NAME }}_OK;
+    uint32_t control = 0;
+    for (int position = 0; position < {{ NAME }}_ESTIMATES; position++)
+        if (words[position] < -limits[position] || words[position] > limits[position]) return {{ NAME }}_OUT_OF_RANGE;
+    if ({{ name }}_freeze_(bus, &control)) return {{ NAME }}_BUS_ERROR;
+    for (int position = 0; result == {{ NAME }}_OK && position < {{ NAME }}_ESTIMATES; position++) {
+        const uint32_t offset = {{ NAME }}_REG_ESTIMATE({{ name }}_estimate_index(position));
+        if (bus->write32(bus->context, offset, (uint32_t)words[position])) result = {{ NAME }}_BUS_ERROR;
+    }
+    return {{ name }}_thaw_(bus, control, result);
+}
