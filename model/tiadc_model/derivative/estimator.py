@@ -7,14 +7,13 @@ import numpy as np
 from ..blocks.kernel import Samples, kernel
 from ..design.base import Flag
 from ..design.derivative import DerivativeDesign
-from ..design.derivative.detector import CORRELATION_BITS
+from ..design.derivative.detector import COUPLED
 from ..design.derivative.ranges import GAIN, KINDS, OFFSET, SKEW
-from ..design.derivative.rules import BLOCK, FEWEST_BLOCKS, MOST_BLOCKS, OFFSETS_WAIT, QUICK_LOOKS
+from ..design.derivative.rules import BLOCK, FEWEST_BLOCKS, MOST_BLOCKS, QUICK_LOOK
 from .judge import Findings, Judge, weigh
 from .looks import Looks, gather
 
 _SKEW, _GAIN, _OFFSET = 1 << SKEW, 1 << GAIN, 1 << OFFSET
-_FIRST_QUICK, _LAST_QUICK = QUICK_LOOKS[0], QUICK_LOOKS[-1]
 _OUT_OF_RANGE, _LOW_SIGNAL, _SETTLED = int(Flag.OUT_OF_RANGE), int(Flag.LOW_SIGNAL), int(Flag.SETTLED)
 _PROGRESS = (
     "wait",  # Frames still to be ignored.
@@ -24,7 +23,7 @@ _PROGRESS = (
     "suspect",  # They did so because a block raised an alarm.
     "refining",  # The kinds that follow the long look's running mean.
     "spent",  # The kinds that the long look has just moved.
-    "clamped",  # The last move met a limit.
+    "clamped",  # The kinds whose last move met a limit.
     "low_frames",  # How many in a row had too little signal.
 )
 
@@ -34,7 +33,8 @@ class Estimator(NamedTuple):
     """One record of `_PROGRESS`."""
     looks: Looks
     judge: Judge
-    thresholds: Samples
+    quick_threshold: int
+    block_threshold: int
     long_threshold: int
     low_power: int
     one_code: int
@@ -50,10 +50,11 @@ class Estimator(NamedTuple):
             progress=progress,
             looks=Looks.of(channels),
             judge=Judge.of(rules, channels),
-            thresholds=np.array(rules.thresholds, np.int64),
-            long_threshold=rules.long_threshold,
+            quick_threshold=rules.thresholds[0],
+            block_threshold=rules.thresholds[1],
+            long_threshold=rules.thresholds[2],
             low_power=design.detector.low_power,
-            one_code=rules.one_code,
+            one_code=design.detector.one_code,
             window_frames=design.detector.order,
             flush=rules.flush,
         )
@@ -82,11 +83,10 @@ def _allow(now: Any, wanted: int, found: Findings, coupled: bool) -> tuple[int, 
         # A large gain error spoils the skew readings of a slow or a fast signal, so they prove nothing yet.
         far &= ~_SKEW
     moves = wanted & ~wanted_far & (_OFFSET if far & (_SKEW | _GAIN) else -1)
-    refused, clamped = (wanted & far) != 0, (moves & found.clamped) != 0
+    refused, clamped = (wanted & far) != 0, moves & found.clamped
     # A single clamp may be an overshoot.
-    beyond = refused or (clamped and now.clamped != 0)
-    if moves:
-        now.clamped = clamped
+    beyond = refused or (clamped & now.clamped) != 0
+    now.clamped = clamped | now.clamped & ~moves
     return moves, refused, beyond
 
 
@@ -106,12 +106,9 @@ def _judge_long(estimator: Estimator, coupled: bool, estimates: Samples) -> tupl
 @kernel
 def _judge_short(estimator: Estimator, coupled: bool, estimates: Samples) -> tuple[int, bool]:
     now, looks = estimator.progress[0], estimator.looks
-    found = weigh(
-        estimator.judge, looks.short, looks.block_spreads, estimator.thresholds[now.count], estimates
-    )
-    if found.evident == _OFFSET and now.count < OFFSETS_WAIT:
-        return 0, False
-    if found.evident and now.count == BLOCK and not now.suspect:
+    threshold = estimator.quick_threshold if now.hurry else estimator.block_threshold
+    found = weigh(estimator.judge, looks.short, looks.block_spreads, threshold, estimates)
+    if found.evident and not (now.hurry or now.suspect):
         # The block may straddle a change of signal or of mismatch, so only a fresh look is believed.
         _restart(now, estimator.flush, True)
         return 0, False
@@ -132,7 +129,7 @@ def estimate(
     moves, beyond = 0, False
     if interrupted:
         _restart(now, estimator.flush, False)
-        now.clamped = False
+        now.clamped = 0
     elif now.wait:
         now.wait -= 1
     else:
@@ -141,12 +138,12 @@ def estimate(
         now.count += 1
         gather(estimator.looks, readings, now.count == 1, now.count == 1 and now.blocks == 0, now.spent)
         now.spent = 0
-        coupled = abs(correlation) > 1 << CORRELATION_BITS - 3
+        coupled = abs(correlation) > COUPLED
         if now.count == 1 and now.blocks >= FEWEST_BLOCKS:
             moves, beyond = _judge_long(estimator, coupled, estimates)
-        elif now.count == BLOCK or (now.hurry and now.count >= _FIRST_QUICK):
+        elif now.count == (QUICK_LOOK if now.hurry else BLOCK):
             moves, beyond = _judge_short(estimator, coupled, estimates)
-        if now.count == _LAST_QUICK:
+        if now.count == QUICK_LOOK:
             now.hurry = False
         if now.count == BLOCK:
             now.count, now.suspect, now.blocks = 0, False, (now.blocks + 1) % MOST_BLOCKS

@@ -15,12 +15,12 @@ from .rules import Rules
 
 _FRACTION_BITS = 5
 """Of a sample inside the core. Fewer would hide small corrections from the detector."""
+_QUEUE_LATENCY = 2
 
 
-def estimator_latency(channels: int, order: int) -> int:
-    """Clocks from the windows' sums to a verdict. The readings pass in single file."""
-    gaps = 0 if channels == 2 else channels + 6
-    return order + gaps + KINDS * channels + 24
+def estimator_latency(channels: int) -> int:
+    """Clocks from a frame's first reading to its verdict. They must be fewer than the frame's beats."""
+    return KINDS * channels + 15
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -78,8 +78,8 @@ def derive(config: Config) -> DerivativeDesign:
     detector = Detector.of(config, correction)
 
     # There are at least as many clocks as beats, so a verdict is always ready this many frames later.
-    clocks = correction.latency + detector.products_latency + detector.window_latency(config.lanes)
-    clocks += estimator_latency(config.channels, detector.order)
+    clocks = correction.latency + detector.latency(config.lanes)
+    clocks += estimator_latency(config.channels) + _QUEUE_LATENCY
     lag = math.ceil(clocks * config.lanes / detector.frame)
     rules = Rules.of(config, ranges, detector, lag, correction.delay + max(NOTCH_ROWS) * config.channels)
 

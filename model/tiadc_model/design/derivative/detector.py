@@ -8,6 +8,7 @@ from ..config import Config
 from ..formats import MULTIPLIER_LATENCY, Bounded, Format, tree_depth
 from .correction import Correction
 from .equations import Reals
+from .ranges import KINDS
 
 NOTCH_ROWS = 4, 6
 """The notch is 2 − z^(−4M) − z^(−6M). It nulls every multiple of fs/2M, and has risen well by 0.01 fs from one."""
@@ -16,7 +17,9 @@ NOTCH_LATENCY = 2
 MEAN_FRACTION_BITS = 5
 """A frame's mean keeps this many bits below those of the words that it averages."""
 CORRELATION_BITS = 10
-HALVING_LATENCY = 2
+COUPLED = 1 << CORRELATION_BITS - 3
+"""Past this correlation between neighbours, a large gain error spoils the skew readings."""
+HALVING_LATENCY = 3
 _TILT_OPERAND_BITS = 12
 
 
@@ -61,6 +64,11 @@ class Detector:
     @property
     def rows(self) -> int:
         return self.frame // self.channels
+
+    @property
+    def one_code(self) -> int:
+        """As an offset reading."""
+        return 1 << self.corrected.fraction_bits + MEAN_FRACTION_BITS
 
     @property
     def product(self) -> Bounded:
@@ -113,6 +121,22 @@ class Detector:
         """The notch, its rounding and saturation, and the multipliers."""
         return NOTCH_LATENCY + 2 + MULTIPLIER_LATENCY
 
-    def window_latency(self, lanes: int) -> int:
+    def integrators_latency(self, lanes: int) -> int:
         """The difference from channel 0, the halving of a beat's rows to one, and the integrators."""
         return 1 + HALVING_LATENCY * tree_depth(max(1, lanes // self.channels)) + self.order
+
+    @property
+    def combs_latency(self) -> int:
+        return 1 + self.order
+
+    @property
+    def gaps_latency(self) -> int:
+        """A gap waits for every channel's neighbours and power."""
+        return 0 if self.channels == 2 else 2 * (self.channels - 1) + MULTIPLIER_LATENCY + 4
+
+    def latency(self, lanes: int) -> int:
+        """Clocks from a frame's last beat to its first reading. The three divisors go ahead of the means."""
+        means = (
+            self.products_latency + self.integrators_latency(lanes) + self.combs_latency + self.gaps_latency
+        )
+        return means + 1 - KINDS

@@ -8,8 +8,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from ..config import Config
 from ..formats import tree_depth
 from .detector import MEAN_FRACTION_BITS, Detector
@@ -23,10 +21,8 @@ POWERS = tuple(round(OCTAVE * 2 ** (i / OCTAVE)) for i in range(OCTAVE))
 
 BLOCK = 32
 """Frames in a short look."""
-QUICK_LOOKS = range(4, 13)
-"""After a restart, the short look is also judged at these lengths."""
-OFFSETS_WAIT = 8
-"""Until this length, offsets alone do not end a look, since gain and skew may be about to show."""
+QUICK_LOOK = 11
+"""After a restart, the short look is first judged at this length."""
 FEWEST_BLOCKS, MOST_BLOCKS = 4, 1024
 """The long look is judged after each block from the first of these, and starts again after the second."""
 SHORT_SPREAD_BITS, LONG_SPREAD_BITS = 7, 16
@@ -37,8 +33,9 @@ LEAST_TILT_LOG = -8 * OCTAVE
 SURPRISE_LOG = (2 + tree_depth(BLOCK)) * OCTAVE
 """A block with four times the long look's mean spread is another signal, and ends refinement."""
 
-_QUICK_FALSE_ALARMS = 3e-6
-_BLOCK_DEVIATIONS, _LONG_DEVIATIONS = 6.75, 7.0
+_STANDARD_ERRORS = {QUICK_LOOK: 10.5, BLOCK: 6.75, BLOCK * MOST_BLOCKS: 7.0}
+"""By a look's length. Noise passes these about once in 10⁵, 10⁶ and 10¹⁰ looks. A signal that changes part-way
+through a quick look cannot pass, and one that changes in a long look raises a block's alarm first."""
 _TRUNCATED_SQUARES = 1.3
 """The mean ratio of a square to the half octave that stands for it."""
 
@@ -54,16 +51,13 @@ def spread_increments(fraction_bits: int) -> tuple[int, ...]:
 class Rules:
     ranges: tuple[Range, ...]
     thresholds: tuple[int, ...]
-    """By a short look's length, the logarithm that sum / √spread must pass."""
-    long_threshold: int
+    """The logarithm that sum / √spread must pass, for a quick look, a block and a long look."""
     step_logs: tuple[int, ...]
     """By kind, the logarithm of the factor from sum / normaliser to a step in words."""
     step_bits: int
     """A step saturates in the octave below 2 to this, which is too far for every kind."""
     tilt_is_negative: bool
     least_tilt_log: int
-    one_code: int
-    """As an offset reading."""
     lag: int
     """Frames from a reading's end until its verdict takes effect."""
     warm_up: int
@@ -82,41 +76,20 @@ class Rules:
         tilt_scale = detector.tilt_fraction_bits - detector.power_fraction_bits
         # With two channels the reading is the difference of two gaps, and so twice either.
         skew_log = skew + tilt_scale - (config.channels == 2)
-        quick = {count: _threshold(detector, count, _student(detector, count)) for count in QUICK_LOOKS}
-        thresholds = quick | {BLOCK: _threshold(detector, BLOCK, _BLOCK_DEVIATIONS)}
         return cls(
             ranges=tuple(ranges),
-            thresholds=tuple(thresholds.get(count, 0) for count in range(BLOCK + 1)),
-            long_threshold=_threshold(detector, BLOCK * MOST_BLOCKS, _LONG_DEVIATIONS),
+            thresholds=tuple(_threshold(detector, *rule) for rule in _STANDARD_ERRORS.items()),
             step_logs=(skew_log * OCTAVE, (gain - 1) * OCTAVE, -MEAN_FRACTION_BITS * OCTAVE),
             step_bits=max(held.far + 2 * held.word.peak for held in ranges).bit_length() + 1,
             tilt_is_negative=config.zone % 2 == 1,
             least_tilt_log=LEAST_TILT_LOG + tilt_scale * OCTAVE,
-            one_code=1 << detector.corrected.fraction_bits + MEAN_FRACTION_BITS,
             lag=lag,
             warm_up=detector.order - 1 + math.ceil(memory / detector.frame - 1 / 4),
         )
 
 
-def _change_covariance(detector: Detector) -> list[float]:
-    """Of changes between successive readings, 0, 1, 2, … frames apart."""
-    both_ways = np.concatenate([detector.overlap[:0:-1], detector.overlap])
-    return list(np.convolve(both_ways, [-1, 2, -1])[len(detector.overlap) :])
-
-
-def _student(detector: Detector, count: int) -> float:
-    """Standard errors that noise seldom passes, when the error itself is judged from so few readings."""
-    from scipy.special import stdtrit
-
-    changes, covariance = count - 1, _change_covariance(detector)
-    redundancy = 1 + 2 * sum(
-        (1 - apart / changes) * (covariance[apart] / covariance[0]) ** 2
-        for apart in range(1, min(changes, len(covariance)))
-    )
-    return float(-stdtrit(changes / redundancy, _QUICK_FALSE_ALARMS / 2))
-
-
-def _threshold(detector: Detector, count: int, deviations: float) -> int:
-    variance = count - 2 * sum(apart * share for apart, share in enumerate(detector.overlap))
-    spread = (count - 1) * _change_covariance(detector)[0] / _TRUNCATED_SQUARES
-    return round(OCTAVE * math.log2(deviations * math.sqrt(variance / spread)))
+def _threshold(detector: Detector, count: int, standard_errors: float) -> int:
+    overlap = detector.overlap
+    variance = count - 2 * sum(apart * share for apart, share in enumerate(overlap))
+    spread = (count - 1) * 2 * (overlap[0] - overlap[1]) / _TRUNCATED_SQUARES
+    return round(OCTAVE * math.log2(standard_errors * math.sqrt(variance / spread)))

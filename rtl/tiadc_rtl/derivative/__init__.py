@@ -1,0 +1,5 @@
+"""The RTL of the derivative core."""
+
+from .corrector import Derivative as build
+
+__all__ = ["build"]

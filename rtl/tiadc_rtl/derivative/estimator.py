@@ -1,0 +1,138 @@
+"""Decides, once a frame, whether the estimates move."""
+
+from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from tiadc_model.design.derivative import DerivativeDesign
+from tiadc_model.design.derivative.design import estimator_latency
+from tiadc_model.design.derivative.ranges import GAIN, KINDS, SKEW
+from tiadc_model.design.derivative.rules import BLOCK, FEWEST_BLOCKS, MOST_BLOCKS, QUICK_LOOK
+
+from ..blocks.pipeline import assignments, register, words_in
+from ..corrector import estimate_words
+from .detector import readings
+from .judge import Judge
+from .looks import Looks
+from .single_file import Schedule
+from .verdicts import VERDICT
+
+
+class Estimator(wiring.Component):
+    """Gives a `verdict` with `decided`, `latency` clocks after each file of readings starts.
+
+    `interrupted` counts with the file's start. `landings` holds until the next look is judged, many frames later.
+    """
+
+    def __init__(self, design: DerivativeDesign) -> None:
+        self._design, rules = design, design.rules
+        self.latency = estimator_latency(design.config.channels)
+        super().__init__(
+            {
+                "i": In(readings(design.detector)),
+                "interrupted": In(1),
+                "estimates": In(estimate_words(design)),
+                "decided": Out(1),
+                "verdict": Out(VERDICT),
+                "landings": Out(estimate_words(design)),
+            }
+        )
+        # The model's estimator says what each of these means. They change only as a frame is decided.
+        self._wait = Signal(range(rules.flush + 1), init=rules.warm_up, name="waiting")
+        self._count, self._blocks = Signal(range(BLOCK)), Signal(range(MOST_BLOCKS))
+        self._hurry, self._suspect = Signal(init=1), Signal()
+        self._refining, self._spent, self._clamped = Signal(KINDS), Signal(KINDS), Signal(KINDS)
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        schedule, first = Schedule(m, self.i.start), self._count == 0
+        long = register(m, first & (self._blocks >= FEWEST_BLOCKS), "long")
+        short = register(m, self._count == Mux(self._hurry, QUICK_LOOK - 1, BLOCK - 1), "short")
+        judge = self._judge(m, self._looks(m, first, long), long, short)
+        assert judge.latency + 3 == self.latency < self._design.frame_beats - 1
+        interrupted, low = schedule.held(0, self.interrupted, "broken"), schedule.held(0, self.i.low, "low")
+
+        # After evidence, the estimates follow the running mean, which wastes none of a noisy signal's readings.
+        refining = Mux(long, judge.evident | self._refining & ~judge.surprised, self._refining)
+        # A block may straddle a change of signal or of mismatch, so only a fresh look is believed.
+        fresh, evident = self._hurry | self._suspect, Mux(short & ~interrupted, judge.evident, 0)
+        wanted = Mux(long & ~interrupted, refining & judge.large, Mux(fresh, evident, 0))
+        alarm = register(m, evident.any() & ~fresh, "alarm")
+        coupled = schedule.held(0, self.i.coupled, "coupled")
+        moves, refused = self._allow(m, register(m, wanted, "wanted"), judge.far, coupled)
+        clamped, restart = moves & judge.clamped, interrupted | alarm | refused | short & moves.any()
+
+        with m.If(schedule.at(self.latency - 1)):
+            m.d.sync += [
+                self._refining.eq(refining),
+                self._spent.eq(moves),
+                self._clamped.eq(Mux(interrupted, 0, clamped | self._clamped & ~moves)),
+            ]
+            self._advance(m)
+            with m.If(restart):
+                self._restart(m, alarm)
+        m.d.comb += [
+            self.decided.eq(schedule.at(self.latency)),
+            self.verdict.moves.eq(register(m, moves, "moves")),
+            # A single clamp may be an overshoot.
+            self.verdict.out_of_range.eq(register(m, refused | (clamped & self._clamped).any(), "beyond")),
+            self.verdict.low_signal.eq(low),
+            self.verdict.settled.eq(~(low | fresh)),
+        ]
+        return m
+
+    def _looks(self, m: Module, first: Value, long: Value) -> Looks:
+        order = self._design.detector.order
+        m.submodules.looks = looks = Looks(self._design.detector)
+        low_frames = Signal(range(order + 1))
+        with m.If(self.i.start):
+            m.d.sync += low_frames.eq(Mux(self.i.low, low_frames + (low_frames != order), 0))
+        # The looks gather even while the estimator waits. Both are then new on every frame, so nothing is kept.
+        m.d.comb += [
+            looks.start.eq(self.i.start),
+            looks.reading.eq(self.i.word),
+            looks.silent.eq(register(m, low_frames == order, "silent")),
+            looks.new_short.eq(register(m, first, "new_short")),
+            looks.new_long.eq(register(m, first & (self._blocks == 0), "new_long")),
+            looks.spent.eq(self._spent),
+            looks.long.eq(long),
+        ]
+        return looks
+
+    def _judge(self, m: Module, looks: Looks, long: Value, short: Value) -> Judge:
+        m.submodules.judge = judge = Judge(self._design)
+        quick_threshold, block_threshold, long_threshold = self._design.rules.thresholds
+        threshold = Mux(long, long_threshold, Mux(self._hurry, quick_threshold, block_threshold))
+        wiring.connect(m, looks.o, judge.i)
+        m.d.comb += [
+            judge.start.eq(self.i.start),
+            judge.judged.eq(long | short),
+            judge.threshold.eq(register(m, threshold, "threshold")),
+            *assignments(words_in(judge.estimates), words_in(self.estimates)),
+            *assignments(words_in(self.landings), words_in(judge.landings)),
+        ]
+        return judge
+
+    def _allow(self, m: Module, wanted: Value, far: Value, coupled: Value) -> tuple[Value, Value]:
+        """The kinds that move, and whether any was refused."""
+        # A large gain error spoils the skew readings of a slow or a fast signal, so they prove nothing yet.
+        believed = Cat(far[SKEW] & ~(coupled & wanted[GAIN]), far[GAIN:])
+        mimicked = believed[SKEW] | believed[GAIN]
+        moves = wanted & ~far & ~Cat(mimicked, mimicked, 0)
+        return register(m, moves, "allowed"), register(m, (wanted & believed).any(), "refused")
+
+    def _advance(self, m: Module) -> None:
+        with m.If(self._wait.any()):
+            m.d.sync += self._wait.eq(self._wait - 1)
+        with m.Else():
+            m.d.sync += self._count.eq(self._count + 1)
+        with m.If(self._count == QUICK_LOOK - 1):
+            m.d.sync += self._hurry.eq(0)
+        with m.If(self._count == BLOCK - 1):
+            m.d.sync += [self._suspect.eq(0), self._blocks.eq(self._blocks + 1)]
+            with m.If(self._blocks == MOST_BLOCKS - 1):
+                m.d.sync += self._refining.eq(0)
+
+    def _restart(self, m: Module, suspect: Value) -> None:
+        m.d.sync += [self._wait.eq(self._design.rules.flush), self._hurry.eq(1), self._suspect.eq(suspect)]
+        m.d.sync += [self._count.eq(0), self._blocks.eq(0), self._refining.eq(0)]

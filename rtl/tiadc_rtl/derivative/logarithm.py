@@ -1,0 +1,72 @@
+"""Logarithms to base 2, in which the estimator divides, squares and compares."""
+
+from amaranth import Cat, Const, Module, Mux, Value
+
+from tiadc_model.design.derivative.rules import LOG_BITS, LOGS, POWERS, spread_increments
+
+from ..blocks.pipeline import register
+from ..blocks.rom import look_up
+
+SPLIT_LATENCY = 3
+LOG_LATENCY = SPLIT_LATENCY + 1
+POWER_LATENCY = 2
+ADD_LATENCY = 2
+_GROUP = 8
+
+
+def _highest(choices: list[tuple[Value, Value]]) -> Value:
+    """The value beside the last condition that holds, or the first value."""
+    if len(choices) == 1:
+        return choices[0][1]
+    lower, upper = choices[: len(choices) // 2], choices[len(choices) // 2 :]
+    return Mux(Cat(condition for condition, _ in upper).any(), _highest(upper), _highest(lower))
+
+
+def _magnitude(word: Value) -> Value:
+    """One too small if negative, which saves a carry."""
+    return word[:-1] ^ word[-1].replicate(len(word) - 1)
+
+
+def _split(m: Module, word: Value, bits: int, name: str) -> tuple[Value, Value]:
+    """The place of a magnitude's leading one, and the `bits` below it: first by groups, then within the group."""
+    magnitude = _magnitude(word)
+    places = range(0, len(magnitude), _GROUP)
+    occupied = register(m, Cat(magnitude[at : at + _GROUP].any() for at in places), f"{name}_occupied")
+    padded = Cat(Const(0, bits), register(m, magnitude, f"{name}_magnitude"), Const(0, _GROUP))
+    groups = [
+        (occupied[group], Cat(padded[at : at + bits + _GROUP], Const(group, range(len(places)))))
+        for group, at in enumerate(places)
+    ]
+    leading = register(m, _highest(groups), f"{name}_group")
+    ones = [
+        (leading[bits + at], Cat(leading[at : at + bits], Const(at, range(_GROUP)))) for at in range(_GROUP)
+    ]
+    found = register(m, Cat(_highest(ones), leading[bits + _GROUP :]), f"{name}_split")
+    return found[bits:], found[:bits]
+
+
+def log_of(m: Module, word: Value, name: str) -> Value:
+    octave, mantissa = _split(m, word, LOG_BITS, name)
+    return register(m, Cat(look_up(m, mantissa, dict(enumerate(LOGS)), LOG_BITS, name), octave), name)
+
+
+def power_of(m: Module, log: Value, bits: int, name: str) -> Value:
+    """Rounded down, and kept below 2 to the `bits`."""
+    octave, power = log[LOG_BITS:-1], look_up(m, log[:LOG_BITS], dict(enumerate(POWERS)), LOG_BITS + 1, name)
+    mantissa = register(m, Mux(log[-1], 0, power), f"{name}_mantissa")
+    shift = register(m, Mux(octave >= bits, bits - 1, octave)[: (bits - 1).bit_length()], f"{name}_octave")
+    return register(m, (mantissa << shift)[LOG_BITS : LOG_BITS + bits], name)
+
+
+def half_octaves_of_square(m: Module, word: Value, name: str) -> Value:
+    octave, mantissa = _split(m, word, 2, name)
+    return Cat(mantissa, octave)
+
+
+def add_square(m: Module, log: Value, half_octaves: Value, fraction_bits: int, name: str) -> Value:
+    """The logarithm of a sum of squares after one more, `ADD_LATENCY` clocks later and not registered."""
+    lead = register(m, log[fraction_bits - 1 :] - half_octaves, f"{name}_lead")
+    old, new = register(m, log, f"{name}_old"), register(m, half_octaves, f"{name}_new")
+    larger = register(m, Mux(lead[-1], new.shift_left(fraction_bits - 1), old), f"{name}_larger")
+    increments = dict(enumerate(spread_increments(fraction_bits)[:-1]))
+    return larger + register(m, look_up(m, _magnitude(lead), increments, fraction_bits, name), f"{name}_step")

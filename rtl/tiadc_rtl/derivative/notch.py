@@ -1,0 +1,25 @@
+from amaranth import Module
+
+from tiadc_model.design.derivative.detector import NOTCH_GAIN, NOTCH_LATENCY, NOTCH_ROWS
+from tiadc_model.design.formats import Bounded
+
+from ..blocks.delay_line import History
+from ..blocks.pipeline import Stage, register
+
+
+class Notch(Stage):
+    """2 − z^(−4M) − z^(−6M): nulls every multiple of fs/2M. Exact; latency `NOTCH_LATENCY` clocks."""
+
+    def __init__(self, input: Bounded, channels: int, lanes: int) -> None:
+        self._channels, self.output = channels, input * Bounded(NOTCH_GAIN)
+        super().__init__(input.bits, self.output.bits, lanes, NOTCH_LATENCY)
+
+    def elaborate(self, platform: object) -> Module:
+        m, notched = Module(), []
+        history = History(m, self.i.valid, self.i.samples)
+        for lane, sample in enumerate(self.i.samples):
+            near, far = (history.before(lane, rows * self._channels) for rows in NOTCH_ROWS)
+            present, past = register(m, sample, f"present_{lane}"), register(m, near + far, f"past_{lane}")
+            notched.append(register(m, present.shift_left(1) - past, f"notched_{lane}", self.output.bits))
+        self.drive_output(m, notched)
+        return m

@@ -1,0 +1,152 @@
+"""Converters, signals and scores for trying the derivative core. benchmarks/derivative.py runs more of them."""
+
+import itertools
+
+import numpy as np
+
+from tiadc import Config, Converter, Model, Noise, Tone
+from tiadc_lab.metrics import sndr_db
+
+SETTLING = {
+    (2, 10): (0.5, 2**14),
+    (2, 12): (0.5, 2**14),
+    (2, 14): (0.5, 2**15),
+    (2, 16): (1.0, 2**18),
+    (4, 12): (0.5, 2**16),
+    (8, 12): (1.0, 2**18),
+    (4, 14): (1.0, 2**18),
+}
+"""By channels and bits: the most loss in dB, and the samples after which it holds."""
+SCORED = 8192
+MARGIN = 0.01
+
+
+def core(channels, bits, **options):
+    return Config(architecture="derivative", channels=channels, bits=bits, **options)
+
+
+def mismatched(config, rng, size=0.01):
+    """Half of the errors are the whole of `size`, and the rest anywhere within it."""
+    skew, gain, offset = np.clip(rng.uniform(-2 * size, 2 * size, (3, config.channels - 1)), -size, size)
+    offset *= 2 ** (config.bits - 1)
+    return Converter(bits=config.bits, channels=config.channels, skew=skew, gain=gain, offset=offset)
+
+
+def corners(config, rng, most):
+    """Converters with every error at an end of the core's range: all of them, or a random `most`."""
+    shape, ends = (3, config.channels - 1), [config.max_skew, config.max_gain, 0.1 * 2 ** (config.bits - 1)]
+    if 2 ** np.prod(shape) <= most:
+        signs = np.array(list(itertools.product((-1, 1), repeat=np.prod(shape))))
+    else:
+        signs = np.r_[
+            [[1] * np.prod(shape), [-1] * np.prod(shape)], rng.choice([-1, 1], (most - 2, np.prod(shape)))
+        ]
+    for row in signs:
+        skew, gain, offset = row.reshape(shape) * np.array(ends)[:, None]
+        yield Converter(bits=config.bits, channels=config.channels, skew=skew, gain=gain, offset=offset)
+
+
+def frequencies(config, rng, count):
+    """Aliased. The band's ends and both sides of each notch, which are hardest, and then `count` at random."""
+    spacing, lowest = 0.5 / config.channels, 0.02 if config.zone == 1 else 0.051
+    notches = spacing * np.arange(1, config.channels)
+    # A little off the round numbers, at which the quantisation error repeats and lands on the images.
+    hard = np.r_[lowest + 3.7e-5, 0.448963, notches - MARGIN - 3.7e-5, notches + MARGIN + 3.7e-5]
+    drawn = rng.uniform(lowest, 0.449, 4 * count + 8)
+    clear = drawn[np.abs(drawn - spacing * np.round(drawn / spacing)) >= MARGIN]
+    return np.r_[hard[(hard >= lowest) & (hard <= 0.449)], clear[:count]]
+
+
+def tone(config, aliased, dbfs, rng):
+    frequency = config.zone // 2 + (aliased if config.zone % 2 else -aliased)
+    return Tone(frequency, 10 ** (dbfs / 20), rng.uniform(0, 2 * np.pi))
+
+
+def loss_db(model, converter, signal, after, start=0):
+    """Plays `after` samples and then scores some more, against a matched converter."""
+    output = model.process(converter.convert(signal, after + SCORED, start))[after:]
+    matched = converter.matched().convert(signal, SCORED, start + after - model.delay_samples)
+    return sndr_db(matched, signal.frequency) - sndr_db(output, signal.frequency)
+
+
+def errors_left(model, converter):
+    """The largest error in skew and in gain."""
+    found = model.estimates
+    return tuple(
+        np.abs(np.subtract(getattr(found, name), getattr(converter, name))).max() for name in ("skew", "gain")
+    )
+
+
+def play(model, converter, signal, samples, start=0):
+    for done in range(0, samples, 2**20):
+        model.process(converter.convert(signal, min(2**20, samples - done), start + done))
+
+
+def ofdm(rng):
+    """QPSK on the subcarriers from 0.03 to 0.43 fs, in symbols of 256 samples with a prefix of 32."""
+    bins = np.arange(8, 111)
+    symbols = (
+        np.exp(0.5j * np.pi * (rng.integers(4, size=(4099, len(bins))) + 0.5)) * 0.2 / np.sqrt(len(bins) / 2)
+    )
+
+    def signal(times):
+        # A channel's instants are whole samples plus its own skew.
+        whole = np.round(times).astype(int)
+        symbol, place = np.divmod(whole, 288)
+        wanted, row = np.unique(symbol, return_inverse=True)
+        spectra = np.zeros((len(wanted), 256), complex)
+        spectra[:, bins] = symbols[wanted % len(symbols)] * np.exp(
+            2j * np.pi * bins / 256 * (times - whole)[0]
+        )
+        return np.fft.ifft(spectra, norm="forward").real[row, (place - 32) % 256]
+
+    return signal
+
+
+def bursts(rng):
+    """Tones that start and stop abruptly, for random lengths of time."""
+    edges = np.cumsum(np.exp(rng.uniform(np.log(200), np.log(20000), 4000)).astype(int)) + 0.5
+    amplitudes = rng.uniform(0.05, 0.85, len(edges) + 1) * (np.arange(len(edges) + 1) % 2)
+    cycles = rng.uniform(0.02, 0.449, len(edges) + 1)
+
+    def signal(times):
+        burst = np.searchsorted(edges, times)
+        return amplitudes[burst] * np.cos(2 * np.pi * cycles[burst] * times)
+
+    return signal
+
+
+def awkward_signals(config, rng):
+    """Inputs that teach little, or that mimic mismatch."""
+    mirrored = rng.uniform(0.06, 0.11)
+    return {
+        "noise": Noise(0, 0.45, seed=int(rng.integers(2**31))),
+        "ofdm": ofdm(rng),
+        "silence": lambda times: 0 * times,
+        "tone at fs/2M": Tone(0.5 / config.channels, 0.89, rng.uniform(0, 6)),
+        "mirrored tones": Tone(mirrored, 0.44, rng.uniform(0, 6))
+        + Tone(0.5 - mirrored, 0.44, rng.uniform(0, 6)),
+        "bursts": bursts(rng),
+    }
+
+
+def harm(config, signal, samples):
+    """The rms change, in codes, that the core makes to a matched converter's output."""
+    model, codes = (
+        Model(config),
+        Converter(bits=config.bits, channels=config.channels).convert(signal, samples),
+    )
+    change = (
+        model.process(codes)[model.delay_samples :] / 2**model.fraction_bits - codes[: -model.delay_samples]
+    )
+    return np.sqrt(np.mean(change**2))
+
+
+def loss_after(config, converter, teacher, signal, samples, learning):
+    """Learns from a tone, plays `signal`, and then scores that tone again with the estimates frozen."""
+    model = Model(config)
+    model.process(converter.convert(teacher, learning))
+    play(model, converter, signal, samples, learning)
+    output = model.process(converter.convert(teacher, 2 * SCORED), freeze=True)[SCORED:]
+    matched = converter.matched().convert(teacher, SCORED)
+    return sndr_db(matched, teacher.frequency) - sndr_db(output, teacher.frequency)
