@@ -1,0 +1,65 @@
+# amaranth: UnusedElaboratable=no
+"""The script for the derivative core's estimator. It makes up readings, so that a frame takes few clocks."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from tiadc_model.derivative.estimator import Estimator as EstimatorModel
+from tiadc_model.derivative.estimator import estimate
+from tiadc_model.design.base import Flag
+from tiadc_model.design.derivative import DerivativeDesign
+from tiadc_model.design.derivative.detector import COUPLED
+from tiadc_model.design.derivative.ranges import GAIN, KINDS, SKEW, centred
+from tiadc_model.design.derivative.rules import BLOCK, FEWEST_BLOCKS, OCTAVE, QUICK_LOOK
+from tiadc_rtl.blocks.pipeline import words_in
+from tiadc_rtl.derivative.estimator import Estimator
+from tiadc_rtl.derivative.verdicts import VERDICT
+
+from .script import Rng, Script, Words
+
+
+def _readings(design: DerivativeDesign, rng: Rng) -> Iterator[Words]:
+    """Errors within the range, past it and far past it; then silence; then some that only a long look shows."""
+    rules, detector = design.rules, design.detector
+    look, peak = QUICK_LOOK + rules.flush, (1 << detector.reading_bits - 1) - 1
+    loud, faint = detector.product.peak >> 2, detector.low_power // 2
+    scenes = [(look, loud, size, size / 50) for size in (0.3, 1.2, 1.2, 4)]
+    scenes += [(look, faint, 0.3, 0.01), (look + (FEWEST_BLOCKS + 1) * BLOCK, loud, 0.01, 0.005)]
+    for frames, power, size, noise in scenes:
+        tilt = power * 2 ** (detector.tilt_fraction_bits - detector.power_fraction_bits)
+        divisors = np.array([[-tilt if rules.tilt_is_negative else tilt], [power], [1]])
+        ends = [
+            held.highest / 2 ** (log / OCTAVE)
+            for held, log in zip(rules.ranges, rules.step_logs, strict=True)
+        ]
+        scales = divisors * np.array(ends)[:, None]
+        errors = size * rng.choice([-1, 1], (KINDS, detector.channels - 1))
+        for _ in range(frames):
+            means = scales * (errors + noise * rng.normal(size=errors.shape))
+            yield np.clip(np.c_[divisors, means], -peak, peak).astype(np.int64)
+
+
+def estimator_script(design: DerivativeDesign, rng: Rng) -> Script:
+    block, model, channels = Estimator(design), EstimatorModel.of(design), design.config.channels
+    script, estimates = Script(block, rng), np.zeros((KINDS, channels), np.int64)
+    script.reset()
+    for frame, readings in enumerate(_readings(design, rng)):
+        coupled, interrupted = int(rng.integers(2)), frame == 1
+        low = readings[GAIN, 0] < design.detector.low_power
+        script.drive_all([block.i.low, block.i.coupled, block.interrupted], [low, coupled, interrupted])
+        script.pulse(block.i.start)
+        for turn, word in enumerate([*readings[SKEW:, 0], *readings[:, 1:].flat]):
+            script.drive(block.i.word, word, after=turn)
+
+        moves, flags = estimate(model, readings, coupled * 2 * COUPLED, estimates, interrupted)
+        fields = {name: bool(flags & Flag[name.upper()]) for name in VERDICT.members if name != "moves"}
+        verdict = VERDICT.const({"moves": moves, **fields}).as_bits()
+        script.expect([block.decided, block.verdict], [1, verdict], block.latency)
+        for kind in (kind for kind in range(KINDS) if moves >> kind & 1):
+            estimates[kind] = centred(model.judge.landings[kind].tolist())
+            own = slice(kind * channels, (kind + 1) * channels)
+            script.expect(words_in(block.landings)[own], estimates[kind], block.latency)
+            script.drive_all(words_in(block.estimates)[own], estimates[kind], after=block.latency)
+        script.now += block.latency + 1
+    return script
