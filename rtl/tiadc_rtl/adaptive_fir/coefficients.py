@@ -22,13 +22,12 @@ class Coefficients(wiring.Component):
         super().__init__({"start": In(1), "word": In(signed(design.skew.bits)), "bank": Out(bank)})
 
     def elaborate(self, platform: object) -> Module:
-        m, ports = Module(), words_in(self.bank)
-        bank = [Signal(port.shape(), name=f"next_{k}", reset_less=True) for k, port in enumerate(ports)]
-        m.d.comb += assignments(ports, bank)
+        m, bank = Module(), Cat(words_in(self.bank))
         if self._design.table is None:
-            self._calculate(m, bank)
+            step, busy = self._count(m)
+            self._collect(m, self._calculate(m, step), busy)
         else:
-            m.d.sync += Cat(bank).eq(look_up(m, self.word, self._rows(), len(Cat(bank)), "table"))
+            m.d.comb += bank.eq(register(m, look_up(m, self.word, self._rows(), len(bank), "table"), "row"))
         return m
 
     def _rows(self) -> dict[int, int]:
@@ -40,16 +39,19 @@ class Coefficients(wiring.Component):
             for word, row in enumerate(self._design.table.tolist(), -self._design.skew_limit)
         }
 
-    def _calculate(self, m: Module, bank: list[Signal]) -> None:
+    def _count(self, m: Module) -> tuple[Signal, Signal]:
+        """The clocks since `start`, and whether any entry is still to come."""
+        step, busy = Signal(range(self._design.latency)), Signal(init=1)
+        with m.If(self.start):
+            m.d.sync += [step.eq(0), busy.eq(1)]
+        with m.Elif(busy):
+            m.d.sync += [step.eq(step + 1), busy.eq(step != self._design.latency - 2)]
+        return step, busy
+
+    def _calculate(self, m: Module, step: Value) -> Value:
         """One entry enters the pipeline each clock, and meets one multiplier for each power."""
         design = self._design
         assert design.polynomials is not None
-        step = Signal(range(design.latency))
-        with m.If(self.start):
-            m.d.sync += step.eq(0)
-        with m.Elif(step != design.latency - 1):
-            m.d.sync += step.eq(step + 1)
-
         scaled: Value = 0
         for stage, row in enumerate(reversed(range(design.degree))):
             bits, first_step = design.partials[row].bits, stage * HORNER_STAGE_LATENCY
@@ -63,6 +65,13 @@ class Coefficients(wiring.Component):
             guard = 0 if row else GUARD_BITS
             rounded = round_word(product, design.skew.bits - 1 + guard)
             scaled = register(m, rounded, f"scaled_{row + 1}", max(2, bits + 1 - guard))
-        for k, entry in enumerate(bank):
-            with m.If(step == k + design.degree * HORNER_STAGE_LATENCY):
-                m.d.sync += entry.eq(scaled)
+        return scaled
+
+    def _collect(self, m: Module, newest: Value, busy: Value) -> None:
+        """Shifts the entries into place. They lie too far apart to decode an address for each in a clock."""
+        ports = words_in(self.bank)
+        widths = accumulate(map(len, ports), max)
+        places = [Signal(signed(bits), name=f"next_{k}", reset_less=True) for k, bits in enumerate(widths)]
+        with m.If(busy):
+            m.d.sync += assignments(places, [*places[1:], newest])
+        m.d.comb += assignments(ports, places)
