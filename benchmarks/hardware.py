@@ -1,6 +1,6 @@
 """The cores' clock rates and costs against their goals. Name sections to run only those.
 
-clock        each core against a lone multiplier, placed and routed on the ECP5 85F as the median of three seeds
+clock        each core against a lone multiplier, routed on the ECP5 85F, as the median of three seeds
 lanes        the paper core's DSP blocks for each lane, and eight lanes against one
 transistors  the derivative core against the paper core, and its multipliers against its filter's length
 
@@ -39,9 +39,9 @@ def clock() -> Iterator[bool]:
     print(f"limit  a lone registered 18 × 18 multiplier: {limit.fmax_mhz:.1f} MHz {limit.fmax_mhz_by_run}")
     for architecture in ("adaptive-fir", "derivative"):
         core = tiadc.synth(tiadc.Config(architecture=architecture, bits=10, lanes=LANES), seeds=SEEDS)
-        share = core.fmax_mhz / limit.fmax_mhz
+        share, by_seed = core.fmax_mhz / limit.fmax_mhz, tuple(core.fmax_mhz_by_seed.values())
         yield verdict(
-            f"{architecture} at {LANES} lanes: {core.fmax_mhz:.1f} MHz {tuple(core.fmax_mhz_by_seed.values())}, "
+            f"{architecture} at {LANES} lanes: {core.fmax_mhz:.1f} MHz {by_seed}, "
             f"{core.max_sample_rate / 1e9:.2f} GS/s, {share:.3f} of the limit (goal {LEAST_SHARE_OF_LIMIT})",
             share >= LEAST_SHARE_OF_LIMIT,
         )

@@ -18,10 +18,11 @@ def estimate_words(design: Design) -> wiring.Signature:
 class Corrector(Stage):
     """Turns codes on `i` into the design's `corrected` words on `o`, `corrector_latency` clocks later.
 
-    `last` is high with each frame's last valid beat. The commands count on that clock alone: `freeze`, `mu_adjust`,
-    and for each estimate a bit of `load` with its word, already in range, in `load_words`.
+    `last` is high with each frame's last valid beat. The commands count on that clock alone: `freeze`,
+    `mu_adjust`, and for each estimate a bit of `load` with its word, already in range, in `load_words`.
 
-    The shell reads `estimates` and the flags as that beat leaves on `o`. `out_of_range` is about that frame alone.
+    The shell reads `estimates` and the flags as that beat leaves on `o`. `out_of_range` is about that frame
+    alone.
     """
 
     def __init__(self, design: Design) -> None:

@@ -10,7 +10,7 @@ from ..blocks.rounding import round_word
 
 
 class Accumulator(wiring.Component):
-    """µ and the accumulator. Reads its inputs on `last`, and has the new estimate `ACCUMULATOR_LATENCY` clocks later."""
+    """µ and the accumulator. Reads its inputs on `last`; the estimate follows in `ACCUMULATOR_LATENCY`."""
 
     def __init__(self, design: AdaptiveFirDesign) -> None:
         self._design, word = design, signed(design.estimates[0].format.bits)

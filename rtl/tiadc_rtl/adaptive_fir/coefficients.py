@@ -15,7 +15,7 @@ from ..blocks.rounding import round_word
 
 
 class Coefficients(wiring.Component):
-    """`bank` is whole `design.latency` clocks after `start` or reset, as long as `word` holds still from then."""
+    """`bank` is whole `design.latency` clocks after `start` or reset, if `word` holds still from then."""
 
     def __init__(self, design: CoefficientBank) -> None:
         self._design, bank = design, word_list(entry.bits for entry in design.entries)

@@ -19,7 +19,7 @@ Operands = tuple[Value, Value, Bounded]
 
 
 class Correction(Stage):
-    """Filters each beat with the `bank` of the same clock, exactly. Half the taps meet zeros, and cost nothing."""
+    """Filters each beat with the `bank` of the same clock, exactly. Taps that meet zeros cost nothing."""
 
     def __init__(self, design: paths.Correction, input_bits: int, lanes: int) -> None:
         self._design = design
@@ -51,7 +51,7 @@ class Correction(Stage):
             yield history.before(lane, back), self._bank[tap], self._design.taps[tap]
 
     def _alternating(self, m: Module) -> Iterator[Operands]:
-        """At one lane, each multiplier keeps its odd sample for two beats and takes a tap from each phase in turn."""
+        """At one lane, each multiplier keeps its odd sample for two beats, and takes each phase's tap."""
         taps, odd = self._design.taps, odd_beat(m, self.i.valid)
         odd_history = History(m, self.i.valid & odd, self.i.samples, "odd_history")
         phases = [{(back + 1) // 2: tap for tap, back in self._design.phase(parity)} for parity in (0, 1)]

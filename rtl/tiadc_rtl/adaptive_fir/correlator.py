@@ -1,18 +1,19 @@
-from amaranth import Module, Signal, signed
+from amaranth import Module, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from tiadc_model.design.adaptive_fir import AdaptiveFirDesign
 from tiadc_model.design.formats import MULTIPLIER_LATENCY, tree_depth
 
-from ..blocks.adder_tree import Term, add_terms
+from ..blocks.adder_tree import Term
 from ..blocks.beat_counter import every_nth_beat
+from ..blocks.frame_sum import frame_sum
 from ..blocks.multiplier import multiply
 from ..blocks.pipeline import beat, delayed_strobe
 
 
 class Correlator(wiring.Component):
-    """Sums `direct` × `quadrature` over each frame, closing the design's lag early. `total` holds the last sum."""
+    """Sums `direct` × `quadrature` over each frame, closing the design's lag early. `total` then holds."""
 
     def __init__(self, design: AdaptiveFirDesign) -> None:
         self._design, detector = design, design.detector
@@ -29,16 +30,9 @@ class Correlator(wiring.Component):
         m, design, product = Module(), self._design, self._design.detector.product
         pairs = enumerate(zip(self.direct, self.i.samples, strict=True))
         terms = [Term(multiply(m, a, b, str(lane), product.bits), product.peak) for lane, (a, b) in pairs]
-        beat_sum = add_terms(m, terms, "sum")
         first = (design.frame_samples - design.lag_samples) // design.lanes
-        early_valid = delayed_strobe(m, self.i.valid, self.latency - 2, "valid")
-        closing = delayed_strobe(m, every_nth_beat(m, early_valid, design.frame_beats, first), 1, "closing")
-        valid = delayed_strobe(m, early_valid, 1, "summing")
-        running, total = Signal.like(self.total, name="running"), Signal(self.total.shape(), reset_less=True)
-        m.d.comb += self.total.eq(total)
-        updated = running + beat_sum
-        with m.If(closing):
-            m.d.sync += [total.eq(updated), running.eq(0)]
-        with m.Elif(valid):
-            m.d.sync += running.eq(updated)
+        early = delayed_strobe(m, self.i.valid, MULTIPLIER_LATENCY - 1, "valid")
+        last = delayed_strobe(m, every_nth_beat(m, early, design.frame_beats, first), 1, "last")
+        valid = delayed_strobe(m, early, 1, "multiplied")
+        m.d.comb += self.total.eq(frame_sum(m, terms, valid, last, len(self.total), "sum"))
         return m

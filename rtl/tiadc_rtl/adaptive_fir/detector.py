@@ -14,7 +14,7 @@ from .notch import Notch
 
 
 class Detector(wiring.Component):
-    """The sample-time error detector (Fig. 6). `total` has each frame's sum by the time that the frame ends."""
+    """The sample-time error detector (Fig. 6). `total` has each frame's sum before the frame ends."""
 
     def __init__(self, design: AdaptiveFirDesign) -> None:
         self._design = design

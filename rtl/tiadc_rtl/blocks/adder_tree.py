@@ -34,8 +34,8 @@ def _add(m: Module, a: Term, b: Term, name: str, must_be_positive: bool) -> Term
 
 
 def add_terms(m: Module, terms: Sequence[Term], name: str, latency: int | None = None) -> Value:
-    """The exact sum, one adder to a clock: `tree_depth(len(terms))` clocks later, or `latency` if that is given."""
-    # Neighbours of like scale make narrow adders, and the narrowest term is the cheapest to carry over a level.
+    """The exact sum, one adder to a clock: `tree_depth(len(terms))` clocks later, or `latency` if given."""
+    # Neighbours of like scale make narrow adders, and the narrowest term is the cheapest to carry over.
     level = sorted(terms, key=lambda term: (term.peak << term.shift, term.shift))
     depth = tree_depth(len(terms))
     for row in range(depth):

@@ -8,7 +8,7 @@ from .pipeline import Stage, delayed
 
 
 class History:
-    """A delay line that grows to hold just the samples that are asked for. Those from before reset are zero."""
+    """A delay line that grows to hold just the samples asked for. Those from before reset are zero."""
 
     def __init__(self, m: Module, valid: Value, samples: Sequence[Value], name: str = "history") -> None:
         self._m, self._valid, self._name = m, valid, name

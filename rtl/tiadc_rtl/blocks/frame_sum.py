@@ -11,7 +11,7 @@ from .pipeline import delayed_strobe
 
 
 def frame_sum(m: Module, terms: Sequence[Term], valid: Value, last: Value, bits: int, name: str) -> Value:
-    """The total of the valid beats' terms up to `last`. It comes `tree_depth(len(terms)) + 1` clocks later, and holds."""
+    """The valid beats' total up to `last`. It comes `tree_depth(len(terms)) + 1` clocks later, and holds."""
     depth = tree_depth(len(terms))
     closing, summing = (delayed_strobe(m, strobe, depth, name) for strobe in (last, valid))
     running, total = (

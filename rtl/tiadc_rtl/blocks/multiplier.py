@@ -9,7 +9,7 @@ from tiadc_model.design.formats import MULTIPLIER_LATENCY
 from .pipeline import delayed, register
 
 MODULE_PREFIX = "multiplier"
-"""The export marks these modules `keep_hierarchy`. Merged operand registers could not each sit by their DSP block."""
+"""The export marks these modules `keep_hierarchy`. A merged register cannot sit by each DSP block."""
 
 
 class Multiplier(wiring.Component):
