@@ -2,15 +2,24 @@
 
 import json
 import os
+from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
 from .errors import ConfigError
-from .options import is_number
-from .stored import check_format, read_text
+from .options import is_number, is_whole
+from .stored import check_format, quoted_line, read_text
 
 FORMAT = 1
 KINDS = ("skew", "gain", "offset")
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """JSON readers keep the last of two equal keys, and say nothing."""
+    for key, count in Counter(key for key, _ in pairs).items():
+        if count > 1:
+            raise ValueError(f"{key!r:.40} is given twice")
+    return dict(pairs)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,12 +36,13 @@ class Calibration:
     offset: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
-        if type(self.bits) is not int:
+        if not is_whole(self.bits):
             raise ConfigError("a calibration needs `bits`, a whole number")
+        object.__setattr__(self, "bits", int(self.bits))
         for kind in KINDS:
             values = getattr(self, kind)
             if not isinstance(values, list | tuple) or not all(map(is_number, values)):
-                raise ConfigError(f"a calibration's `{kind}` must be a list of numbers")
+                raise ConfigError(f"a calibration's `{kind}` must be a list of numbers, not {values!r:.80}")
             if (values or kind == "skew") and (len(values) != max(len(self.skew), 2) or values[0] != 0):
                 raise ConfigError(f"a calibration's `{kind}` needs one value for each channel, with 0 first")
             object.__setattr__(self, kind, tuple(float(value) + 0.0 for value in values))
@@ -52,9 +62,10 @@ class Calibration:
     def load(cls, path: str | os.PathLike[str]) -> "Calibration":
         text = read_text(path)
         try:
-            stored: Any = json.loads(text)
+            stored: Any = json.loads(text, object_pairs_hook=_without_repeats)
         except (ValueError, RecursionError) as error:
-            raise ConfigError(f"{path} is not a saved calibration, which is JSON: {error}") from None
+            line = quoted_line(text, error.lineno) if isinstance(error, json.JSONDecodeError) else ""
+            raise ConfigError(f"{path} is not a saved calibration, which is JSON: {error}{line}") from None
         if not isinstance(stored, dict) or not isinstance(stored.get("estimates"), dict):
             raise ConfigError(f"{path} has no `estimates`; make it with `tiadc calibrate --save-calibration`")
         check_format(path, stored.get("format"), FORMAT)

@@ -121,7 +121,7 @@ class Config:
         )
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str], **overrides: Any) -> "Config":
+    def load(cls, path: str | os.PathLike[str], /, **overrides: Any) -> "Config":
         """Reads a `config.toml`."""
         stored = read_options(path)
         if overrides.get("calibration") is not None:
@@ -131,7 +131,8 @@ class Config:
         try:
             return cls(**stored | overrides)
         except ConfigError as error:
-            raise ConfigError(f"{path}: {error}") from None
+            source = f"{path} with the options beside it" if overrides else path
+            raise ConfigError(f"{source}: {error}") from None
 
     def to_toml(self) -> str:
         """The text of a `config.toml`, with only what the user chose."""

@@ -1,22 +1,26 @@
 """`config.toml`."""
 
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from .errors import ConfigError
-from .stored import check_format, read_text
+from .stored import check_format, quoted_line, read_text
 
 FORMAT = 1
 
 
 def read_options(path: str | os.PathLike[str]) -> dict[str, Any]:
+    text = read_text(path)
     try:
-        options = tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        raise ConfigError(f"{path} is not valid TOML: {error}") from None
+        options = tomllib.loads(text)
+    except ValueError as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = quoted_line(text, int(place[1])) if place else ""
+        raise ConfigError(f"{path} is not valid TOML: {error}{line}") from None
     except RecursionError:
         raise ConfigError(f"{path} is not valid TOML: it nests too deeply") from None
     check_format(path, options.pop("format", FORMAT), FORMAT)

@@ -1,6 +1,5 @@
 """What a configuration field accepts, stated once for Python, the configuration file and the flags."""
 
-import math
 import numbers
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -39,7 +38,7 @@ class Option:
             if all(map(is_number, items)):
                 return tuple(map(float, items))
         elif self.kind in (int, float):
-            if is_number(value) and (self.kind is float or value == int(value)):
+            if is_number(value) if self.kind is float else is_whole(value):
                 return self.kind(value)
         elif isinstance(value, self.kind):
             return value
@@ -56,9 +55,15 @@ _KIND_NAMES = {
 
 
 def is_number(value: Any) -> bool:
-    return (
-        isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(value) < math.ldexp(1, 1000)
-    )
+    """Finite, and small enough to stay so when it is scaled to a word."""
+    if not isinstance(value, numbers.Real) or isinstance(value, bool):
+        return False
+    return abs(value if isinstance(value, int) else float(value)) < 1e290
+
+
+def is_whole(value: Any) -> bool:
+    """Some programs save 12 as 12.0."""
+    return is_number(value) and bool(value == int(value))
 
 
 def option(default: Any, kind: type, help: str, **rules: Any) -> Any:

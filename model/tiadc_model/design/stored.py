@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from .errors import ConfigError
+from .options import is_whole
 
 MAX_BYTES = 1 << 20
 
@@ -26,11 +27,20 @@ def read_text(path: str | os.PathLike[str]) -> str:
         text = raw.decode("latin-1")
     if "\0" in text:
         raise ConfigError(f"{path} is not text; save it as UTF-8")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    if not text.strip():
+        raise ConfigError(f"{path} is empty")
+    # Text pasted from a web page brings no-break spaces with it.
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\N{NO-BREAK SPACE}", " ")
+
+
+def quoted_line(text: str, number: int) -> str:
+    """The end of a syntax error's message. Lines count from 1."""
+    line = "".join(text.split("\n")[number - 1 : number]).strip()
+    return f"; that line is {line[:60]!r}" if line else ""
 
 
 def check_format(path: str | os.PathLike[str], number: Any, newest: int) -> None:
-    if type(number) is not int or number < 1:
-        raise ConfigError(f"{path}: `format` must be a whole number from 1 to {newest}, not {number!r:.40}")
+    if not is_whole(number) or number < 1:
+        raise ConfigError(f"{path}: `format` must be a whole number, such as {newest}, not {number!r:.40}")
     if number > newest:
         raise ConfigError(f"{path} has format {number}, and this tiadc reads up to {newest}; upgrade tiadc")
