@@ -103,7 +103,7 @@ class Demo:
 
 
 def demo(out: PathLike, *, progress: Callable[[int, int], None] | None = None) -> Demo:
-    """Generates both cores into `out`, runs a mismatched converter through each under Verilator, and plots it."""
+    """Generates both cores into `out`, and runs a mismatched converter through each under Verilator."""
     folder = Path(out)
     pictures = tuple(folder / name for name in (SPECTRA, *(scene.picture for scene in SCENES)))
     check_outputs(pictures)

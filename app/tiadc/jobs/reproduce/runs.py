@@ -13,13 +13,15 @@ from tiadc_model.model import Model
 
 RECORD = 1 << 16
 _POINTS = 256
+_FILLING = 1024
+"""Samples that fill the longest filters."""
 _PHASE = 0.4
 _DETUNING = 1 / 9973
 
 
 @dataclass(frozen=True)
 class Run:
-    """The same last samples before and after the core, in codes, and the estimate after each count of samples."""
+    """The last record before and after the core, in codes, and the estimate after each count of samples."""
 
     before: Floats
     after: Floats
@@ -62,7 +64,7 @@ def images_dbc(record: Floats, *tones: float) -> list[float]:
 
 
 def from_reset(config: Config, converter: Converter, signal: Signal, samples: int) -> Run:
-    """Runs the loop for up to this many samples, which never repeat, and then keeps a record of the next ones."""
+    """Runs the loop for up to this many samples, which never repeat, and records the next ones."""
     model, piece = Model(config), samples // _POINTS
     estimates = [model.estimates.skew[1]]
     for point in range(_POINTS):
@@ -76,9 +78,8 @@ def from_reset(config: Config, converter: Converter, signal: Signal, samples: in
 def frozen_at(skew: float, config: Config, signal: Signal) -> Run:
     """The correction alone: the converter has this skew, and the estimate is held at it."""
     model, converter = Model(config.replace(initial_skew=skew)), Converter(bits=config.bits, skew=skew)
-    start = 2 * model.delay_samples
-    model.process(converter.convert(signal, start), freeze=True)
-    return Run(*_record(model, converter, signal, start, freeze=True), np.zeros(1), np.array([skew]))
+    model.process(converter.convert(signal, _FILLING), freeze=True)
+    return Run(*_record(model, converter, signal, _FILLING, freeze=True), np.zeros(1), np.array([skew]))
 
 
 def _record(

@@ -155,7 +155,7 @@ def derive(config: Config) -> AdaptiveFirDesign:
             "these words would need sums of over 62 bits; lower --detector-bits or --coefficient-bits"
         )
 
-    # A delayed integrator oscillates once gain × delay reaches π/2. Keeping it to 1 leaves a margin.
+    # A delayed integrator oscillates once gain × delay reaches π/2. A limit of 1 allows for clipped tones.
     gain = np.abs(detector.gain(np.linspace(0, 0.5, 1001), config.zone)).max()
     safe_mu_shift = max(0, math.ceil(math.log2(gain * _loop_delay(frame, lag, detector))))
     unstable = (

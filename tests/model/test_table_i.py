@@ -1,0 +1,76 @@
+"""Each row of Table I, in fixed point, against a matched converter."""
+
+import numpy as np
+import pytest
+
+from tiadc import Config, Converter
+from tiadc.jobs.reproduce.runs import RECORD, from_reset, frozen_at, largest_tone
+from tiadc_lab.metrics import sndr_db
+from tiadc_model.design import derive
+
+ROWS = {10: (29, 10), 12: (47, 11), 14: (67, 13), 16: (123, 15)}
+FREQUENCY = 0.449973
+GRID = np.arange(-10, 11) / 1000
+
+
+def loss_db(run, bits, frequency=FREQUENCY):
+    matched = Converter(bits=bits).convert(largest_tone(frequency, bits), RECORD)
+    return sndr_db(matched, frequency) - sndr_db(run.after, frequency)
+
+
+def worst_skews(design):
+    """For each sign, the skew that leaves the largest image, out of both ends of every skew word."""
+    scale = 2**design.bank.skew.fraction_bits
+    words = np.arange(1, min(round(0.01 * scale), design.bank.skew_limit) + 1)
+    steps = np.ldexp(1.0, [-tap.fraction_bits for tap in design.correction.taps])
+    at_image = steps * np.exp(-2j * np.pi * (FREQUENCY - 0.5) * (np.arange(design.taps) - design.taps // 2))
+    for sign in (-1, 1):
+        response = np.concatenate(
+            [design.bank.at(sign * part[:, None]) @ at_image for part in np.array_split(words, 64)]
+        )
+        skews = sign * np.minimum(np.add.outer([-0.49, 0.49], words) / scale, 0.01)
+        images = np.abs(1 - (1 + response) * np.exp(2j * np.pi * FREQUENCY * skews))
+        yield float(skews.flat[images.argmax()])
+
+
+@pytest.mark.parametrize("bits", ROWS)
+def test_frozen_at_every_skew_of_the_papers_range(bits):
+    config = Config(bits=bits, max_skew=0.01)
+    design, tone = derive(config), largest_tone(FREQUENCY, bits)
+    assert (design.taps, design.coefficient_bits) == ROWS[bits]
+    losses = [loss_db(frozen_at(skew, config, tone), bits) for skew in (*GRID, *worst_skews(design))]
+    assert 0.6 < max(losses) <= 1.2
+
+
+def test_the_loss_that_generate_prints_is_the_worst_over_the_band():
+    config = Config(bits=14)
+    losses = [
+        loss_db(frozen_at(skew, config, largest_tone(frequency, 14)), 14, frequency)
+        for frequency in FREQUENCY - np.arange(24) / 500
+        for skew in (-0.01, 0.01)
+    ]
+    assert derive(config).loss_db(0.01) == pytest.approx(max(losses), abs=0.1)
+
+
+@pytest.mark.parametrize("bits", ROWS)
+def test_running_from_zero_with_the_default_range(bits):
+    config = Config(bits=bits, mu_shift=bits + 2)
+    design, tone = derive(config), largest_tone(FREQUENCY, bits)
+    assert (design.taps, design.coefficient_bits) == ROWS[bits]
+    for skew in (*GRID[::5], 0.0001, *worst_skews(design)):
+        run = from_reset(config, Converter(bits=bits, skew=skew), tone, 4 << config.mu_shift)
+        assert loss_db(run, bits) <= 1.2, skew
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"bits": 8}, {"bits": 13}, {"design_skew": 0.03}, {"bandwidth": 0.48}, {"zone": 2}, {"zone": 4}],
+    ids=str,
+)
+def test_where_the_table_does_not_apply_the_worked_out_sizes_lose_at_most_1_db(options):
+    config = Config(**options)
+    assert derive(config).loss_db(config.design_skew) <= 1
+    frequency = abs(config.bandwidth - 0.000027 - config.zone // 2)
+    tone = largest_tone(frequency, config.bits)
+    for skew in (-config.design_skew, config.design_skew):
+        assert loss_db(frozen_at(skew, config, tone), config.bits, frequency) <= 1
