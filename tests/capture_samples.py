@@ -1,5 +1,7 @@
 """One record, written out the ways that instruments and people write records."""
 
+import json
+
 import numpy as np
 
 
@@ -60,6 +62,15 @@ def _words_on_each_line(count):
     return [" ".join(words[start : start + count]) for start in range(0, len(words), count)]
 
 
+def labview(segments, separator="\t"):
+    heading = (
+        "\t\nChannels\t1\t\nSamples\t64\t\nDate\t2024/03/01\t\nY_Unit_Label\tVolts\t\nDelta_X\t1.0E-6\t\n"
+        "***End_of_Header***\t\t\nX_Value\tVoltage\tComment\n"
+    )
+    body = "".join(heading + rows("\t{v:.6f}", part) for part in np.split(VOLTS, segments))
+    return f"LabVIEW Measurement\t\nWriter_Version\t2\n***End_of_Header***\t\n{body}".replace("\t", separator)
+
+
 CODE_TEXTS = {
     "plain": rows("{v}"),
     "padded": rows("{v:8d}  "),
@@ -86,6 +97,16 @@ CODE_TEXTS = {
     "grouped": "n;code\n" + rows("{i};{v:,.1f}"),
     "one line": ",".join(map(str, CODES)) + "\n",
     "python list": str(CODES.tolist()),
+    "printed array": repr(CODES),
+    "json": json.dumps({"bits": 12, "samples": CODES.tolist()}, indent=2),
+    "c array": "const int16_t x[256] = {\n" + rows("  {v},") + "};\n",
+    "named as if time": "time_interleaved\n" + rows("{v}"),
+    "labelled": "Bits: 12\n" + rows("ADC: {v}"),
+    "dates below a setting": "Bits,12\n" + rows("2024-03-01 10:00:00.{i:03d},{v}"),
+    "beside a narrow bus": "state[1:0],adc[11:0]\n" + "".join(f"{v % 4},{v}\n" for v in CODES),
+    "zero-extended to 64": rows("0x{s:016X}"),
+    "sign-extended to 64": "".join(f"{code % 2**64:016x}\n" for code in CODES.tolist()),
+    "ila, upper lanes idle": ila(128, "HEX", [f"{word:032x}" for word in packed(4, 16)]),
     "0x": rows("0x{s:X}"),
     "verilog literals": rows("12'h{w:03x}"),
     "readmemh": "// twelve bits\n" + rows("{w:03X}"),
@@ -121,7 +142,7 @@ SCOPE_TEXTS = {
     "two headings": "x-axis,1\nsecond,Volt\n" + rows("{t:+.5E},{v:+.8E}", VOLTS),
     "rate in the units row": "X,CH1,Start,Increment,\nSequence,Volt,-1e-04,1.0e-06\n"
     + rows("{i},{v:.3e},", VOLTS),
-    "settings above": "Record Length,Analog:256\nSample Rate,1000000.0\nVertical Scale,CH1: 0.5\nSecond,Volt\n"
+    "settings above": "Record Length,Analog:256\nSample Rate,1000000.0\nVertical Scale,CH1: 1\nSecond,Volt\n"
     + rows("{t:.11f},{v:.5f}", VOLTS),
     "settings beside": _settings_beside_samples(),
     "segments": "SCOPE9,1234,Waveform\nSegments,1,SegmentSize,256\nSegment,TrigTime,TimeSinceSegment1\n"
@@ -130,6 +151,16 @@ SCOPE_TEXTS = {
     "units in names": "Time [s],Channel 0\n" + rows("{t:.9f},{v}", VOLTS),
     "commented": "#Scope acquisition\n#Sample rate: 1e+06Hz\n#Samples: 256\n\nTime (s),Channel 1 (V)\n"
     + rows("{t},{v}", VOLTS),
+    "interval by channel": "Sample Interval,CH1:1.0E-06\nVertical Units,CH1:V,,\nSecond,Value\n"
+    + rows("-4.00E+00,{v}", VOLTS),
+    "rate among the names": "CH1V,t0 =-1.0e-04, tInc = 1.0e-06,\n" + rows("{v:+.6e},,", VOLTS),
+    "first field empty": '"Header Size",3\n"Model Name","X1"\n"SampleRate",1000000.0\n\n'
+    + rows(",{v}", VOLTS),
+    "units in the cells": "Time,Level\n"
+    + "".join(
+        f"{i} us,{v} V\n" if abs(v) >= 1 else f"{i} us,{1000 * v:.0f}mV\n" for i, v in enumerate(VOLTS)
+    ),
+    "labview with commas": labview(1, ","),
     "no heading": rows("{t:.6e} {v:.6e}", VOLTS),
     "one column, decimal commas": "Sample rate: 1 MS/s\n" + commas(rows("{v:.3f}", VOLTS)),
     "spaces, decimal commas": commas(rows("{t:.6f} {v:.3f}", VOLTS)),

@@ -16,9 +16,12 @@ _MIN_SAMPLES_PER_CHANNEL = 16
 _FALSE_ALARM_EXPONENT = 10
 _SHARE_OF_NOISE = 0.12
 _SHARE_OF_MISMATCH = 0.2
+_SAME_LINE_BINS = 0.02
 _COMB = 8
 _LOW_HARMONIC = 3
 _HIGH_HARMONIC_DBC = -50
+_FAINT_DBC = -65
+_ABOVE_LOW_DB = 8
 _BLIND_DEVIATIONS = 5
 
 
@@ -35,10 +38,11 @@ def count_from_tone(record: Floats, metrics: ToneMetrics) -> int | None:
     tone = metrics.frequency
     harmonics = _believable_harmonics(metrics)
     # Two channels are so likely that only the low harmonics may claim their spurs.
-    usual = _lines(tone, 2, [alias(order * tone) for order in range(_LOW_HARMONIC + 1)], samples)
+    usual = _lines(tone, 2, [alias(order * tone) for order in range(_LOW_HARMONIC + 1)], 1 / samples)
     known = [place for place in harmonics if all(abs(place - line) * samples >= 1 for line in usual)]
     lines = {
-        count: _lines(tone, count, harmonics, samples) | (set() if count % 2 else usual) for count in counts
+        count: _lines(tone, count, harmonics, _SAME_LINE_BINS / samples) | (set() if count % 2 else usual)
+        for count in counts
     }
     left = residual(record, known)
     total, unwanted = mean_square(left), mean_square(residual(record, [0, tone]))
@@ -63,14 +67,15 @@ def count_from_tone(record: Floats, metrics: ToneMetrics) -> int | None:
 def _believable_harmonics(metrics: ToneMetrics) -> list[float]:
     """Dc, the tone and its harmonics. A strong high one, above the low ones, may be mismatch instead."""
     levels = {line.order: line.level_dbc for line in metrics.lines}
-    most = max(_HIGH_HARMONIC_DBC, *(levels.get(order, -math.inf) for order in range(2, _LOW_HARMONIC + 1)))
+    low = max(levels.get(order, -math.inf) for order in range(2, _LOW_HARMONIC + 1))
+    most = max(low, min(max(low + _ABOVE_LOW_DB, _FAINT_DBC), _HIGH_HARMONIC_DBC))
     orders = [order for order in (0, 1, *HARMONICS) if levels.get(order, -math.inf) <= most]
     return [alias(order * metrics.frequency) for order in orders]
 
 
-def _lines(tone: float, channels: int, taken: list[float], samples: int) -> set[float]:
+def _lines(tone: float, channels: int, taken: list[float], apart: float) -> set[float]:
     places = offset_frequencies(channels) + image_frequencies(tone, channels)
-    return {round(place, 13) for place in places if min(abs(place - other) for other in taken) * samples >= 1}
+    return {round(place, 13) for place in places if min(abs(place - other) for other in taken) >= apart}
 
 
 def count_from_statistics(record: Floats) -> int | None:

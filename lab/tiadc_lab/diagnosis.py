@@ -38,6 +38,8 @@ class Diagnosis:
     mismatch: Mismatch | None = None
     ceiling: Ceiling | None = None
     lane_order: LaneOrder | None = None
+    level: float = 0.0
+    """Channel 0's dc level, which the offsets are against."""
 
 
 def diagnose(
@@ -65,7 +67,8 @@ def diagnose(
         channels = channels or seen or USUAL_CHANNELS
         enough = channels > 1 and len(values) > channels * blind.MIN_SAMPLES_PER_CHANNEL
         mismatch = blind.blind_mismatch(values, channels, zone) if enough else None
-        return Diagnosis(channels, seen, no_tone=str(reason), mismatch=mismatch)
+        level = float(record[::channels].mean())
+        return Diagnosis(channels, seen, no_tone=str(reason), mismatch=mismatch, level=level)
     channels = channels or seen or USUAL_CHANNELS
     enough = channels > 1 and len(values) >= channels * MIN_SAMPLES_PER_CHANNEL
     fits = fit_channels(values, channels, tone.frequency) if enough else None
@@ -77,6 +80,7 @@ def diagnose(
         mismatch=mismatch_of(fits, zone) if fits else None,
         ceiling=ceiling_of(fits) if fits else None,
         lane_order=find_lane_order(values, tone.frequency, lane_counts, zone),
+        level=float(record.mean() + (fits.means[0] if fits else 0)),
     )
 
 

@@ -103,6 +103,8 @@ def test_a_long_record_is_measured_from_its_start_and_says_so(monkeypatch):
         ),
         (lambda: Converter(skew=-0.6).convert(TONE, N), 2, "a skew is beyond"),
         (lambda: Converter(gain=-0.4).convert(TONE, N), 2, "a gain is beyond"),
+        (lambda: np.delete(FAULTY.convert(TONE, N), 5000), 4, "breaks at sample 5000,"),
+        (lambda: np.append(0, FAULTY.convert(TONE, N)), 4, "breaks at sample 0,"),
         (lambda: FAULTY.convert(TONE, N), 2, "try --channels 4"),
     ],
 )
@@ -135,6 +137,17 @@ def test_a_matched_converter_is_told_that_there_is_little_to_gain():
     assert (result.proposed_channels, result.warnings) == (None, ())
 
 
+def test_wrapped_values_get_the_flag_instead_of_a_verdict():
+    result = tiadc.analyze(FAULTY.convert(TONE, N) & 0x3FF)
+    assert result.command is None and "--file-coding signed" in result.verdict
+
+
+def test_the_command_has_the_converters_own_bits_if_they_are_given():
+    codes = FAULTY.convert(Tone(0.0712, 0.1), 1000)
+    assert "--bits 8 " in tiadc.analyze(codes).command
+    assert "--bits 11 " in tiadc.analyze(codes, file_bits=11).command
+
+
 def test_the_command_survives_a_shell_whatever_the_names(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     name, column = "-it's $(a) b;.csv", "adc `x` [9:0]"
@@ -155,6 +168,13 @@ def obey(command, capsys):
         (FAULTY, Tone(0.7171, 0.9), 2, 2**14, lambda codes: codes * 0.002),
         (Converter(skew=0.08, offset=70, noise=0.4), Tone(0.4623, 0.8), 1, 2**14, lambda codes: codes),
         (replace(FAULTY, offset=(100, 98, 103, 101)), Tone(0.2071, 0.7), 1, 1000, lambda codes: codes),
+        (
+            replace(FAULTY, gain=(0.05, 0, 0), offset=(90, 80, 70)),
+            Tone(0.0271, 0.7),
+            1,
+            500,
+            lambda codes: codes << 6,
+        ),
     ],
 )
 def test_the_command_takes_the_record_to_its_ceiling(

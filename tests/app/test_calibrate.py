@@ -208,7 +208,8 @@ def test_python_errors_and_an_event_loop():
 
 
 def test_the_model_engine_loads_no_hardware_tools():
-    script = "import sys, tiadc; tiadc.calibrate([1, 2]); print({'amaranth', 'cocotb', 'matplotlib'} & {*sys.modules})"
+    script = "import sys, tiadc; tiadc.calibrate([1, 2])\n"
+    script += "print({'amaranth', 'cocotb', 'matplotlib'} & {*sys.modules})"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
 
 

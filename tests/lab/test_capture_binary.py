@@ -1,5 +1,6 @@
 import pickle
 
+import h5py
 import numpy as np
 import pytest
 from scipy.io import savemat
@@ -15,7 +16,10 @@ NOISE = np.rint(np.random.default_rng(2).normal(0, 300, 4096)).astype(np.int64)
 @pytest.mark.parametrize(
     ("stored", "codes"),
     [
-        *((LONG.astype(kind), LONG) for kind in ("<i2", ">i2", "<i4", ">i4", "<f4", ">f4", "<f8", ">f8")),
+        *(
+            (LONG.astype(kind), LONG)
+            for kind in ("<i2", ">i2", "<i4", ">i4", "<i8", "<f4", ">f4", "<f8", ">f8")
+        ),
         *(((LONG / 2048).astype(kind), LONG) for kind in ("<f4", "<f8")),
         *((NOISE.astype(kind), NOISE) for kind in ("<i2", ">i2", "<f4", "<f8")),
         (BYTES.astype("i1"), BYTES),
@@ -41,6 +45,27 @@ def test_raw_binary_with_a_header_and_a_type(tmp_path):
     assert read_capture(path, file_type="int16-be", file_skip=3).values.tolist() == CODES.tolist()
     with pytest.raises(RecordError, match="not a whole number of int16-be samples"):
         read_capture(path, file_type="int16-be")
+
+
+@pytest.mark.parametrize("header", [b"#48192", b"#9000008192", b":WFMPRE:BYT_NR 2;NR_PT 4096;:CURVE #48192"])
+def test_an_instruments_answer_has_its_length_in_front(tmp_path, header):
+    path, data = tmp_path / "record.bin", header + LONG.astype(">i2").tobytes() + b"\n"
+    path.write_bytes(data)
+    assert read_capture(path).values.tolist() == LONG.tolist()
+    path.write_bytes(data[:-101])
+    with pytest.raises(RecordError, match="cut short"):
+        read_capture(path)
+
+
+@pytest.mark.parametrize(
+    "header", [b"<SALEAE>", b"AG10", b"RG01", b"#9000000858WAVEDESC", b"\x0f\x0f:WFM#003"]
+)
+def test_an_instruments_own_header_is_never_read_as_samples(tmp_path, header):
+    path = tmp_path / "record.bin"
+    path.write_bytes(header.ljust(48, b"\0") + CODES.astype("<i2").tobytes())
+    with pytest.raises(RecordError, match="instrument's own"):
+        read_capture(path)
+    assert read_capture(path, file_type="int16", file_skip=48).values.tolist() == CODES.tolist()
 
 
 def test_random_bytes_are_not_taken_for_a_record(tmp_path):
@@ -69,11 +94,35 @@ def test_a_matrix_has_a_lane_in_each_column(tmp_path, order, transposed):
 
 
 def test_named_arrays(tmp_path):
-    np.savez_compressed(tmp_path / "record.npz", t=np.arange(256) / 2e6, volts=VOLTS, gain=3)
-    savemat(tmp_path / "record.mat", {"run": {"volts": VOLTS, "fs": 2e6, "by": "me"}, "n": np.arange(256)})
-    for name in ("record.npz", "record.mat"):
+    np.savez_compressed(tmp_path / "a.npz", t=np.arange(256) / 2e6, volts=VOLTS, gain=3)
+    others = {"n": np.arange(256), "taps": [1, 5, 2], "picture": np.eye(300)}
+    savemat(tmp_path / "b.mat", {"run": {"cell": np.array([VOLTS, "me"], object), "fs": 2e6}, **others})
+    savemat(tmp_path / "c.mat", {"A": VOLTS, "Tinterval": 5e-7, "Length": 256}, format="4")
+    for name in ("a.npz", "b.mat", "c.mat"):
         capture = read_capture(tmp_path / name)
         assert (capture.values.tolist(), capture.sample_rate) == (VOLTS.tolist(), 2e6)
+
+
+def test_a_version_7_3_mat_file_gives_only_its_own_numbers(tmp_path):
+    path = tmp_path / "record.mat"
+    CODES.tofile(tmp_path / "other")
+    with h5py.File(path, "w", userblock_size=512) as file:
+        file.create_dataset("run/volts", data=VOLTS[None], compression="gzip")
+        file["run/fs"] = [[2e6]]
+        file["remark"] = (CODES % 90 + 32).astype("u2")
+        file["remark"].attrs["MATLAB_class"] = np.bytes_("char")
+        file.create_dataset("elsewhere", CODES.shape, CODES.dtype, external=tmp_path / "other")
+    data = b"MATLAB 7.3 MAT-file".ljust(128) + path.read_bytes()[128:]
+    path.write_bytes(data)
+    capture = read_capture(path)
+    assert (capture.columns, capture.values.tolist(), capture.sample_rate) == (
+        ("run.volts",),
+        VOLTS.tolist(),
+        2e6,
+    )
+    path.write_bytes(data[:-100])
+    with pytest.raises(RecordError, match="cut short"):
+        read_capture(path)
 
 
 def test_a_mat_file_that_crashes_scipy_is_only_an_error(tmp_path):

@@ -58,6 +58,17 @@ def test_words_that_are_no_signal_name_both_readings(tmp_path):
     assert signed.values.tolist() == np.where(words < 2048, words, words - 4096).tolist()
 
 
+def test_offset_binary_that_was_shown_as_signed():
+    stored = np.where(CODES < 0, CODES + 2048, CODES - 2048)
+    capture = read_capture(stored)
+    assert capture.values.tolist() == stored.tolist()
+    assert (
+        capture.core_flags == ["--file-coding", "offset-binary"] and "saved as signed" in capture.warnings[0]
+    )
+    assert codes_of(read_capture(stored, file_coding="offset-binary")) == CODES.tolist()
+    assert read_capture(stored, file_coding="signed").warnings == ()
+
+
 def test_signed_leaves_small_positive_codes_alone():
     codes = tone_codes(peak=40) + 70
     assert read_capture(codes, file_coding="signed").values.tolist() == codes.tolist()

@@ -1,7 +1,19 @@
 import numpy as np
 import pytest
 
-from capture_samples import CODE_TEXTS, CODES, ILA, SCOPE_TEXTS, VOLTS, commas, ila, packed, rows, tone_codes
+from capture_samples import (
+    CODE_TEXTS,
+    CODES,
+    ILA,
+    SCOPE_TEXTS,
+    VOLTS,
+    commas,
+    ila,
+    labview,
+    packed,
+    rows,
+    tone_codes,
+)
 from tiadc import RecordError, read_capture
 
 
@@ -94,9 +106,11 @@ def test_line_numbers_count_blank_lines_in_a_long_file(read):
         ("@0 001 fff\n@8 002 ffe\n", "line 2: .* gaps"),
         ("time\n" + rows("{t}"), "no column looks like samples"),
         ("time,n\n" + rows("{t},{i}"), "no column looks like samples"),
+        (rows("{i},v{v}"), "1 is a counter; the rest is not numbers"),
+        ("[ 12 -7 33 ... 5 9 -4]", r"sample 4: '\.\.\.'"),
         (ila(128, "SIGNED", [f"{word:.5E}" for word in packed(8, 16)]), "rounded"),
     ],
-    ids=range(13),
+    ids=range(15),
 )
 def test_errors_name_the_cause(read, text, message):
     with pytest.raises(RecordError, match=message):
@@ -164,6 +178,7 @@ def test_a_valid_column_keeps_its_rows(read):
     text = "time,data[11:0],tvalid\n" + rows("{i}.0e-6,{w:03x},1\n{i}.5e-6,xxx,0")
     capture = read(text, valid="tvalid")
     assert (capture.values.tolist(), capture.sample_rate) == (CODES.tolist(), 1e6)
+    assert read("data,ok\n" + rows("{v},True\n0,False"), valid="ok").values.tolist() == CODES.tolist()
     held = read("data,tvalid\n" + rows("{v},1\n{v},0"))
     assert ["--valid" in warning for warning in held.warnings] == [True, True]
 
@@ -195,10 +210,38 @@ def test_a_first_row_is_not_lost_to_the_heading(read):
     assert "'about 740' is taken as" in read("code\nabout " + rows("{v}")).warnings[0]
 
 
+def test_names_that_could_be_numbers(read):
+    pairs = CODES.reshape(-1, 2)
+    pandas = read("0,1\n" + "".join(f"{a},{b}\n" for a, b in pairs), column="all")
+    named = read("adc0\n" + rows("{s:04x}"))
+    for capture in (pandas, named):
+        assert capture.values.tolist() == CODES.tolist() and "is taken as a heading" in capture.warnings[0]
+    hex_pairs = "d0,d1\n" + "".join(f"{a:03x},{b:03x}\n" for a, b in pairs & 0xFFF)
+    assert read(hex_pairs, column="d0,d1").values.tolist() == CODES.tolist()
+    assert read(rows("{i},{v}", np.append(1, CODES))).values.tolist() == [1, *CODES.tolist()]
+
+
+def test_labview_segments_are_joined_unless_their_signals_differ(read):
+    capture = read(labview(4))
+    assert (capture.values.tolist(), capture.unit, capture.sample_rate) == (VOLTS.tolist(), "V", 1e6)
+    assert "joined 4 segments" in capture.warnings[0]
+    with pytest.raises(RecordError, match="line 150:"):
+        read(with_line(labview(2), 150, "\tNaN"))
+    with pytest.raises(RecordError, match=r"line 14[1-7]:"):
+        read(labview(2).replace("Voltage", "Current", 1))
+
+
+def test_the_unit_is_volts_only_if_every_channel_says_so(read):
+    units = [read(f"Y_Unit_Label\t{label}\nt\ta\n" + rows("{t}\t{v}", VOLTS)).unit for label in ("V", "V\tg")]
+    assert units == ["V", "units"]
+
+
 def test_missing_and_reversed_rows_are_reported(read):
     lines = rows("{t:.6f},{v}").splitlines(keepends=True)
     assert "line 101" in read("".join(lines[:100] + lines[101:])).warnings[0]
     assert "backwards" in read("".join(lines[::-1])).warnings[0]
+    windows = f"{ILA},adc\n" + "".join(f"{i},{i % 128},0,{v}\n" for i, v in enumerate(CODES))
+    assert "line 130: column 'Sample in Window'" in read(windows).warnings[0]
     assert "says 1,000 samples" in read("Record Length,1000\n" + "".join(lines)).warnings[0]
 
 
@@ -207,6 +250,7 @@ def test_a_preamble_of_bare_numbers_can_be_skipped(read):
     with pytest.raises(RecordError, match="line 3"):
         read(text)
     assert read(text, file_skip=2).values.tolist() == CODES.tolist()
+    assert "starts with 2 samples far outside" in read("256\n1e9\n" + rows("{v}")).warnings[0]
 
 
 def test_each_inference_is_stated_with_its_flag(read):

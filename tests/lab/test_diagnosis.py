@@ -97,6 +97,13 @@ def test_strong_spurs_show_the_count_even_where_high_harmonics_fall():
     assert diagnose(converter(4).convert(Tone(5 / 36, 0.9), N)).channels == 4
 
 
+@pytest.mark.parametrize("frequency", [0.05, 1 / 32, 5 / 12 + 0.3 / 4096])
+def test_the_count_shows_at_and_near_round_frequencies(frequency):
+    errors = {"skew": (0.003, -0.004, 0.001), "gain": (0.004, 0, -0.003), "offset": (4, -3, 1)}
+    converter = Converter(bits=12, channels=4, noise=0.5, harmonics=(-75, -70), **errors)
+    assert diagnose(converter.convert(Tone(frequency, 0.9, 1), 4096).astype(float)).channels_seen == 4
+
+
 def test_a_small_mismatch_beside_a_large_one_still_shows_the_count():
     truth = Converter(bits=12, channels=4, offset=(40, 1, 40), noise=0.5)
     assert diagnose(truth.convert(Tone(0.2137, 0.9), N)).channels == 4

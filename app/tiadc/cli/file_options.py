@@ -25,7 +25,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "file_decimal": {"help": "the decimal mark"},
     "file_type": {
         "metavar": "TYPE",
-        "help": "raw binary: int8, int16, int32, their uint forms, float32 or float64; add -be for big-endian",
+        "help": "raw binary: [u]int8, [u]int16, [u]int32, int64, float32 or float64; add -be for big-endian",
     },
     "file_skip": {
         "type": int,

@@ -6,17 +6,18 @@ import warnings
 import zipfile
 import zlib
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 
+from tiadc_lab.capture.settings import stated_rate
 from tiadc_lab.capture.table import MAX_LOADED_BYTES, Array, Column, Series, Table
 from tiadc_lab.errors import RecordError
 
 _MAX_LANES = 256
-_RATE_NAMES = ("fs", "sample_rate", "samplerate", "sampling_rate")
 _NPY_ERRORS = (ValueError, TypeError, SyntaxError, EOFError, OverflowError, tokenize.TokenError)
 
 
@@ -39,7 +40,7 @@ class OnDisk:
         return np.array(mapped[rows, self.lane])
 
 
-def typed_column(name: str, values: Series, dtype: np.dtype[Any]) -> Column:
+def _typed_column(name: str, values: Series, dtype: np.dtype[Any]) -> Column:
     is_converter_word = dtype.kind in "iu" and dtype.itemsize <= 2
     return Column(name, values, width=8 * dtype.itemsize if is_converter_word else None)
 
@@ -69,29 +70,31 @@ def _columns(name: str, array: Array) -> list[Column]:
     rows, lanes, transposed = _rows_and_lanes(array.shape)
     table = array.reshape(lanes, rows) if transposed else array.reshape(rows, lanes).T
     names = [name or "1"] if lanes == 1 else [f"{name}.{lane + 1}".lstrip(".") for lane in range(lanes)]
-    return [typed_column(name, values, array.dtype) for name, values in zip(names, table, strict=True)]
+    return [_typed_column(name, values, array.dtype) for name, values in zip(names, table, strict=True)]
 
 
-def _table(name: str, columns: list[Column], row_rate: float | None = None) -> Table:
+def _table(columns: list[Column], row_rate: float | None = None) -> Table:
     if not columns:
-        raise RecordError("it holds no array of numbers")
+        raise RecordError("it holds no vector of numbers, nor a matrix with a column for each lane")
     numbered = [replace(column, position=position) for position, column in enumerate(columns, 1)]
-    return Table(name, numbered, row_rate=row_rate)
+    return Table(numbered, row_rate=row_rate)
 
 
-def from_array(array: Array, name: str = "the array") -> Table:
-    return _table(name, _columns("", array))
+def from_array(array: Array) -> Table:
+    return _table(_columns("", array))
 
 
-def from_variables(name: str, variables: Mapping[str, Array]) -> Table:
-    """Named arrays are the columns, and a scalar called `fs` is the sample rate."""
-    columns, rate = [], None
-    for key, array in variables.items():
-        if array.size > 1 and np.squeeze(array).ndim <= 2:
-            columns += _columns(key, array)
-        elif array.size == 1 and array.dtype.kind in "iuf" and key.lower().split(".")[-1] in _RATE_NAMES:
-            rate = float(array.item()) if 0 < array.item() < math.inf else None
-    return _table(name, columns, rate)
+def _from_variables(variables: Mapping[str, Array]) -> Table:
+    """Named arrays are the columns, and scalars are settings, such as `fs`."""
+    columns, settings = [], ""
+    for name, array in variables.items():
+        if array.size > 1:
+            # A workspace holds other things too, such as images.
+            with suppress(RecordError):
+                columns += _columns(name, array)
+        elif array.size == 1 and array.dtype.kind in "iuf":
+            settings += f"{name}={array.item()}\n"
+    return _table(columns, stated_rate(settings))
 
 
 def read_npy(path: Path) -> Table:
@@ -120,10 +123,10 @@ def read_npy(path: Path) -> Table:
     if dtype.kind not in "iuf":
         check_size(path.stat().st_size)
         array = np.fromfile(path, dtype, promised, offset=offset)
-        return from_array(array.reshape(shape, order="F" if is_fortran else "C"), path.name)
+        return from_array(array.reshape(shape, order="F" if is_fortran else "C"))
     rows, lanes, transposed = _rows_and_lanes(shape)
     first = OnDisk(path.absolute(), dtype, offset, (rows, lanes), "F" if is_fortran != transposed else "C")
-    return _table(path.name, [typed_column(str(i + 1), replace(first, lane=i), dtype) for i in range(lanes)])
+    return _table([_typed_column(str(i + 1), replace(first, lane=i), dtype) for i in range(lanes)])
 
 
 def read_npz(path: Path) -> Table:
@@ -141,7 +144,7 @@ def read_npz(path: Path) -> Table:
         raise
     except (*_NPY_ERRORS, zipfile.BadZipFile, zlib.error, RuntimeError, MemoryError, OSError):
         raise RecordError("it is damaged, or holds pickled Python objects; save plain arrays again") from None
-    return from_variables(path.name, variables)
+    return _from_variables(variables)
 
 
 def check_size(size: int) -> None:

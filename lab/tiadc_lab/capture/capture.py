@@ -5,14 +5,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from tiadc_lab.capture.coding import Coding
+from tiadc_lab.capture.decode import Decoded
 from tiadc_lab.capture.options import FileOptions, as_flags
-from tiadc_lab.capture.scale import Scale, scale_for
-from tiadc_lab.capture.table import Array, Series
+from tiadc_lab.capture.scale import CORE_BITS, Scale, scale_for
+from tiadc_lab.capture.table import Array
 from tiadc_lab.errors import RecordError
 
 _MAX_LOADED_SAMPLES = 1 << 28
-_WIDEST_CORE = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,22 +28,18 @@ class Capture:
     unit: str
     radix: str | None
     sample_rate: float | None
-    bits: int | None
-    """The narrowest core that holds the record, with `core_flags`. None if any core would round it."""
     notes: tuple[str, ...]
     """Each thing that was inferred, with the flag that overrides it."""
     warnings: tuple[str, ...]
-    _series: Series = field(repr=False)
-    _coding: Coding = field(repr=False)
+    _decoded: Decoded = field(repr=False)
     _options: FileOptions = field(repr=False)
-    _advice: FileOptions = field(repr=False)
 
     @property
     def samples(self) -> int:
-        return len(self._series)
+        return len(self._decoded.series)
 
     def read(self, start: int, stop: int) -> Array:
-        return self._series[start:stop]
+        return self._decoded.series[start:stop]
 
     @cached_property
     def values(self) -> Array:
@@ -53,16 +48,30 @@ class Capture:
                 f"{self.name}: its {self.samples:,} samples are past the {_MAX_LOADED_SAMPLES:,} "
                 "that are loaded at once; read it in pieces"
             )
-        return self._series[:]
+        return self.read(0, self.samples)
 
     @property
     def coding(self) -> str:
-        return self._coding.name
+        return self._decoded.coding.name
 
     @property
     def step(self) -> float | None:
         """The size of one code, in the file's units."""
-        return self._coding.step
+        return self._decoded.coding.step
+
+    @property
+    def bits(self) -> int | None:
+        """The narrowest core that holds the record, with `core_flags`. None if any core would round it."""
+        return self._decoded.bits and max(self._decoded.bits, CORE_BITS[0])
+
+    @property
+    def stated_bits(self) -> int | None:
+        return self._options.get("file_bits")
+
+    @property
+    def is_wrapped(self) -> bool:
+        """Whether the values look torn in two by the wrong coding, which `core_flags` would put right."""
+        return self._decoded.is_wrapped
 
     @property
     def first_channel(self) -> int:
@@ -71,7 +80,7 @@ class Capture:
     @property
     def limits(self) -> tuple[float, float] | None:
         """The lowest and highest values that the file's words can hold, where their width is known."""
-        coding = self._coding
+        coding = self._decoded.coding
         if coding.word_bits is None:
             return None
         half = 1 << (coding.word_bits - 1)
@@ -79,22 +88,33 @@ class Capture:
         return middle - half, middle + half - (coding.step or 1)
 
     @property
+    def full_scale(self) -> float | None:
+        """Half the converter's range. A word may be wider than its codes, so an unused width is no proof."""
+        if self.limits is None:
+            return None
+        half = (self.limits[1] - self.limits[0] + (self.step or 0)) / 2
+        return half if self.stated_bits or self.maximum - self.minimum > half else None
+
+    @property
     def core_flags(self) -> list[str]:
         """The flags with which `tiadc calibrate` should read this record."""
-        return as_flags(self._options | self._advice)
+        return as_flags(self._options | self._decoded.advice)
+
+    def advised_scale(self, core_bits: int) -> Scale:
+        """What `scale` would give with `core_flags`."""
+        return scale_for(self._decoded.likely, self._decoded.extent, core_bits)
 
     def scale(self, core_bits: int) -> Scale:
         """How the record becomes the codes of a core with that resolution."""
-        may_centre = self.coding == "volts" and "file_zero" not in self._options
-        scale = scale_for(self._coding, self.minimum, self.maximum, core_bits, may_centre)
+        scale = scale_for(self._decoded.coding, self._decoded.extent, core_bits)
         if scale.bits <= core_bits:
             return scale
-        ways = [f"--bits {scale.bits}"] if scale.bits <= _WIDEST_CORE else []
+        ways = [f"--bits {scale.bits}"] if scale.bits <= CORE_BITS[-1] else []
         if self.coding == "volts":
             ways.append(f"a --file-step larger than {scale.step:g}")
-        elif self._advice:
+        elif advice := self._decoded.advice:
             wider = [f"--bits {self.bits}"] if self.bits and self.bits > core_bits else []
-            ways.insert(0, " ".join(as_flags(self._advice) + wider))
+            ways.insert(0, " ".join(as_flags(advice) + wider))
         elif not ways:
             ways.append("--file-align left, which keeps the top bits of each word")
         raise RecordError(

@@ -16,15 +16,17 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ ',.])\d{3}(?:\1\d{3})*(?:(?!\1)([.,]
 _WORD = re.compile(r"(0x|0b(?=[01_]{4,}$)|\d*'s?[hb]|\$)?([0-9a-f][0-9a-f_]*)", re.ASCII | re.IGNORECASE)
 _UNKNOWN = re.compile(r"(?:\d*'s?[hb]|0x(?=.))?(?=.*[xz])[0-9a-fxz_]+|u+", re.ASCII | re.IGNORECASE)
 _MISSING = re.compile(r"[+-]?(?:nan|inf|infinity|∞|1\.#\w+)|#?n/?a|null|none|#[a-z/0]+[!?]", re.IGNORECASE)
+_TRUTHS = {"True": "1", "TRUE": "1", "true": "1", "False": "0", "FALSE": "0", "false": "0"}
 _MAX_CELL = 4096
 _EXACT_DIGITS = 15
 
 
 def tidy(cell: str) -> str:
-    """Without padding, a spreadsheet's quoting, or typographic digits and signs."""
+    """Without padding, a spreadsheet's quoting, or typographic digits and signs. True is 1, and False 0."""
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("–", "-").replace("\ufeff", "")
-    return cell.strip().removeprefix("=").strip('"').strip()
+    cell = cell.strip().removeprefix("=").strip('"').strip()
+    return _TRUTHS.get(cell, cell)
 
 
 def is_decimal(cell: str) -> bool:
@@ -149,6 +151,13 @@ class Notation:
 
 def all_integers(cells: Sequence[str]) -> bool:
     return all(_INTEGER.fullmatch(cell) for cell in cells)
+
+
+def swings(cells: Sequence[str]) -> bool:
+    """Whether a column goes up and down among many values, as a signal does and time or a flag does not."""
+    values = np.array([float(cell.replace(",", ".")) for cell in cells if DECIMAL.fullmatch(cell)])
+    rises, falls = np.count_nonzero(values[1:] > values[:-1]), np.count_nonzero(values[1:] < values[:-1])
+    return len(np.unique(values)) > 16 and bool(min(rises, falls) > 0.3 * (rises + falls))
 
 
 def too_long_for_float(cells: Sequence[str]) -> bool:

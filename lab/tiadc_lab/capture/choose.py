@@ -12,6 +12,7 @@ from tiadc_lab.errors import RecordError
 
 _VALID_NAME = re.compile(r"(?i)valid|(^|[_/|])(vld|dv)($|[_\[])")
 _LISTED = 8
+_FEWEST_BESIDE_A_RECORD = 64
 _LONGEST_NAME = 120
 
 
@@ -68,14 +69,18 @@ def _named(table: Table, names: list[str], log: Log) -> list[Column]:
 
 
 def _inferred(table: Table, log: Log) -> Column:
-    if len(table.columns) == 1 and not named_role(only := table.columns[0]):
+    only = table.columns[0]
+    if len(table.columns) == 1 and not named_role(only) and not (table.has_other_fields and _is_ramp(only)):
         if _is_ramp(only):
             log.warnings.append("its only column steps evenly, like time or a counter rather than a signal")
         if only.name != str(only.position):
             log.notes.append(f"column: {_listed([only])} (--column)")
         return only
     roles = [(column, role_of(column)) for column in table.columns]
-    candidates = [column for column, role in roles if role is Role.SAMPLES]
+    # Beside a long record, a short array is a filter or a list of settings.
+    longest = max((len(column.values) for column, role in roles if role is Role.SAMPLES), default=0)
+    shortest = min(_FEWEST_BESIDE_A_RECORD, longest // 8)
+    candidates = [column for column, role in roles if role is Role.SAMPLES and len(column.values) >= shortest]
     if len(candidates) > 1:
         raise RecordError(
             f"{len(candidates)} columns could hold the samples: {_listed(candidates)}. "
@@ -84,6 +89,7 @@ def _inferred(table: Table, log: Log) -> Column:
     candidates = candidates or [column for column, role in roles if role in (Role.FLAG, Role.CONSTANT)]
     if len(candidates) != 1:
         found = "; ".join(f"{_listed([column])} is {role.value}" for column, role in roles[:_LISTED])
+        found += "; the rest is not numbers" if table.has_other_fields else ""
         raise RecordError(f"no column looks like samples ({found}); name one with --column")
     log.notes.append(f"column: {_listed(candidates)}, the only one like a signal (--column)")
     return candidates[0]

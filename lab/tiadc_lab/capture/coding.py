@@ -36,6 +36,30 @@ class Coding:
     sign_bits: int | None = None
     """The stored words are two's complement of this width."""
     left_aligned: bool = False
+    may_centre: bool = False
+    """Volts that sit on a dc level may be moved to the middle of a core's range."""
+
+    @property
+    def code_bits(self) -> int | None:
+        """The converter's resolution, where the words' width shows it."""
+        return self.word_bits - int(self.step).bit_length() + 1 if self.word_bits and self.step else None
+
+    def bits_for(self, extent: Extent) -> int | None:
+        if not self.step:
+            return None
+        return signed_bits((extent.low - self.zero) / self.step, (extent.high - self.zero) / self.step)
+
+    def __str__(self) -> str:
+        if self.name == "volts":
+            grid = f"in steps of {self.step:.6g}" if self.step else "on no even grid of codes"
+            return f"volts or other real values, {grid}"
+        kind = "offset binary" if self.name == "offset-binary" else "two's complement"
+        if self.left_aligned:
+            bits = f"{self.code_bits} bits of " if self.code_bits else ""
+            return f"{bits}{kind}, left-aligned in {self.word_bits}"
+        if self.name == "signed" and not self.sign_bits:
+            return "signed integers, as stored"
+        return f"{self.word_bits}-bit {kind}"
 
 
 def extent_of(series: Series) -> Extent:
@@ -63,10 +87,17 @@ def signed_bits(low: float, high: float) -> int:
     return max(round(high), -round(low) - 1, 0).bit_length() + 1
 
 
+def is_torn(values: Array, bits: int) -> bool:
+    """Whether signed values are offset-binary words, shown with the wrong radix."""
+    if len(np.unique(values)) < _FEWEST_LEVELS:
+        return False
+    return predict.signed_advantage(values & ((1 << bits) - 1), bits) < -_CLEAR_BITS
+
+
 def _sign(
     words: Array, extent: Extent, width: int | None, options: FileOptions, is_words: bool
 ) -> tuple[str, int | None, bool]:
-    """For words that are never negative: the coding, the sign's width if they wrap, and whether that is clear."""
+    """For words that are never negative: their coding, the sign's width, and whether those are clear."""
     used, bits = int(extent.high).bit_length(), options.get("file_bits")
     chosen = options.get("file_coding")
     if chosen == "offset-binary":
@@ -116,9 +147,11 @@ def integer_coding(
     needed = sign_bits or (unsigned_bits if name == "offset-binary" else signed_bits(extent.low, extent.high))
     coding = Coding(name, word_bits=sign_bits or bits or width, sign_bits=sign_bits)
     word = max(width or (bits if bits and bits >= needed else 16), needed)
-    if align is None and infer and extent.zero_bits and len(np.unique(words)) >= _FEWEST_LEVELS:
-        if word % 8 == 0 and (bits is None or word - extent.zero_bits <= bits < word):
-            align, bits = "left", bits or word - extent.zero_bits
+    shows_spare_bits = (
+        infer and extent.zero_bits and word % 8 == 0 and len(np.unique(words)) >= _FEWEST_LEVELS
+    )
+    if align is None and shows_spare_bits and (bits is None or word - extent.zero_bits <= bits < word):
+        align, bits = "left", bits or word - extent.zero_bits
     if align == "left":
         step = 1 << (word - bits) if bits and bits < word else None
         coding = replace(coding, step=step, word_bits=word, left_aligned=True)
@@ -126,8 +159,8 @@ def integer_coding(
         coding = replace(coding, word_bits=max(bits or 0, needed, 2))
     if bits and align != "left" and _exceeds(bits, coding, extent, words):
         raise RecordError(
-            f"it runs from {extent.low:.0f} to {extent.high:.0f}, which is more than --file-bits {bits} holds; "
-            "if the codes are in the top bits of each word, add --file-align left"
+            f"it runs from {extent.low:.0f} to {extent.high:.0f}, which is more than --file-bits {bits} "
+            "holds; if the codes are in the top bits of each word, add --file-align left"
         )
     return replace(coding, zero=1 << ((coding.word_bits or 1) - 1)) if name == "offset-binary" else coding
 
@@ -137,15 +170,3 @@ def _exceeds(bits: int, coding: Coding, extent: Extent, words: Array) -> bool:
         values = predict.as_signed(words, coding.sign_bits)
         return signed_bits(values.min(), values.max()) > bits
     return extent.high >= 1 << bits if extent.low >= 0 else signed_bits(extent.low, extent.high) > bits
-
-
-def describe(coding: Coding) -> str:
-    kind = "offset binary" if coding.name == "offset-binary" else "two's complement"
-    if coding.left_aligned:
-        bits = (
-            f"{(coding.word_bits or 0) - int(coding.step).bit_length() + 1} bits of " if coding.step else ""
-        )
-        return f"{bits}{kind}, left-aligned in {coding.word_bits} (--file-coding, --file-bits, --file-align)"
-    if coding.name == "signed" and not coding.sign_bits:
-        return "signed integers, as stored (--file-coding, --file-bits)"
-    return f"{coding.word_bits}-bit {kind} (--file-coding, --file-bits)"

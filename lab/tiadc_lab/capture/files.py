@@ -1,5 +1,6 @@
 """Tells a file's format from its contents, and hands it to that format's reader."""
 
+import re
 from pathlib import Path
 
 from tiadc_lab.capture.arrays import check_size, read_npy, read_npz
@@ -15,7 +16,6 @@ _BINARY_SUFFIXES = (".bin", ".raw", ".pcm", ".i8", ".s8", ".u8", ".i16", ".s16",
 _FOREIGN = {
     b"\x1f\x8b\x08": "gzip-compressed",
     b"\xfd7zXZ": "xz-compressed",
-    b"\x89HDF": "an HDF5 file",
     b"\x89PNG": "a picture",
     b"%PDF": "a PDF file",
     b"\xd0\xcf\x11\xe0": "a spreadsheet",
@@ -24,6 +24,8 @@ _FOREIGN = {
     b"$date": "a VCD file",
     b"version https://git-lfs": "a Git LFS pointer",
 }
+# Saleae, Keysight and Rigol, Tektronix's .wfm, and LeCroy's .trc.
+_INSTRUMENTS_OWN = re.compile(rb"<SALEAE>|[AR]G[01]\d|..:WFM#|.{0,32}WAVEDESC", re.DOTALL)
 
 
 def read_file(path: Path, options: FileOptions, log: Log) -> Table:
@@ -44,20 +46,25 @@ def read_file(path: Path, options: FileOptions, log: Log) -> Table:
             raise RecordError("a .npy file states its own type; leave --file-type out")
         return read_npy(path)
     if options.get("file_type"):
-        return read_raw(path, options, log)
+        return read_raw(path, head, options, log)
     if head.startswith(b"PK\x03\x04"):
         return read_npz(path)
     for magic, kind in _FOREIGN.items():
         if head.startswith(magic):
             raise RecordError(f"it is {kind}; unpack or export the samples as CSV, .npy or raw binary")
+    if _INSTRUMENTS_OWN.match(head) and b"\0" in head:
+        raise RecordError(
+            "it is in an instrument's own binary format; export it as CSV or .mat, "
+            "or give --file-type and the header's length in --file-skip"
+        )
     encoding = text_encoding(head, suffix in _BINARY_SUFFIXES)
-    if (head.startswith(b"MATLAB") and (suffix == ".mat" or b"MAT-file" in head[:32])) or (
-        suffix == ".mat" and encoding is None
-    ):
-        from tiadc_lab.capture.matlab import read_mat
+    is_hdf5 = head.startswith((b"MATLAB 7.3", b"\x89HDF"))
+    # A version 4 MAT-file has no mark of its own.
+    if is_hdf5 or re.match(rb"MATLAB [\d.]+ MAT-file", head) or (suffix == ".mat" and encoding is None):
+        from tiadc_lab.capture.containers import read_container
 
         check_size(size)
-        return read_mat(path, head)
+        return read_container(path, is_hdf5)
     if suffix in (".npy", ".npz"):
         raise RecordError(f"it does not start as a {suffix} file does; it is damaged, pickled or misnamed")
     if encoding is None:
@@ -65,6 +72,6 @@ def read_file(path: Path, options: FileOptions, log: Log) -> Table:
             raise RecordError(
                 "it is not text, though its name says so; if it is raw binary, give --file-type"
             )
-        return read_raw(path, options, log)
+        return read_raw(path, head, options, log)
     check_size(size)
     return read_text(path, encoding, options, log)

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, field
 
-from tiadc_lab.capture import cells, lines
+from tiadc_lab.capture import cells, lines, settings
 from tiadc_lab.capture.layout import Body
 
 # LabVIEW and SignalTap mark where their preambles end. LabVIEW has a file's header, then a segment's.
@@ -11,17 +11,8 @@ _PREAMBLE_END = re.compile(r"^(?:\*\*\*End_of_Header\*\*\*|Data:)[\s,;]*$", re.M
 _BUS = re.compile(r"\[(\d{1,4})(?::|\.\.)(\d{1,4})\]$")
 _UNIT = r"[munµμp]?(?:s|secs?|seconds?|v|volts?|amperes?)|codes?|lsbs?|counts?|sequence|a\.?u\.?|units?"
 _UNIT_CELL = re.compile(rf"[(\[]?(?:in )?({_UNIT})[)\]]?", re.IGNORECASE)
-_UNIT_IN_NAME = re.compile(rf"(?:^|[\s(\[_/:])({_UNIT})[)\]]?$", re.IGNORECASE)
+_UNIT_IN_NAME = re.compile(rf"(?:^|[\s(\[_/:]|CH\d)({_UNIT})[)\]]?$", re.IGNORECASE)
 _RADIX_WORDS = {"hex": 16, "bin": 2, "oct": 8, "signed": 10, "unsigned": 10, "dec": 10}
-_VALUE = r"""(?:\s*[(\[](\w+)[)\]])?[\s"':=,;]+(?:Analog:)?(\d+(?:[.,]\d+)?(?:e[+-]?\d+)?)[ ,"]*(\w*)"""
-_RATE = re.compile(rf"(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|\bfs){_VALUE}", re.IGNORECASE)
-_PERIOD = re.compile(
-    rf"(?:sampl(?:e|ing)[ _]?(?:interval|period)|increment|delta[ _]?[xt]|\b[xt]incr?|\bdt){_VALUE}",
-    re.IGNORECASE,
-)
-_LENGTH = re.compile(rf"^\W*(?:record length|points|samples){_VALUE}", re.IGNORECASE | re.MULTILINE)
-_PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "m": 1e-3}
-_MULTIPLES = {"k": 1e3, "m": 1e6, "g": 1e9}
 _MAX_PREAMBLE = 1 << 20
 
 
@@ -32,6 +23,7 @@ class Heading:
     radices: dict[int, int] = field(default_factory=dict)
     row_rate: float | None = None
     length: int | None = None
+    is_volts: bool = False
 
     def name(self, index: int) -> str:
         return self.names[index] if index < len(self.names) else ""
@@ -39,7 +31,9 @@ class Heading:
     def unit(self, index: int) -> str:
         cell = self.units[index] if index < len(self.units) else ""
         found = _UNIT_CELL.fullmatch(cell) or _UNIT_IN_NAME.search(self.name(index))
-        return re.sub(r"(?i)v(olts?)?$", "V", re.sub(r"(?i)s(ecs?|econds?)$", "s", found[1])) if found else ""
+        if not found:
+            return "V" if self.is_volts else ""
+        return re.sub(r"(?i)v(olts?)?$", "V", re.sub(r"(?i)s(ecs?|econds?)$", "s", found[1]))
 
 
 def preamble_end(text: str, start: int) -> int:
@@ -56,26 +50,9 @@ def bus_width(name: str) -> int | None:
     return abs(int(bus[1]) - int(bus[2])) + 1 if bus else None
 
 
-def seconds_in(unit: str) -> float | None:
-    return _PREFIXES.get(unit[:-1].lower(), 1.0) if re.fullmatch(r"(?i)[munµμp]?s", unit) else None
-
-
 def _radix(word: str) -> int | None:
     word = word.lower().removeprefix("radix").strip(" -")
     return next((radix for start, radix in _RADIX_WORDS.items() if word.startswith(start)), None)
-
-
-def _stated_rate(text: str, separator: str | None) -> float | None:
-    for pattern in (_RATE, _PERIOD):
-        if found := pattern.search(text):
-            number = found[2].split(",")[0] if separator == "," else found[2].replace(",", ".")
-            value, unit = float(number), found[1] or found[3]
-            if 0 < value < 1e15:
-                if pattern is _PERIOD:
-                    return 1 / (value * (seconds_in(unit) or 1.0))
-                multiple = re.fullmatch(r"(?i)([kmg])(hz|sa?|sps)?", unit)
-                return value * (_MULTIPLES[multiple[1].lower()] if multiple else 1.0)
-    return None
 
 
 def _fields(line: str, body: Body) -> list[str]:
@@ -94,9 +71,12 @@ def read_heading(above: str, first_rows: str, body: Body) -> Heading:
     """`first_rows` matter because some scopes write their settings beside the first samples."""
     above = above[-_MAX_PREAMBLE:]
     written = [line for line in above.split("\n") if re.search(r"\w", line)]
-    heading = Heading(row_rate=_stated_rate(above + first_rows, body.separator))
-    if (length := _LENGTH.search(above + first_rows)) and length[2].isdigit() and len(length[2]) < 12:
-        heading.length = int(length[2])
+    stated = above + first_rows
+    heading = Heading(
+        row_rate=settings.stated_rate(stated, body.separator),
+        length=settings.stated_length(stated),
+        is_volts=settings.states_volts(stated),
+    )
     rows = [_fields(line, body) for line in written[-3:]]
     if rows and rows[-1] and rows[-1][0].lower().startswith("radix"):
         heading.radices = {i: radix for i, word in enumerate(rows.pop()) if (radix := _radix(word))}
@@ -105,10 +85,8 @@ def read_heading(above: str, first_rows: str, body: Body) -> Heading:
     if rows and _are_names(rows[-1], body):
         heading.names = rows[-1]
     if heading.row_rate is None:
-        settings = " ".join(
-            f"{name}={cell}" for name, cell in zip(heading.names, heading.units, strict=False)
-        )
-        heading.row_rate = _stated_rate(settings, None)
+        pairs = zip(heading.names, heading.units, strict=False)
+        heading.row_rate = settings.stated_rate(" ".join(f"{name}={cell}" for name, cell in pairs))
     for line in written:
         # SignalTap lists each bus as "name =, bit, bit, ..., radix".
         group = lines.tidy_fields(line, body.separator) if "=" in line else []

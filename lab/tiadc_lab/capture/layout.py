@@ -16,8 +16,17 @@ _TOKEN = re.compile(r'[^\s,;|"]+')
 _COMMA_NUMBER = re.compile(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?")
 _ONLY_A_FRACTION = re.compile(r"^-0,|,0\d|,\d+[eE]")
 _DAMAGED_NUMBER = re.compile(r"[+-]?[\d.]+(?:[^\d\s]\d*)?")
+_HEX_NAME = re.compile(r"(?i)(adc|dac)_?[0-9a-f]?")
 _MAX_HEADING_LINES = 5000
 _MAX_FOOTER_LINES = 100
+
+
+def _form(label: str) -> str:
+    return re.sub(r"\d+", "0", label)
+
+
+def _counts_from_zero(fields: list[str]) -> bool:
+    return fields == list(map(str, range(len(fields))))
 
 
 @dataclass(frozen=True)
@@ -28,6 +37,8 @@ class Body:
     samples: dict[int, list[str]]
     """Some cells of each column of numbers, by the column's index."""
     fields: int
+    label: str | None = None
+    """The form of the text that starts every row, where the first numbers come second."""
 
     @cached_property
     def radices(self) -> dict[int, int]:
@@ -40,11 +51,11 @@ class Body:
         return numbers, [cell for cell in rest if not cells.is_placeholder(cell)]
 
     def _is_number(self, index: int, cell: str) -> bool:
-        if cell.isalpha():
-            # A name such as "adc" or "face" is hex too, but seldom as long as the column's words.
+        if cell[0].isalpha():
+            # A name such as "face" or "d0" is hex too, but seldom as long as the column's words.
             lengths = Counter(map(len, self.samples[index])) - Counter([len(cell)])
             fits = len(cell) in lengths or (len(lengths) > 1 and len(cell) < max(lengths))
-            if not fits or cell.lower() in ("adc", "dac"):
+            if not fits or _HEX_NAME.fullmatch(cell):
                 return False
         return cells.is_numeral(cell, self.radices[index])
 
@@ -60,10 +71,14 @@ class Body:
             len(field) == 1 and field.isalpha() and field not in "xX" for field in fields
         ):
             return False
+        if self.label is not None and fields[0][:1].isalpha() and _form(fields[0]) != self.label:
+            return False
         numbers, text = self._numbers_and_text(fields)
+        # pandas leaves its index unnamed, and numbers columns that have no names.
         if not fields[first]:
-            # pandas leaves its index unnamed, and numbers columns that have no names.
-            return bool(numbers) and not text and fields[1:] != list(map(str, range(len(fields) - 1)))
+            return bool(numbers) and not text and not _counts_from_zero(fields[1:])
+        if len(fields) > 1 and _counts_from_zero(fields) and cells.swings(self.samples.get(0, [])):
+            return False
         if first in numbers:
             return len(fields) <= self.fields or not text
         if not text:
@@ -134,7 +149,9 @@ def _body(rows: list[str], separator: str | None) -> Body:
         like_numbers = len(numerals) + sum(map(cells.is_placeholder, column))
         if 2 * like_numbers >= len(table) and not all(cell.isalpha() for cell in numerals):
             samples[index] = numerals
-    return Body(separator, samples, fields)
+    label, count = Counter(_form(row[0]) if row else "" for row in table).most_common(1)[0]
+    is_labelled = min(samples, default=0) == 1 and count > 0.9 * len(table)
+    return Body(separator, samples, fields, label if is_labelled else None)
 
 
 def _comma_is_decimal(rows: list[str], above: str, options: FileOptions) -> bool:

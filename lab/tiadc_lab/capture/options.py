@@ -27,7 +27,7 @@ class FileOptions(TypedDict, total=False):
 
 RADICES = {"binary": 2, "octal": 8, "decimal": 10, "hex": 16}
 RADIX_NAMES = {radix: name for name, radix in RADICES.items()}
-_WIDE_TYPES = ("int16", "uint16", "int32", "uint32", "float32", "float64")
+_WIDE_TYPES = ("int16", "uint16", "int32", "uint32", "int64", "float32", "float64")
 CHOICES = {
     "file_radix": tuple(RADICES),
     "file_coding": ("signed", "offset-binary", "volts"),

@@ -34,6 +34,17 @@ def _could_be_one_sample(words: Array, width: int) -> bool:
     return bool(min(np.ptp(unsigned), np.ptp(predict.as_signed(unsigned, width))) < 1 << _WIDEST_SAMPLE)
 
 
+def _used_bits(words: Array, width: int) -> int:
+    """A wide word's upper half may hold nothing but zeros, or copies of the sign."""
+    while width > _WIDEST_SLOT and width % 2 == 0:
+        half = width // 2
+        tops = {int(word) % (1 << width) >> (half - 1) for word in words}
+        if not (tops <= {0, 1} or tops <= {0, (2 << half) - 1}):
+            break
+        width = half
+    return width
+
+
 def _infer_count(words: Array, width: int, bits: int | None) -> int:
     is_narrow = width <= _WIDEST_SLOT and _could_be_one_sample(words, width)
     counts = [width // slot for slot in _SLOTS if width % slot == 0 and (bits or 0) <= slot < width]
@@ -70,8 +81,8 @@ def unpack(column: Column, options: FileOptions, log: Log) -> Unpacked | None:
     if words.dtype.kind == "f":
         if (words != np.rint(words)).any() or np.abs(words).max() >= 2**53:
             raise RecordError(
-                f"column {quoted(column.name)} should hold packed words, but they are fractions or were rounded; "
-                "export it again, and keep it out of spreadsheets"
+                f"column {quoted(column.name)} should hold packed words, but they are fractions or were "
+                "rounded; export it again, and keep it out of spreadsheets"
             )
         words = words.astype(np.int64)
     width = _word_bits(column, words) or _WIDEST_SLOT
@@ -79,14 +90,24 @@ def unpack(column: Column, options: FileOptions, log: Log) -> Unpacked | None:
         width = given * bits
     if width > _WIDEST_WORD:
         raise RecordError(f"its words have {width:,} bits, and the limit is {_WIDEST_WORD:,}")
+    checked = column.values if isinstance(column.values, np.ndarray) else words
+    stored_width = width
+    # The excerpt spares most files a pass over every word.
+    if (
+        not given
+        and _used_bits(words, width) < width
+        and (width := _used_bits(checked, width)) < stored_width
+    ):
+        log.notes.append(f"only the low {width} bits of each {stored_width}-bit word are used (--file-pack)")
     count = given or _infer_count(words, width, options.get("file_bits"))
     if count == 1:
-        return None
+        return None if width == stored_width else Unpacked(column.values, 1, width)
     if width % count or not 2 <= width // count <= _WIDEST_SLOT:
         raise RecordError(f"its {width}-bit words do not divide into {count} samples; check --file-pack")
-    checked = column.values if isinstance(column.values, np.ndarray) else words
-    if int(checked.max()) >= 1 << width or int(checked.min()) < -(1 << (width - 1)):
-        raise RecordError(f"column {quoted(column.name)} has a word of more than {width} bits; mend it")
+    if int(checked.max()) >= 1 << stored_width or int(checked.min()) < -(1 << (stored_width - 1)):
+        raise RecordError(
+            f"column {quoted(column.name)} has a word of more than {stored_width} bits; mend it"
+        )
     high_first = options.get("file_order") == "high-first"
     log.notes.append(
         f"each {width}-bit word holds {count} samples of {width // count} bits (--file-pack), "

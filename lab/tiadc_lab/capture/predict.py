@@ -7,7 +7,7 @@ from tiadc_lab.capture.table import Array, Series
 
 _EXCERPT = 1024
 _PLACES = 16
-# A tone with a short period is exactly predictable at a high order however it is misread, so low orders count too.
+# A tone with a short period is predictable at a high order however it is misread, so low orders count too.
 _ORDERS = (0, 2, 20)
 _BEST_CONVERTER = 2.0**-13
 """The least noise that a reading is credited with, as a share of its signal."""

@@ -1,5 +1,6 @@
 """Raw binary: samples and nothing that says what they are."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,8 @@ from tiadc_lab.errors import RecordError
 
 _WORDS = {"int16": "<u2", "int16-be": ">u2", "int8": "u1", "int32": "<u4", "int32-be": ">u4"}
 _FLOATS = ("float32", "float64", "float32-be", "float64-be")
+# How an instrument answers a query for its waveform: #, a count of digits, and the length in bytes.
+_BLOCK = re.compile(rb"(?:^|CURVE? )#([3-9])(\d{3,9})")
 _EXCERPT_BYTES = 4096
 _FEWEST_BYTES = 64
 _CLEAR_BITS_EACH_BYTE = 0.3
@@ -54,6 +57,9 @@ def _infer_type(path: Path, skip: int, size: int) -> str:
     data = predict.excerpt(groups, _EXCERPT_BYTES // 8).tobytes()
     if name := _float_type(data):
         return name
+    longs = np.frombuffer(data, "<i8")
+    if longs.any() and -(1 << 24) <= longs.min() <= longs.max() < 1 << 24:
+        return "int64"
     cost = {
         name: predict.bits_each_word(np.frombuffer(data, code)) / np.dtype(code).itemsize
         for name, code in _WORDS.items()
@@ -67,9 +73,23 @@ def _infer_type(path: Path, skip: int, size: int) -> str:
     return best
 
 
-def read_raw(path: Path, options: FileOptions, log: Log) -> Table:
-    skip, given = options.get("file_skip") or 0, options.get("file_type")
-    size = path.stat().st_size - skip
+def _extent(size: int, head: bytes, options: FileOptions, log: Log) -> tuple[int, int]:
+    """Where the samples start, and the bytes that they take."""
+    block = None if "file_skip" in options else _BLOCK.search(head)
+    if block and len(block[2]) >= int(block[1]):
+        start, length = block.start(2) + int(block[1]), int(block[2][: int(block[1])])
+        if size - start < length:
+            raise RecordError(f"it is cut short: its header promises {length:,} bytes of samples")
+        if size - start <= length + len(b"\r\n"):
+            log.notes.append(f"the samples are an IEEE 488.2 block, from byte {start} (--file-skip)")
+            return start, length
+    skip = options.get("file_skip") or 0
+    return skip, size - skip
+
+
+def read_raw(path: Path, head: bytes, options: FileOptions, log: Log) -> Table:
+    given = options.get("file_type")
+    skip, size = _extent(path.stat().st_size, head, options, log)
     if size <= 0:
         raise RecordError(f"there are no samples after its first {counted(skip, 'byte')}; check --file-skip")
     name = given or _infer_type(path, skip, size)
@@ -79,12 +99,12 @@ def read_raw(path: Path, options: FileOptions, log: Log) -> Table:
             f"its {size:,} bytes are not a whole number of {name} samples: it is cut short, "
             "or needs another --file-type or --file-skip"
         )
-    is_words = dtype.kind == "u" or (dtype.kind == "i" and not given)
+    is_words = dtype.kind == "u" or (name in _WORDS and not given)
     if not given:
         order = "" if dtype.itemsize == 1 else "big-endian " if name.endswith("-be") else "little-endian "
-        kind = "words" if is_words else "floats"
-        log.notes.append(f"raw binary with no header: {order}{8 * dtype.itemsize}-bit {kind} (--file-type)")
+        kind = "floats" if dtype.kind == "f" else "words"
+        log.notes.append(f"raw binary: {order}{8 * dtype.itemsize}-bit {kind} (--file-type, --file-skip)")
         dtype = np.dtype(_WORDS[name]) if is_words else dtype
     values = OnDisk(path.absolute(), dtype, skip, (size // dtype.itemsize, 1))
-    width = None if dtype.kind == "f" else 8 * dtype.itemsize
-    return Table(path.name, [Column("1", values, width=width, is_words=is_words)])
+    width = 8 * dtype.itemsize if dtype.kind != "f" and dtype.itemsize < 8 else None
+    return Table([Column("1", values, width=width, is_words=is_words)])

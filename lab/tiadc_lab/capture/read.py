@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack
@@ -10,25 +10,20 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tiadc_lab.capture import predict
 from tiadc_lab.capture.arrays import from_array
 from tiadc_lab.capture.capture import Capture
 from tiadc_lab.capture.choose import Choice, choose
-from tiadc_lab.capture.coding import Coding, Extent, describe, extent_of, integer_coding, signed_bits
+from tiadc_lab.capture.decode import decode
 from tiadc_lab.capture.files import read_file
-from tiadc_lab.capture.options import RADIX_NAMES, FileOptions, as_flags, checked
+from tiadc_lab.capture.oddities import warn_of_oddities
+from tiadc_lab.capture.options import RADIX_NAMES, FileOptions, checked
 from tiadc_lab.capture.packing import unpack
-from tiadc_lab.capture.samples import Interleaved, Numbers
-from tiadc_lab.capture.scale import scale_for
+from tiadc_lab.capture.samples import Interleaved
 from tiadc_lab.capture.table import MAX_SAMPLES, Array, Column, Log, Series, Table
-from tiadc_lab.capture.volts import volts_coding
 from tiadc_lab.errors import RecordError
 
 PathLike = str | os.PathLike[str]
 Source = PathLike | Sequence[PathLike] | ArrayLike | Capture
-
-_GRID_SAMPLES = 1 << 15
-_CORE_BITS = range(6, 17)
 
 
 def read_capture(source: Source, **options: Unpack[FileOptions]) -> Capture:
@@ -107,78 +102,6 @@ def _interleave(columns: list[Column], options: FileOptions, log: Log) -> tuple[
     return series, len(lanes) * (packed.count if packed else 1), packed.slot_bits if packed else None
 
 
-def _is_volts(extent: Extent, options: FileOptions) -> bool:
-    about_volts = options.get("file_coding") == "volts" or {"file_step", "file_zero"} & options.keys()
-    if not about_volts and extent.whole:
-        return False
-    if options.get("file_coding", "volts") != "volts" or {"file_bits", "file_align"} & options.keys():
-        raise RecordError(
-            "its values are volts or fractions, not codes; describe them with --file-step and --file-zero, "
-            "in place of --file-coding, --file-bits and --file-align"
-        )
-    return True
-
-
-def _advice(likely: Coding, used: Coding) -> FileOptions:
-    """The options that would read integers the way that they look."""
-    advice: FileOptions = {}
-    if (likely.name, likely.sign_bits) != (used.name, used.sign_bits):
-        advice["file_coding"] = likely.name
-    if likely.left_aligned and likely.step and likely.word_bits and not used.left_aligned:
-        advice["file_align"] = "left"
-        advice["file_bits"] = likely.word_bits - int(likely.step).bit_length() + 1
-    return advice
-
-
-def _decode(
-    stored: Series, width: int | None, is_words: bool, options: FileOptions, log: Log
-) -> tuple[Series, Extent, Coding, FileOptions, int | None]:
-    """The samples in the file's units, their extent and coding, advice, and the narrowest core."""
-    extent = extent_of(stored)
-    if _is_volts(extent, options):
-        coding = volts_coding(predict.excerpt(stored, _GRID_SAMPLES), extent, options)
-        grid = f"in steps of {coding.step:.6g}" if coding.step else "on no even grid of codes"
-        log.notes.append(f"coding: volts or other real values, {grid} (--file-step, --file-zero)")
-        may_centre = "file_zero" not in options
-        fits = (b for b in _CORE_BITS if scale_for(coding, extent.low, extent.high, b, may_centre).bits <= b)
-        return Numbers(stored, whole=False), extent, coding, {}, next(fits, None) if coding.step else None
-    words = predict.excerpt(stored).astype(np.int64)
-    coding = likely = integer_coding(words, extent, width, options, log, is_words=is_words, infer=is_words)
-    log.notes.append(f"coding: {describe(coding)}")
-    if not is_words:
-        with suppress(RecordError):
-            likely = integer_coding(words, extent, width, options, Log(), is_words=False, infer=True)
-    advice = _advice(likely, coding)
-    if likely.sign_bits and not coding.sign_bits:
-        log.warnings.append(
-            f"the values are used as stored, but look like {likely.sign_bits}-bit two's complement "
-            "saved as unsigned; if so, give --file-coding signed"
-        )
-    elif advice:
-        log.notes.append(
-            f"the values look like {describe(likely).split(' (')[0]} ({' '.join(as_flags(advice))})"
-        )
-    series = Numbers(stored, whole=True, sign_bits=coding.sign_bits)
-    span = extent_of(Numbers(stored, True, likely.sign_bits)) if likely.sign_bits else extent
-    bits = None
-    if likely.step:
-        bits = max(
-            signed_bits((span.low - likely.zero) / likely.step, (span.high - likely.zero) / likely.step), 6
-        )
-    return series, span if coding.sign_bits else extent, coding, advice, bits
-
-
-def _warn_if_held(series: Series, log: Log) -> None:
-    values = predict.excerpt(series)
-    changes = np.flatnonzero(np.diff(values))
-    if (
-        len(changes) >= 16
-        and (hold := int(np.gcd.reduce(np.diff(changes)))) > 1
-        and len(np.unique(values)) > 8
-    ):
-        log.warnings.append(f"every value is held for {hold} samples; --valid can keep one row of each")
-
-
 def _capture(
     name: str, paths: tuple[Path, ...], choices: list[Choice], options: FileOptions, log: Log
 ) -> Capture:
@@ -190,14 +113,14 @@ def _capture(
         log.notes.append(f"radix: {RADIX_NAMES[first.radix]} (--file-radix)")
     stored, lanes, slot_bits = _interleave(columns, options, log)
     is_words = first.is_words or slot_bits is not None
-    series, extent, coding, advice, bits = _decode(stored, slot_bits or first.width, is_words, options, log)
-    _warn_if_held(series, log)
+    decoded = decode(stored, slot_bits or first.width, is_words, options, log)
+    warn_of_oddities(decoded.series, log)
     sample_rate = None
     if choices[0].row_rate:
         rate, origin = choices[0].row_rate
         sample_rate = float(f"{rate * lanes:.9g}")
         log.notes.append(f"sample rate: {sample_rate:g} Hz, from {origin} (--sample-rate)")
-    is_volts = coding.name == "volts"
+    extent, is_volts = decoded.extent, decoded.coding.name == "volts"
     return Capture(
         name=name,
         paths=paths,
@@ -208,11 +131,8 @@ def _capture(
         unit=first.unit if first.unit.endswith("V") else "units" if is_volts else "codes",
         radix=RADIX_NAMES[first.radix] if first.radix else None,
         sample_rate=sample_rate,
-        bits=bits,
         notes=tuple(dict.fromkeys(log.notes)),
         warnings=tuple(dict.fromkeys(log.warnings)),
-        _series=series,
-        _coding=coding,
+        _decoded=decoded,
         _options=options,
-        _advice=advice,
     )

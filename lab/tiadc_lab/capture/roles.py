@@ -1,18 +1,22 @@
 """What a column is for: samples, time, a counter, a flag or a constant. And what time says of the rows."""
 
 import re
+from collections.abc import Iterator
 from enum import Enum
 
 import numpy as np
 
-from tiadc_lab.capture.heading import seconds_in
+from tiadc_lab.capture.settings import seconds_in
 from tiadc_lab.capture.table import PIECE, Array, Column, Log, Table, quoted
 
-_TIME_NAME = re.compile(r"(?i)time(stamps?)?(?![a-z])|x[ _-](axis|value)|(t|seconds?)( *[(\[]\D|$)")
+_TIME_NAME = re.compile(
+    r"(?i)(start_)?time(stamps?)?(?![a-z]|.interleav)|x[ _-](axis|value)|(t|seconds?)( *[(\[]\D|$)"
+)
 _COUNTER_NAME = re.compile(
-    r"(?i)sample in (buffer|window)|(sample[ _]?)?(index|idx|number|no\.?)|row|trigger"
+    r"(?i)sample in (buffer|window)|(sample[ _]?)?(index|idx|no\.?)|sample[ _]?number|row|trigger"
 )
 _FEWEST_FOR_A_TREND = 3
+_WIDEST_FLAG = 4
 
 
 class Role(Enum):
@@ -55,31 +59,36 @@ def role_of(column: Column) -> Role:
     values = _good_values(column)
     if len(values) == 0 or (len(values) > 1 and values.min() == values.max()):
         return Role.CONSTANT
-    if ((values == 0) | (values == 1)).all():
+    if ((values == 0) | (values == 1)).all() or 0 < (column.width or 0) <= _WIDEST_FLAG:
         return Role.FLAG
     return Role.COUNTER if _counts(values) else Role.SAMPLES
 
 
-def row_rate(table: Table, chosen: list[Column], log: Log) -> tuple[float, str] | None:
-    """Rows each second and where that comes from. Warns if time or a row counter skips or runs backwards."""
-    stated = (table.row_rate, "the file's settings") if table.row_rate else None
+def _clocks(table: Table, chosen: list[Column]) -> Iterator[tuple[Column, Array]]:
+    """The columns that count the chosen ones' rows or give their times, with their first values."""
     rows = len(chosen[0].values)
     for column in table.columns:
         if any(column is other for other in chosen) or len(column.values) != rows or rows < 2:
             continue
-        seconds = seconds_in(column.unit)
-        role = role_of(column) if column.position == 1 or seconds else named_role(column)
-        if role not in (Role.TIME, Role.COUNTER) or column.faults is not None:
-            continue
-        values = _good_values(column)
-        if values.dtype == object or not np.isfinite(values).all() or values[0] == values[-1]:
-            continue
-        step = _even_step(table, column, values, log)
-        is_whole = bool((values == np.rint(values)).all())
-        if stated or not step or (is_whole and (seconds is None or step == 1 == seconds)):
-            return stated
-        return 1 / (step * (seconds or 1.0)), f"column {quoted(column.name)}"
-    return stated
+        is_likely = column is table.columns[0] or seconds_in(column.unit)
+        role = role_of(column) if is_likely else named_role(column)
+        if role in (Role.TIME, Role.COUNTER) and column.faults is None:
+            values = _good_values(column)
+            if values.dtype != object and np.isfinite(values).all() and values.min() < values.max():
+                yield column, values
+
+
+def row_rate(table: Table, chosen: list[Column], log: Log) -> tuple[float, str] | None:
+    """Rows each second and where that comes from. Warns if time or a row counter skips or runs backwards."""
+    found = (table.row_rate, "the file's settings") if table.row_rate else None
+    breaks = Log()
+    for column, values in _clocks(table, chosen):
+        step, seconds = _even_step(table, column, values, breaks), seconds_in(column.unit)
+        if not found and step:
+            counts_rows = (seconds is None or step == 1 == seconds) and (values == np.rint(values)).all()
+            found = None if counts_rows else (1 / (step * (seconds or 1.0)), f"column {quoted(column.name)}")
+    log.warnings += breaks.warnings[:1]
+    return found
 
 
 def _even_step(table: Table, column: Column, values: Array, log: Log) -> float | None:
@@ -95,7 +104,7 @@ def _even_step(table: Table, column: Column, values: Array, log: Log) -> float |
             place, _ = table.locate(int(odd[0]) + 1, column)
             log.warnings.append(
                 f"{place}: column {quoted(column.name)} steps by {steps[odd[0]]:g}, not {usual:g}; "
-                "a missing or repeated row swaps the channels from there on"
+                "a break in the record spoils its figures, and can swap the channels"
             )
         return usual
     mean = float(values[-1] - values[0]) / len(steps)

@@ -58,9 +58,10 @@ def parse_plain(path: Path, encoding: str, text: str, layout: Layout) -> Parsed 
         return None
     if text.find('"', layout.start) >= 0 and len(table) != text.count("\n", layout.start, layout.stop) + 1:
         return None
-    if body.separator and not is_all_numbers:
-        if text.count(body.separator, layout.start) != len(table) * first_row.count(body.separator):
-            return None
+    # NumPy checks the rows' lengths only when it reads every column.
+    mark = None if is_all_numbers else body.separator
+    if mark and text.count(mark, layout.start) != len(table) * first_row.count(mark):
+        return None
     parsed: Parsed = {}
     for index, values in zip(indices, table.T, strict=True):
         if is_whole or np.isfinite(values).all():

@@ -1,4 +1,4 @@
-"""Text whose samples run along the lines: `$readmemh` and `$readmemb` files, and a row for each channel."""
+"""Text whose samples run along the lines: `$readmemh` files, lists in brackets, or a row for each channel."""
 
 import re
 
@@ -10,19 +10,12 @@ from tiadc_lab.errors import RecordError
 _ADDRESS = re.compile(r"@([0-9a-fA-F_]{1,16})")
 _MAX_ROWS = 16
 _LONG_ROW = 65
+_AROUND_A_LIST = 1000
+_LIST_ITEM = re.compile(r"[^\s,;]+")
 _BRACKETS = str.maketrans("[]{}()", "      ")
 
 Stream = tuple[list[str], list[int]]
 """Cells, and the line that each is on."""
-
-
-def without_block_comments(text: str) -> str:
-    """Keeps the comments' line ends, so that lines keep their numbers."""
-    kept, position = [], 0
-    while (start := text.find("/*", position)) >= 0 and (end := text.find("*/", start + 2)) >= 0:
-        kept += [text[position:start], " ", "\n" * text.count("\n", start, end)]
-        position = end + 2
-    return "".join([*kept, text[position:]])
 
 
 def _written(text: str, start: int) -> list[tuple[int, str]]:
@@ -64,6 +57,18 @@ def memory_words(text: str, start: int) -> Stream:
                 words.append(word)
                 numbers.append(number)
     return words, numbers
+
+
+def bracketed_list(text: str, start: int) -> Stream | None:
+    """The numbers of a text that is one list in brackets, as JSON, C and `print` write, over any lines."""
+    for opening, closing in ("[]", "{}"):
+        end = text.rfind(closing, max(start, len(text) - _AROUND_A_LIST))
+        begin = text.rfind(opening, start, end) + 1 if end > 0 else 0
+        if 0 < begin - start < _AROUND_A_LIST and end - begin > 0.8 * (len(text) - start):
+            numbered = enumerate(text[begin:end].split("\n"), lines.line_number(text, begin))
+            placed = [(word, number) for number, line in numbered for word in _LIST_ITEM.findall(line)]
+            return ([word for word, _ in placed], [number for _, number in placed]) if placed else None
+    return None
 
 
 def long_rows(text: str, start: int) -> dict[str, Stream]:

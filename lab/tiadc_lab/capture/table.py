@@ -51,11 +51,12 @@ def _index(row: int, column: Column) -> tuple[str, str]:
 
 @dataclass
 class Table:
-    name: str
     columns: list[Column]
     locate: Callable[[int, Column], tuple[str, str]] = _index
     """A cell's place and text, for an error message."""
     row_rate: float | None = None
+    has_other_fields: bool = False
+    """The rows also hold text, which may be samples that could not be read."""
 
 
 @dataclass

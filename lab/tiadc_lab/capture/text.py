@@ -8,8 +8,9 @@ from tiadc_lab.capture import cells, lines, rows, streams
 from tiadc_lab.capture.cells import Notation
 from tiadc_lab.capture.encoding import decode
 from tiadc_lab.capture.heading import Heading, bus_width, preamble_end, read_heading
-from tiadc_lab.capture.layout import Layout, find_layout
+from tiadc_lab.capture.layout import Body, Layout, find_layout
 from tiadc_lab.capture.options import RADICES, FileOptions
+from tiadc_lab.capture.rewrite import plain_text
 from tiadc_lab.capture.table import Array, Column, Log, Table, counted, quoted
 from tiadc_lab.errors import RecordError
 
@@ -19,13 +20,16 @@ _DIGIT_BITS = {2: 1, 8: 3, 16: 4}
 
 def read_text(path: Path, encoding: str, options: FileOptions, log: Log) -> Table:
     original, encoding = decode(path.read_bytes(), encoding)
-    text = streams.without_block_comments(original) if "*" in original else original
+    text = plain_text(original, log)
     start = 0
     if skip := options.get("file_skip"):
         start = next(islice(lines.walk(text), skip, None), (len(text), ""))[0]
     if streams.is_memory_image(text, start):
         log.notes.append("words are taken along each line, as $readmemh and $readmemb take them")
         return _from_streams(path, {"1": streams.memory_words(text, start)}, options, is_memory=True)
+    if listed := streams.bracketed_list(text, start):
+        log.notes.append("the samples are the list in brackets")
+        return _from_streams(path, {"1": listed}, options, is_memory=False)
     if named_rows := streams.long_rows(text, start):
         log.notes.append("the samples run along the lines, so each line counts as a column")
         return _from_streams(path, named_rows, options, is_memory=False)
@@ -50,10 +54,10 @@ def read_text(path: Path, encoding: str, options: FileOptions, log: Log) -> Tabl
     if any(notation.decimal_mark == "," for notation in notations.values()):
         log.notes.append("decimal mark: comma (--file-decimal)")
     return Table(
-        path.name,
         columns,
         lambda row, column: rows.locate(text, layout, row, column.position - 1),
         heading.row_rate,
+        has_other_fields=layout.body.fields > len(columns),
     )
 
 
@@ -74,15 +78,25 @@ def _log_skipped(text: str, layout: Layout, heading: Heading, count: int, log: L
         log.notes.append(
             f"rows start at line {first}, below {quoted(above.rsplit(chr(10), 1)[-1])} (--file-skip)"
         )
-    name = heading.name(0)
-    if layout.body.fields == 1 and cells.ends_in_reading(name) and len(name.split()[1]) > 1:
-        log.warnings.append(f"{quoted(name)} is taken as the column's name, not as its first sample")
+    if heading.names and _could_be_a_row(heading.names, layout.body):
+        names = quoted(" ".join(heading.names))
+        log.warnings.append(f"{names} is taken as a heading, not as the first row of samples")
     if skipped := text.count("\n", layout.start, layout.stop) + 1 - count:
         log.notes.append(f"skipped {counted(skipped, 'blank or comment line')} among the rows")
     if layout.footer:
         log.warnings.append(f"ignored the text below the last row, from {quoted(layout.footer)}")
     if heading.length and heading.length > count:
         log.warnings.append(f"the heading says {heading.length:,} samples, but the file has {count:,}")
+
+
+def _could_be_a_row(names: list[str], body: Body) -> bool:
+    if body.fields == 1 and cells.ends_in_reading(names[0]):
+        return len(names[0].split()[1]) > 1
+    return all(
+        cells.is_numeral(names[index], body.radices[index])
+        and (body.radices[index] == 10 or len(names[index]) in map(len, sample))
+        for index, sample in body.samples.items()
+    )
 
 
 def _notation(sample: Sequence[str], radix: int | None, mark: str, options: FileOptions) -> Notation:
@@ -166,4 +180,4 @@ def _from_streams(
         words, numbers = list(named.values())[column.position - 1]
         return f"line {numbers[row]}, sample {row + 1}", words[row]
 
-    return Table(path.name, columns, locate)
+    return Table(columns, locate)

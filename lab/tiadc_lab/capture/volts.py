@@ -42,4 +42,4 @@ def volts_coding(values: Array, extent: Extent, options: FileOptions) -> Coding:
     zero = options.get("file_zero")
     if zero is None:
         zero = 0.0 if step is None or abs(point) < 0.01 * step else point
-    return Coding("volts", zero, step)
+    return Coding("volts", zero, step, may_centre="file_zero" not in options)

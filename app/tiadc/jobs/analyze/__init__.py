@@ -9,10 +9,11 @@ from tiadc.jobs.analyze.advice import advise
 from tiadc.jobs.analyze.cautions import cautions
 from tiadc.jobs.analyze.result import Analysis
 from tiadc.outputs import PathLike, check_outputs, whole_file
-from tiadc_lab.capture import Capture, FileOptions, Source, read_capture
+from tiadc_lab.capture import FileOptions, Source, read_capture
 from tiadc_lab.clipping import clipped_samples
 from tiadc_lab.diagnosis import Diagnosis, diagnose
 from tiadc_lab.errors import RecordError
+from tiadc_lab.glitches import find_glitches
 from tiadc_model.design.config import OPTIONS
 from tiadc_model.design.errors import ConfigError
 
@@ -50,12 +51,15 @@ def analyze(
     if start >= capture.samples:
         raise RecordError(f"{capture.name} ends before channel 0's first sample; take a longer record")
     values = np.asarray(capture.read(start, min(start + MAX_MEASURED, capture.samples)), dtype=np.float64)
-    full_scale = _full_scale(capture)
+    full_scale = capture.full_scale
     found = diagnose(
         values, channels and int(channels), zone=zone, lanes=capture.lanes, full_scale=full_scale
     )
     clipped = clipped_samples(values, capture.limits)
-    verdict, command = advise(found, capture, float(values.mean()), zone, sample_rate)
+    # A clipped or wrapped record has edges of its own.
+    steady = not clipped and not capture.is_wrapped
+    glitches = [start + place for place in find_glitches(values, capture.step or 0)] if steady else []
+    verdict, command = advise(found, capture, zone, sample_rate)
     notes = [*capture.notes, *_notes(found, channels, full_scale)]
     if start + len(values) < capture.samples:
         notes.append(f"all but min and max come from the first {len(values):,} samples")
@@ -79,7 +83,7 @@ def analyze(
         ceiling=found.ceiling,
         verdict=verdict,
         command=command,
-        warnings=(*capture.warnings, *cautions(found, len(values), clipped)),
+        warnings=(*capture.warnings, *cautions(found, len(values), clipped, glitches)),
         notes=tuple(notes),
         capture=capture.to_json(),
     )
@@ -89,14 +93,6 @@ def analyze(
         with whole_file(report) as page:
             page.write_text(analysis_page(result, values), encoding="utf-8")
     return result
-
-
-def _full_scale(capture: Capture) -> float | None:
-    """Half the converter's range. A word may be wider than its codes, so an unused width is no proof."""
-    if capture.limits is None:
-        return None
-    half = (capture.limits[1] - capture.limits[0] + (capture.step or 0)) / 2
-    return half if "--file-bits" in capture.core_flags or capture.maximum - capture.minimum > half else None
 
 
 def _notes(found: Diagnosis, channels: int | None, full_scale: float | None) -> list[str]:

@@ -1,5 +1,7 @@
 """Whether calibration will help a converter."""
 
+import shlex
+
 from tiadc.jobs.analyze.command import LIMITS, MAX_GAIN, MAX_SKEW, Command
 from tiadc_lab.capture import Capture
 from tiadc_lab.diagnosis import Diagnosis
@@ -12,9 +14,15 @@ _WORTHWHILE_SFDR_DB = 3
 
 
 def advise(
-    found: Diagnosis, capture: Capture, mean: float, zone: int, sample_rate: float | None
+    found: Diagnosis, capture: Capture, zone: int, sample_rate: float | None
 ) -> tuple[str, str | None]:
     """The verdict, and the command if a core can take the record."""
+    if capture.is_wrapped:
+        flags = shlex.join(capture.core_flags)
+        return (
+            f"The values look wrapped, so these figures may describe the file. Try again with {flags}.",
+            None,
+        )
     if found.channels == 1:
         return "One channel has no mismatch to calibrate.", None
     if found.mismatch is None:
@@ -27,7 +35,7 @@ def advise(
         return "The record is constant, so it shows nothing of the converter.", None
     if obstacle := _obstacle(found.mismatch, found.channels, capture):
         return f"{_prospect(found, found.mismatch)} But {obstacle}.", None
-    command = Command(found, found.mismatch, capture, mean)
+    command = Command(found, found.mismatch, capture)
     verdict = _prospect(found, found.mismatch)
     try:
         text = command.text(zone, sample_rate)

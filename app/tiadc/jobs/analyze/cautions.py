@@ -14,11 +14,16 @@ _CLEARANCE = 0.01
 _CLEARANCE_BINS = 2
 
 
-def cautions(found: Diagnosis, samples: int, clipped: int) -> Iterator[str]:
+def cautions(found: Diagnosis, samples: int, clipped: int, glitches: list[int]) -> Iterator[str]:
     if clipped:
         yield (
             f"the record looks clipped: {clipped:,} of {samples:,} samples sit at its limits. "
             "Clipping adds harmonics and hides gain and offset errors; lower the input"
+        )
+    if glitches:
+        yield (
+            f"the signal breaks at sample {', '.join(map(str, glitches))}, which spoils every "
+            "figure. Look there for a stray value, a lost or repeated sample, or a heading read as a sample"
         )
     if found.tone and found.channels > 1:
         yield from _tone_placement(found.tone.frequency, found.channels, samples)

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from tiadc.jobs.calibrate.findings import fewest_to_repeat
 from tiadc_lab.capture import Capture
 from tiadc_lab.diagnosis import Diagnosis
-from tiadc_lab.errors import RecordError
 from tiadc_lab.mismatch import Mismatch
 from tiadc_lab.sinusoids import Floats
 from tiadc_model.design import derive
@@ -20,10 +20,9 @@ from tiadc_model.design.options import flag_of
 LIMITS = {name: option.limits for name, option in OPTIONS.items() if option.limits}
 MAX_SKEW = LIMITS["max_skew"][1]
 MAX_GAIN = LIMITS["max_gain"][1]
+_USUAL_BITS = (8, 10, 12, 14, 16)
 _HEADROOM = 1.3
 _SAMPLES_TO_SETTLE = 2**18
-# Where a repeated record starts again, the signal jumps. In a shorter record the jumps mislead the core.
-_FEWEST_TO_REPEAT = 4096
 _ALWAYS_DESIGNABLE_BANDWIDTH = 0.49
 
 
@@ -34,13 +33,16 @@ class Command:
     found: Diagnosis
     mismatch: Mismatch
     capture: Capture
-    mean: float
+
+    @property
+    def _is_short(self) -> bool:
+        return self.capture.samples < fewest_to_repeat(self.found.channels)
 
     @property
     def is_foreground(self) -> bool:
         """Whether the core is handed the measured mismatch, instead of finding it."""
         shows_mismatch = any(map(self.mismatch.exceeds, self.mismatch.by_name()))
-        return self.capture.samples < _FEWEST_TO_REPEAT and shows_mismatch
+        return self._is_short and shows_mismatch
 
     def text(self, zone: int, sample_rate: float | None) -> str:
         """Raises `ConfigError` if no filter can reach the tone."""
@@ -50,20 +52,19 @@ class Command:
         for name, value in self._options(zone).items():
             if isinstance(value, tuple):
                 # Without the equals sign, a list that starts with a minus would read as a flag.
-                words.append(f"{flag_of(name)}={','.join(f'{item:.5g}' for item in value)}")
+                words.append(f"{flag_of(name)}={','.join(f'{item:.6g}' for item in value)}")
             else:
                 words += [flag_of(name), str(value)]
         if sample_rate != self.capture.sample_rate:
             words += ["--sample-rate", f"{sample_rate:.12g}"]
         if self.is_foreground:
             words.append("--freeze")
-        elif _FEWEST_TO_REPEAT <= self.capture.samples < 4 * _SAMPLES_TO_SETTLE:
+        elif not self._is_short and self.capture.samples < 4 * _SAMPLES_TO_SETTLE:
             words += ["--repeat", str(math.ceil(_SAMPLES_TO_SETTLE / self.capture.samples) + 1)]
         return shlex.join(words)
 
     def _options(self, zone: int) -> dict[str, Any]:
-        fewest, most = LIMITS["bits"]
-        bits = int(max(self.capture.bits or most, fewest))
+        bits = self._bits()
         options: dict[str, Any] = {"architecture": DERIVATIVE, "channels": self.found.channels, "bits": bits}
         if zone != Config.zone:
             options["zone"] = zone
@@ -78,7 +79,7 @@ class Command:
             options["max_skew"] = min(_round_up(skew, 0.005), MAX_SKEW)
         if offset > max_offset(Config(**options)):
             options["max_offset"] = min(math.ceil(offset), 2 ** (bits - 2))
-        if self.is_foreground and skew > Config.design_skew * _HEADROOM**2:
+        if self.is_foreground and skew > Config.design_skew * _HEADROOM:
             # A running loop makes up for the filter's error at the tone, but a frozen one cannot.
             options["design_skew"] = min(_round_up(skew / _HEADROOM, 0.001), MAX_SKEW)
         config = Config(**options)
@@ -91,6 +92,13 @@ class Command:
             derive(config)
         return options
 
+    def _bits(self) -> int:
+        """The converter's own if the user gave it, and otherwise the least of the usual ones that will do."""
+        needed = self.capture.bits or _USUAL_BITS[-1]
+        if (stated := self.capture.stated_bits) and needed <= stated <= _USUAL_BITS[-1]:
+            return stated
+        return next(bits for bits in _USUAL_BITS if bits >= needed)
+
     def _sure(self, name: str) -> Floats:
         """The errors of this kind, or zeros if they may be only noise."""
         values = np.array(getattr(self.mismatch, name))
@@ -98,12 +106,8 @@ class Command:
 
     def _in_codes(self, offsets: Floats, gains: Floats, bits: int) -> Floats:
         """A core's offsets leave out what the gain errors make of the input's dc level."""
-        try:
-            scale = self.capture.scale(bits)
-        except RecordError:
-            # The record fits only once the command's own flags have centred it.
-            return offsets / (self.capture.step or 1)
-        return (offsets - gains * (self.mean - scale.zero)) / scale.step
+        scale = self.capture.advised_scale(bits)
+        return (offsets - gains * (self.found.level - scale.zero)) / scale.step
 
 
 def _round_up(value: float, step: float) -> float:

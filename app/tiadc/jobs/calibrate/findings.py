@@ -3,17 +3,19 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from tiadc.jobs.calibrate.playback import Outcome
+from tiadc.jobs.calibrate.playback import Outcome, Playback
 from tiadc_lab.capture import Capture
 from tiadc_lab.capture.scale import Scale
 from tiadc_lab.errors import RecordError
 from tiadc_lab.metrics import ToneMetrics
+from tiadc_lab.sinusoids import alias
 from tiadc_lab.spurs import measure_interleaved
 from tiadc_model.design.base import Design, band_edges
 from tiadc_model.design.config import ADAPTIVE_FIR
 
 Tones = tuple[ToneMetrics, ToneMetrics]
 
+_SEAMLESS_CYCLES = 0.001
 _MOST_MEASURED = 1 << 18
 _ENOUGH_TO_MEASURE = 1024
 _WORSE_DB = 1.0
@@ -27,18 +29,23 @@ _FLAG_WARNINGS = {
 
 
 def measured_span(samples: int, design: Design) -> range:
-    """The last quarter, where the core has had longest to settle, short of the samples that the flush reaches."""
+    """The last quarter, where the core has had longest to settle, short of what the flush reaches."""
     stop = samples - design.delay_samples
     length = min(max(samples // 4, min(samples // 2, _ENOUGH_TO_MEASURE)), _MOST_MEASURED)
     start = max(samples - length, design.delay_samples)
     return range(start, stop) if start < stop else range(0)
 
 
+def fewest_to_repeat(channels: int) -> int:
+    """Where a repeated record starts again, the signal jumps. In a shorter one the jumps mislead the core."""
+    return 4096 * max(channels, 4)
+
+
 def measure(
     before: NDArray[np.float64], after: NDArray[np.float64], capture: Capture, channels: int
 ) -> Tones | None:
     """None unless the record is a tone, and long enough to measure."""
-    full_scale = (capture.limits[1] - capture.limits[0]) / 2 if capture.limits else None
+    full_scale = capture.full_scale
     try:
         first = measure_interleaved(before, channels, full_scale=full_scale)
         return first, measure_interleaved(after, channels, first.frequency, full_scale=full_scale)
@@ -59,8 +66,8 @@ def _is_still_moving(outcome: Outcome) -> bool:
     return len(later) > 0 and bool(abs(later.mean() - earlier.mean()) > _MOVING_SHARE * abs(later.mean()))
 
 
-def warnings_for(design: Design, outcome: Outcome, tones: Tones | None, freeze: bool) -> list[str]:
-    config = design.config
+def warnings_for(playback: Playback, outcome: Outcome, tones: Tones | None, freeze: bool) -> list[str]:
+    config = playback.design.config
     found = [text for flag, text in _FLAG_WARNINGS.items() if flag in outcome.flags]
     if not freeze and not {"out_of_range", "low_signal"} & set(outcome.flags):
         if config.architecture == ADAPTIVE_FIR:
@@ -75,6 +82,12 @@ def warnings_for(design: Design, outcome: Outcome, tones: Tones | None, freeze: 
             found.append(
                 f"the tone, at {before.frequency:.4f} fs, is outside the band of {low:g} to {high:g} fs "
                 "that the filter is sized for; see --bandwidth"
+            )
+        jumps = playback.repeat > 1 and alias(before.frequency * playback.earlier_pass) > _SEAMLESS_CYCLES
+        if jumps and not freeze and playback.earlier_pass < fewest_to_repeat(config.channels):
+            found.append(
+                "the tone jumps wherever this short record starts again, which can mislead the core; "
+                "take a longer record, or a whole number of cycles"
             )
         if after.sndr_db < before.sndr_db - _WORSE_DB:
             found.append("the output is worse than the input; check --channels, --zone and the lanes' order")

@@ -82,7 +82,7 @@ def calibrate(
             warnings=(
                 *capture.warnings,
                 *design.warnings,
-                *findings.warnings_for(design, outcome, tones, freeze),
+                *findings.warnings_for(playback, outcome, tones, freeze),
             ),
         )
         if save_calibration is not None:

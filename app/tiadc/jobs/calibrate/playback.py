@@ -48,19 +48,19 @@ class Playback:
     repeat: int
 
     @property
-    def _earlier_pass(self) -> int:
+    def earlier_pass(self) -> int:
         """A pass that others follow is cut to whole turns of the channels, or it would swap them."""
         return self.capture.samples - self.capture.samples % self.design.config.channels
 
     @property
     def total(self) -> int:
         """Samples before the flush. Zeros stand in for the channels before the record's first."""
-        return self.capture.first_channel + (self.repeat - 1) * self._earlier_pass + self.capture.samples
+        return self.capture.first_channel + (self.repeat - 1) * self.earlier_pass + self.capture.samples
 
     def _codes(self) -> Iterator[Codes]:
         yield np.zeros(self.capture.first_channel, np.int64)
         for remaining in reversed(range(self.repeat)):
-            length = self._earlier_pass if remaining else self.capture.samples
+            length = self.earlier_pass if remaining else self.capture.samples
             for start in range(0, length, _LONGEST_PIECE):
                 yield self.scale.to_codes(self.capture.read(start, min(start + _LONGEST_PIECE, length)))
 

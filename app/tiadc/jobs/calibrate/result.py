@@ -13,7 +13,7 @@ from tiadc_model.design.calibration import Calibration
 
 @dataclass(frozen=True)
 class Estimates:
-    """By channel, against channel 0, with offset in the file's units. What a core does not estimate is empty."""
+    """By channel, against channel 0, with offset in the file's units. Empty where not estimated."""
 
     skew: tuple[float, ...]
     gain: tuple[float, ...]

@@ -1,0 +1,52 @@
+"""Takes out of a text what is not part of its table. Every line keeps its number."""
+
+import re
+
+from tiadc_lab.capture import lines
+from tiadc_lab.capture.table import Log, counted
+
+# A later segment's header, up to and with its row of names.
+_LABVIEW_SEGMENT = re.compile(
+    r"^(?:Notes[\t,].*\n)?Channels[\t,].*\n(?:[A-Za-z].*\n){1,30}\*\*\*End_of_Header\*\*\*.*\nX_Value.*$",
+    re.MULTILINE,
+)
+_QUANTITY = re.compile(r"(?<=[\d.]) ?([munµμp]?)([Vs])\b")
+_EXPONENTS = {"": "", "m": "e-3", "u": "e-6", "µ": "e-6", "μ": "e-6", "n": "e-9", "p": "e-12"}
+
+
+def plain_text(text: str, log: Log) -> str:
+    if "*" in text:
+        text = _without_segment_headers(_without_block_comments(text), log)
+    return _without_units(text, log)
+
+
+def _without_block_comments(text: str) -> str:
+    kept, position = [], 0
+    while (start := text.find("/*", position)) >= 0 and (end := text.find("*/", start + 2)) >= 0:
+        kept += [text[position:start], " ", "\n" * text.count("\n", start, end)]
+        position = end + 2
+    return "".join([*kept, text[position:]])
+
+
+def _without_segment_headers(text: str, log: Log) -> str:
+    first = _LABVIEW_SEGMENT.search(text) if text.startswith("LabVIEW") else None
+    if first is None or text.find("*", first.end()) < 0:
+        return text
+    names = first[0].rsplit("\n", 1)[-1]
+
+    def blank(header: re.Match[str]) -> str:
+        # A segment of other signals stays, to be refused with its line.
+        return "\n" * header[0].count("\n") if header[0].endswith("\n" + names) else header[0]
+
+    rest, count = _LABVIEW_SEGMENT.subn(blank, text[first.end() :])
+    log.warnings.append(f"joined {counted(count + 1, 'segment')}, which must follow each other without a gap")
+    return text[: first.end()] + rest
+
+
+def _without_units(text: str, log: Log) -> str:
+    """Turns cells such as 920 mV into plain numbers, if most rows have them."""
+    probes = lines.probe(text, 0)
+    if len(probes) < 3 or 2 * sum(bool(_QUANTITY.search(line[:200])) for line in probes) <= len(probes):
+        return text
+    log.notes.append("values that carry a unit, as 20 mV does, are taken in volts and seconds")
+    return _QUANTITY.sub(lambda found: _EXPONENTS[found[1]], text)
