@@ -1,4 +1,4 @@
-"""Converters, signals and scores for trying the derivative core. benchmarks/derivative.py runs more of them."""
+"""Converters, signals and scores for the derivative core. benchmarks/derivative.py runs more of them."""
 
 import itertools
 
@@ -47,7 +47,7 @@ def corners(config, rng, most):
 
 
 def frequencies(config, rng, count):
-    """Aliased. The band's ends and both sides of each notch, which are hardest, and then `count` at random."""
+    """Aliased. The band's ends and both sides of each notch, which are hardest, then `count` at random."""
     spacing, lowest = 0.5 / config.channels, 0.02 if config.zone == 1 else 0.051
     notches = spacing * np.arange(1, config.channels)
     # A little off the round numbers, at which the quantisation error repeats and lands on the images.

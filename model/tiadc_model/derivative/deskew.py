@@ -30,7 +30,7 @@ class Deskew(NamedTuple):
 
     @classmethod
     def of(cls, design: numbers.Deskew, frame: int, dtype: Any) -> "Deskew":
-        # An unused filter stands in for a missing one, so that every configuration runs the same compiled code.
+        # An unused filter stands in for a missing one, so that every core runs the same compiled code.
         slope_filter, curve_filter = design.slope_filter, design.curve_filter or design.slope_filter
         exact = design.exact.fraction_bits
         guide, slope, sums, work = np.zeros((4, frame), dtype)

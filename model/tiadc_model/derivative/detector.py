@@ -16,7 +16,7 @@ from .window import Window, window_means
 
 class Detector(NamedTuple):
     readings: Samples
-    """By kind and channel. Channel 0's place holds what that kind is divided by: the tilt, the power, or 1."""
+    """By kind and channel. Channel 0's place holds that kind's divisor: the tilt, the power, or 1."""
     correlation: Samples
     """Between neighbours: of the frame before the last, which the last one's gaps used, and of the last."""
     notch_line: Samples

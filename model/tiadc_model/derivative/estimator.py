@@ -19,10 +19,10 @@ _PROGRESS = (
     "wait",  # Frames still to be ignored.
     "count",  # Frames in the short look.
     "blocks",  # Short looks in the long one.
-    "hurry",  # The looks have just restarted.
-    "suspect",  # They did so because a block raised an alarm.
+    "hurry",  # The short look has just restarted.
+    "suspect",  # It did so because a block raised an alarm.
     "refining",  # The kinds that follow the long look's running mean.
-    "spent",  # The kinds that the long look has just moved.
+    "spent",  # The kinds that have just moved, whose long sums are out of date.
     "clamped",  # The kinds whose last move met a limit.
     "low_frames",  # How many in a row had too little signal.
 )
@@ -63,6 +63,12 @@ class Estimator(NamedTuple):
 @kernel
 def _restart(now: Any, flush: int, suspect: bool) -> None:
     now.wait, now.count, now.blocks, now.hurry, now.suspect, now.refining = flush, 0, 0, True, suspect, 0
+
+
+@kernel
+def _end_block(now: Any) -> None:
+    now.count, now.suspect, now.blocks = 0, False, (now.blocks + 1) % MOST_BLOCKS
+    now.refining = now.refining if now.blocks else 0
 
 
 @kernel
@@ -108,13 +114,15 @@ def _judge_short(estimator: Estimator, coupled: bool, estimates: Samples) -> tup
     now, looks = estimator.progress[0], estimator.looks
     threshold = estimator.quick_threshold if now.hurry else estimator.block_threshold
     found = weigh(estimator.judge, looks.short, looks.block_spreads, threshold, estimates)
-    if found.evident and not (now.hurry or now.suspect):
-        # The block may straddle a change of signal or of mismatch, so only a fresh look is believed.
-        _restart(now, estimator.flush, True)
-        return 0, False
-    moves, refused, beyond = _allow(now, found.evident, found, coupled)
-    if moves or refused:
-        _restart(now, estimator.flush, False)
+    # A block may straddle a change of signal or of mismatch, so only a fresh look is believed.
+    alarm = found.evident != 0 and not (now.hurry or now.suspect)
+    moves, refused, beyond = _allow(now, 0 if alarm else found.evident, found, coupled)
+    if found.evident == _OFFSET and not refused:
+        # Offsets cannot reach the other readings, so the long look keeps what it has gathered of those.
+        _end_block(now)
+        now.wait, now.hurry, now.suspect, now.spent = estimator.flush, True, alarm, moves
+    elif alarm or moves or refused:
+        _restart(now, estimator.flush, alarm)
     return moves, beyond
 
 
@@ -146,7 +154,6 @@ def estimate(
         if now.count == QUICK_LOOK:
             now.hurry = False
         if now.count == BLOCK:
-            now.count, now.suspect, now.blocks = 0, False, (now.blocks + 1) % MOST_BLOCKS
-            now.refining = now.refining if now.blocks else 0
+            _end_block(now)
     settled = not (low or now.hurry or now.suspect)
     return moves, _OUT_OF_RANGE * beyond | _LOW_SIGNAL * low | _SETTLED * settled

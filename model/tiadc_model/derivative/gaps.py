@@ -1,4 +1,4 @@
-"""Turns products of neighbours into gaps: how far each channel's distance from the one before is from the mean."""
+"""Turns products of neighbours into gaps: each channel's distance from the one before, less the mean."""
 
 from ..blocks.kernel import Samples, kernel
 from ..blocks.rounding import round_word

@@ -28,7 +28,7 @@ class Look(NamedTuple):
 class Looks(NamedTuple):
     short: Look
     long: Look
-    """Its sums are a frame behind, so that the short look has vetted all that is in them when they are judged."""
+    """Its sums are a frame behind, so that the short look has vetted them all when they are judged."""
     previous: Samples
     block_spreads: Samples
     """The short look's spreads, a frame ago."""
@@ -50,7 +50,7 @@ def _add(look: Look, kind: int, channel: int, reading: int, change: int) -> None
 
 @kernel
 def gather(looks: Looks, readings: Samples, new_short: bool, new_long: bool, spent: int) -> None:
-    """`spent` has a bit for each kind whose long sums have just been turned into a step."""
+    """`spent` has a bit for each kind that has just moved, and whose long sums start again."""
     short, long = looks.short, looks.long
     for kind in range(KINDS):
         for channel in range(readings.shape[1]):

@@ -22,7 +22,7 @@ from .window import Combs, Integrators
 
 
 def readings(design: numbers.Detector) -> wiring.Signature:
-    """A frame's readings in single file from `start`: the tilt, the power and 1, and then each kind by channel.
+    """A frame's readings in single file from `start`: the tilt, the power, 1, then each kind by channel.
 
     `low` and `coupled` count with `start`.
     """
@@ -32,7 +32,7 @@ def readings(design: numbers.Detector) -> wiring.Signature:
 
 
 class Detector(wiring.Component):
-    """`slope` enters beside `i`. The readings start `design.latency(lanes)` clocks after a frame's last beat."""
+    """`slope` enters beside `i`. Readings start `design.latency(lanes)` clocks after a frame's last beat."""
 
     def __init__(self, design: numbers.Detector, lanes: int) -> None:
         self._design, self._lanes = design, lanes

@@ -1,4 +1,4 @@
-"""Decides, once a frame, whether the estimates move."""
+"""Decides, once a frame, whether the estimates move. The model's estimator gives the reason for each rule."""
 
 from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import wiring
@@ -6,7 +6,7 @@ from amaranth.lib.wiring import In, Out
 
 from tiadc_model.design.derivative import DerivativeDesign
 from tiadc_model.design.derivative.design import estimator_latency
-from tiadc_model.design.derivative.ranges import GAIN, KINDS, SKEW
+from tiadc_model.design.derivative.ranges import GAIN, KINDS, OFFSET, SKEW
 from tiadc_model.design.derivative.rules import BLOCK, FEWEST_BLOCKS, MOST_BLOCKS, QUICK_LOOK
 
 from ..blocks.pipeline import assignments, register, words_in
@@ -21,7 +21,7 @@ from .verdicts import VERDICT
 class Estimator(wiring.Component):
     """Gives a `verdict` with `decided`, `latency` clocks after each file of readings starts.
 
-    `interrupted` counts with the file's start. `landings` holds until the next look is judged, many frames later.
+    `interrupted` counts with the file's start. `landings` holds until the next look is judged.
     """
 
     def __init__(self, design: DerivativeDesign) -> None:
@@ -37,7 +37,7 @@ class Estimator(wiring.Component):
                 "landings": Out(estimate_words(design)),
             }
         )
-        # The model's estimator says what each of these means. They change only as a frame is decided.
+        # These change only as a frame is decided.
         self._wait = Signal(range(rules.flush + 1), init=rules.warm_up, name="waiting")
         self._count, self._blocks = Signal(range(BLOCK)), Signal(range(MOST_BLOCKS))
         self._hurry, self._suspect = Signal(init=1), Signal()
@@ -45,51 +45,49 @@ class Estimator(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        schedule, first = Schedule(m, self.i.start), self._count == 0
-        long = register(m, first & (self._blocks >= FEWEST_BLOCKS), "long")
+        schedule, gathering = Schedule(m, self.i.start), register(m, self._wait == 0, "gathering")
+        long = register(m, (self._wait == 0) & (self._count == 0) & (self._blocks >= FEWEST_BLOCKS), "long")
         short = register(m, self._count == Mux(self._hurry, QUICK_LOOK - 1, BLOCK - 1), "short")
-        judge = self._judge(m, self._looks(m, first, long), long, short)
+        judge = self._judge(m, self._looks(m, gathering, long), long, short)
         assert judge.latency + 3 == self.latency < self._design.frame_beats - 1
         interrupted, low = schedule.held(0, self.interrupted, "broken"), schedule.held(0, self.i.low, "low")
 
-        # After evidence, the estimates follow the running mean, which wastes none of a noisy signal's readings.
         refining = Mux(long, judge.evident | self._refining & ~judge.surprised, self._refining)
-        # A block may straddle a change of signal or of mismatch, so only a fresh look is believed.
         fresh, evident = self._hurry | self._suspect, Mux(short & ~interrupted, judge.evident, 0)
         wanted = Mux(long & ~interrupted, refining & judge.large, Mux(fresh, evident, 0))
         alarm = register(m, evident.any() & ~fresh, "alarm")
+        offsets_alone = register(m, evident == 1 << OFFSET, "offsets_alone")
         coupled = schedule.held(0, self.i.coupled, "coupled")
         moves, refused = self._allow(m, register(m, wanted, "wanted"), judge.far, coupled)
-        clamped, restart = moves & judge.clamped, interrupted | alarm | refused | short & moves.any()
+        clamped, disturbed = moves & judge.clamped, interrupted | alarm | refused | short & moves.any()
 
         with m.If(schedule.at(self.latency - 1)):
-            m.d.sync += [
-                self._refining.eq(refining),
-                self._spent.eq(moves),
-                self._clamped.eq(Mux(interrupted, 0, clamped | self._clamped & ~moves)),
-            ]
-            self._advance(m)
-            with m.If(restart):
-                self._restart(m, alarm)
+            m.d.sync += self._refining.eq(refining)
+            m.d.sync += self._clamped.eq(Mux(interrupted, 0, clamped | self._clamped & ~moves))
+            with m.If(gathering):
+                m.d.sync += [self._count.eq(self._count + 1), self._spent.eq(moves)]
+            with m.Else():
+                m.d.sync += self._wait.eq(self._wait - 1)
+            self._advance(m, offsets_alone)
+            with m.If(disturbed):
+                self._restart(m, alarm, keeping_long=offsets_alone & ~refused)
         m.d.comb += [
             self.decided.eq(schedule.at(self.latency)),
             self.verdict.moves.eq(register(m, moves, "moves")),
-            # A single clamp may be an overshoot.
             self.verdict.out_of_range.eq(register(m, refused | (clamped & self._clamped).any(), "beyond")),
             self.verdict.low_signal.eq(low),
             self.verdict.settled.eq(~(low | fresh)),
         ]
         return m
 
-    def _looks(self, m: Module, first: Value, long: Value) -> Looks:
-        order = self._design.detector.order
+    def _looks(self, m: Module, gathering: Value, long: Value) -> Looks:
+        order, first = self._design.detector.order, self._count == 0
         m.submodules.looks = looks = Looks(self._design.detector)
         low_frames = Signal(range(order + 1))
         with m.If(self.i.start):
             m.d.sync += low_frames.eq(Mux(self.i.low, low_frames + (low_frames != order), 0))
-        # The looks gather even while the estimator waits. Both are then new on every frame, so nothing is kept.
         m.d.comb += [
-            looks.start.eq(self.i.start),
+            looks.start.eq(self.i.start & gathering),
             looks.reading.eq(self.i.word),
             looks.silent.eq(register(m, low_frames == order, "silent")),
             looks.new_short.eq(register(m, first, "new_short")),
@@ -115,24 +113,21 @@ class Estimator(wiring.Component):
 
     def _allow(self, m: Module, wanted: Value, far: Value, coupled: Value) -> tuple[Value, Value]:
         """The kinds that move, and whether any was refused."""
-        # A large gain error spoils the skew readings of a slow or a fast signal, so they prove nothing yet.
         believed = Cat(far[SKEW] & ~(coupled & wanted[GAIN]), far[GAIN:])
         mimicked = believed[SKEW] | believed[GAIN]
         moves = wanted & ~far & ~Cat(mimicked, mimicked, 0)
         return register(m, moves, "allowed"), register(m, (wanted & believed).any(), "refused")
 
-    def _advance(self, m: Module) -> None:
-        with m.If(self._wait.any()):
-            m.d.sync += self._wait.eq(self._wait - 1)
-        with m.Else():
-            m.d.sync += self._count.eq(self._count + 1)
+    def _advance(self, m: Module, cut_short: Value) -> None:
         with m.If(self._count == QUICK_LOOK - 1):
             m.d.sync += self._hurry.eq(0)
-        with m.If(self._count == BLOCK - 1):
+        with m.If((self._count == BLOCK - 1) | cut_short):
             m.d.sync += [self._suspect.eq(0), self._blocks.eq(self._blocks + 1)]
             with m.If(self._blocks == MOST_BLOCKS - 1):
                 m.d.sync += self._refining.eq(0)
 
-    def _restart(self, m: Module, suspect: Value) -> None:
-        m.d.sync += [self._wait.eq(self._design.rules.flush), self._hurry.eq(1), self._suspect.eq(suspect)]
-        m.d.sync += [self._count.eq(0), self._blocks.eq(0), self._refining.eq(0)]
+    def _restart(self, m: Module, suspect: Value, keeping_long: Value) -> None:
+        m.d.sync += [self._wait.eq(self._design.rules.flush), self._count.eq(0)]
+        m.d.sync += [self._hurry.eq(1), self._suspect.eq(suspect)]
+        with m.If(~keeping_long):
+            m.d.sync += [self._blocks.eq(0), self._refining.eq(0)]

@@ -1,4 +1,4 @@
-"""Turns products of neighbours into gaps: how far each channel's distance from the one before is from the mean."""
+"""Turns products of neighbours into gaps: each channel's distance from the one before, less the mean."""
 
 from amaranth import Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import wiring
@@ -14,7 +14,7 @@ from .single_file import Schedule
 
 
 class Correlation(wiring.Component):
-    """`neighbours` / `power`, within ±1. Each `start` begins a division, and puts the last one on `correlation`."""
+    """`neighbours` / `power`, within ±1. Each `start` begins a division, and shows the one before."""
 
     def __init__(self, design: Detector) -> None:
         word, ratio = signed(design.reading_bits), signed(CORRELATION_BITS + 1)
@@ -42,7 +42,7 @@ class Correlation(wiring.Component):
 
 
 class Gaps(wiring.Component):
-    """A file of means begins on `i` with `start`. It leaves `latency` clocks later, with gaps for its first kind."""
+    """A file of means begins on `i` with `start`. It leaves `latency` clocks later, its skews as gaps."""
 
     def __init__(self, design: Detector) -> None:
         self._channels, word = design.channels, signed(design.reading_bits)

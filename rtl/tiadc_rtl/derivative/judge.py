@@ -27,7 +27,7 @@ _HELD = _LANDING + 2
 
 
 class Judge(wiring.Component):
-    """Each finding has a bit for each kind. `landings` are centred, and change only on a look that is `judged`.
+    """Each finding has a bit for each kind. `landings` are centred, and change only if it is `judged`.
 
     The findings are whole `latency` clocks after `start`, and the landings one later.
     """

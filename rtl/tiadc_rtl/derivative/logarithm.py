@@ -28,7 +28,7 @@ def _magnitude(word: Value) -> Value:
 
 
 def _split(m: Module, word: Value, bits: int, name: str) -> tuple[Value, Value]:
-    """The place of a magnitude's leading one, and the `bits` below it: first by groups, then within the group."""
+    """The place of a magnitude's leading one, and the `bits` below it: found by groups, then within one."""
     magnitude = _magnitude(word)
     places = range(0, len(magnitude), _GROUP)
     occupied = register(m, Cat(magnitude[at : at + _GROUP].any() for at in places), f"{name}_occupied")

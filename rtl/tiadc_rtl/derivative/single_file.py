@@ -1,4 +1,4 @@
-"""Work that happens once a frame. Its words pass in single file, one each clock, through one set of arithmetic."""
+"""Work that happens once a frame. Its words pass in single file through one set of arithmetic."""
 
 from collections.abc import Sequence
 
@@ -26,7 +26,7 @@ class Schedule:
         return level
 
     def in_turn(self, first: int, clocks: int, words: Sequence[Value | int]) -> Value:
-        """Each of the words for this many clocks, from the `first` clock on. At other times, the last word."""
+        """Each of the words for this many clocks, from the `first` on. At other times, the last word."""
         chosen = Value.cast(words[-1])
         for turn, word in enumerate(words[:-1]):
             chosen = Mux(self.during(first + turn * clocks, clocks), word, chosen)

@@ -12,7 +12,7 @@ VERDICT = data.StructLayout({"moves": KINDS, "out_of_range": 1, "settled": 1, "l
 
 
 class Verdicts(wiring.Component):
-    """With `last`, `due` is the verdict on the frame `lag` before, if that was `decided` two clocks ago or more.
+    """With `last`, `due` is the verdict on the frame `lag` before, if `decided` two clocks ago or more.
 
     A frame that is `interrupted` cancels all that is on its way, except `low_signal`.
     """

@@ -22,7 +22,7 @@ Differences = tuple[Value, Value, range]
 
 
 class Integrators(wiring.Component):
-    """`sums` has the top bits of each channel's last integrator after channel 0, `latency` clocks after a beat."""
+    """`sums` has the top bits of each later channel's last integrator, `latency` clocks after a beat."""
 
     def __init__(self, design: Detector, input: Bounded, lanes: int) -> None:
         self._design, self._input, self._lanes = design, input, lanes
@@ -84,7 +84,7 @@ class Integrators(wiring.Component):
 
 
 class Combs(wiring.Component):
-    """Takes the integrators' `sums` on `start`. The means leave in single file, from `latency` clocks later."""
+    """Takes the integrators' `sums` on `start`. The means leave in single file, `latency` clocks later."""
 
     def __init__(self, design: Detector, items: int) -> None:
         self._order, word = design.order, signed(design.reading_bits)

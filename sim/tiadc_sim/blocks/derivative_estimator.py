@@ -10,7 +10,7 @@ from tiadc_model.derivative.estimator import estimate
 from tiadc_model.design.base import Flag
 from tiadc_model.design.derivative import DerivativeDesign
 from tiadc_model.design.derivative.detector import COUPLED
-from tiadc_model.design.derivative.ranges import GAIN, KINDS, SKEW, centred
+from tiadc_model.design.derivative.ranges import GAIN, KINDS, OFFSET, SKEW, centred
 from tiadc_model.design.derivative.rules import BLOCK, FEWEST_BLOCKS, OCTAVE, QUICK_LOOK
 from tiadc_rtl.blocks.pipeline import words_in
 from tiadc_rtl.derivative.estimator import Estimator
@@ -20,12 +20,12 @@ from .script import Rng, Script, Words
 
 
 def _readings(design: DerivativeDesign, rng: Rng) -> Iterator[Words]:
-    """Errors within the range, past it and far past it; then silence; then some that only a long look shows."""
+    """Errors within the range, past it and far past it; silence; and some that only a long look shows."""
     rules, detector = design.rules, design.detector
     look, peak = QUICK_LOOK + rules.flush, (1 << detector.reading_bits - 1) - 1
     loud, faint = detector.product.peak >> 2, detector.low_power // 2
     scenes = [(look, loud, size, size / 50) for size in (0.3, 1.2, 1.2, 4)]
-    scenes += [(look, faint, 0.3, 0.01), (look + (FEWEST_BLOCKS + 1) * BLOCK, loud, 0.01, 0.005)]
+    scenes += [(look, faint, 0.3, 0.01), (look + (FEWEST_BLOCKS + 2) * BLOCK, loud, 0.01, 0.005)]
     for frames, power, size, noise in scenes:
         tilt = power * 2 ** (detector.tilt_fraction_bits - detector.power_fraction_bits)
         divisors = np.array([[-tilt if rules.tilt_is_negative else tilt], [power], [1]])
@@ -35,7 +35,9 @@ def _readings(design: DerivativeDesign, rng: Rng) -> Iterator[Words]:
         ]
         scales = divisors * np.array(ends)[:, None]
         errors = size * rng.choice([-1, 1], (KINDS, detector.channels - 1))
-        for _ in range(frames):
+        for frame in range(frames):
+            # Offsets alone step for a while, which the long look outlasts.
+            errors[OFFSET] *= {look + BLOCK: 30, look + 3 * BLOCK: 1 / 30}.get(frame, 1)
             means = scales * (errors + noise * rng.normal(size=errors.shape))
             yield np.clip(np.c_[divisors, means], -peak, peak).astype(np.int64)
 

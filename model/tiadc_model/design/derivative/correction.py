@@ -54,7 +54,7 @@ class Level:
 
 @dataclass(frozen=True)
 class Deskew:
-    """direct − skew · slope, rounded. The slope is a guide's, and gains skew / 2 times its curve if that is given."""
+    """direct − skew · slope, rounded. The slope is a guide's, plus skew / 2 times any curve."""
 
     direct: Bounded
     guide: Bounded
@@ -101,7 +101,7 @@ class Deskew:
 
 @dataclass(frozen=True)
 class Correction:
-    """The first stage is its own guide. A second, for the error in skew², is guided by the first one's output."""
+    """The first stage is its own guide. A second, for the error in skew², is guided by the first."""
 
     level: Level
     stages: tuple[Deskew, ...]

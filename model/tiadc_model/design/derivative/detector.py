@@ -1,4 +1,4 @@
-"""The detector's formats. Once a frame it gives the power, the tilt, and three readings for each channel after 0."""
+"""The detector's formats. Each frame gives the power, the tilt, and three readings for each later channel."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ from .equations import Reals
 from .ranges import KINDS
 
 NOTCH_ROWS = 4, 6
-"""The notch is 2 − z^(−4M) − z^(−6M). It nulls every multiple of fs/2M, and has risen well by 0.01 fs from one."""
+"""The notch, 2 − z^(−4M) − z^(−6M), nulls each multiple of fs/2M and has risen well 0.01 fs away."""
 NOTCH_GAIN = 4
 NOTCH_LATENCY = 2
 MEAN_FRACTION_BITS = 5
@@ -41,7 +41,7 @@ class Detector:
     def of(cls, config: Config, correction: Correction) -> "Detector":
         bits, corrected = config.bits, correction.output
         whole_bits = bits + 2
-        # With fewer than two fraction bits, a small correction would round away and the loop could not see it.
+        # With fewer than two fraction bits, a small correction would round away unseen.
         fraction_bits = min((config.detector_bits or whole_bits + 2) - whole_bits, corrected.fraction_bits)
         notched = Format(whole_bits + fraction_bits, fraction_bits)
         product_shift = max(0, 2 * fraction_bits + bits - 7)
@@ -110,7 +110,7 @@ class Detector:
 
     @property
     def overlap(self) -> Reals:
-        """The covariance of readings 0, 1, 2, … frames apart, for white noise, relative to a plain mean's variance."""
+        """The covariance of readings 0, 1, 2, … frames apart, for white noise, over a mean's variance."""
         window = np.ones(1)
         for _ in range(2 * self.order):
             window = np.convolve(window, np.full(64, 1 / 64))

@@ -78,7 +78,7 @@ def image_power(
 def image_powers(
     skews: Reals, applied: Reals, grid: Reals, zone: int, slope: Response, curve: Response | None
 ) -> Reals:
-    """The total of a tone's images, relative to the tone, for each row of skews and each frequency of a grid."""
+    """The total of a tone's images, relative to the tone, by row of skews and by frequency."""
     lines = grid[:, None] + np.arange(skews.shape[1]) / skews.shape[1]
 
     def filtered(phasors: NDArray[np.complex128], response: Response) -> NDArray[np.complex128]:

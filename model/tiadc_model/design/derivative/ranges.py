@@ -1,7 +1,7 @@
 """The three kinds of estimate: their words, their limits, and their meaning to users.
 
-The core computes `(1 + gain) · code − offset`, and then takes off `skew` times the slope. Each kind sums to zero
-over the channels, and its limits apply to each channel's difference from channel 0.
+The core computes `(1 + gain) · code − offset`, and then takes off `skew` times the slope. Each kind sums
+to zero over the channels, and its limits apply to each channel's difference from channel 0.
 """
 
 import math
@@ -27,7 +27,7 @@ _FAR = 2.0, 1.75, 2.0
 
 @dataclass(frozen=True)
 class Range:
-    """One kind's words. A difference from channel 0 is held to `lowest`…`highest`, and disbelieved past ±`far`."""
+    """One kind's words. A difference from channel 0 stays in `lowest`…`highest`; past ±`far` is refused."""
 
     word: Bounded
     lowest: int

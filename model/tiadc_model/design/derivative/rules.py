@@ -1,7 +1,7 @@
 """The estimator's constants: when it looks, what it believes, and its tables of logarithms.
 
-A look sums readings, and the squares of their changes from frame to frame. It is evidence if the first sum stands
-far above the root of the second. Sizes are compared and divided as logarithms, so this needs no multiplier.
+A look sums readings, and the squares of their changes from frame to frame. It is evidence if the first sum
+stands far above the root of the second. Sizes are compared and divided as logarithms, with no multiplier.
 """
 
 import math
@@ -34,8 +34,8 @@ SURPRISE_LOG = (2 + tree_depth(BLOCK)) * OCTAVE
 """A block with four times the long look's mean spread is another signal, and ends refinement."""
 
 _STANDARD_ERRORS = {QUICK_LOOK: 10.5, BLOCK: 6.75, BLOCK * MOST_BLOCKS: 7.0}
-"""By a look's length. Noise passes these about once in 10⁵, 10⁶ and 10¹⁰ looks. A signal that changes part-way
-through a quick look cannot pass, and one that changes in a long look raises a block's alarm first."""
+"""By a look's length. Noise passes these about once in 10⁵, 10⁶ and 10¹⁰ looks. A signal that changes
+part-way through a quick look cannot pass, and one that changes in a long look first alarms a block."""
 _TRUNCATED_SQUARES = 1.3
 """The mean ratio of a square to the half octave that stands for it."""
 
