@@ -1,6 +1,7 @@
 """Where sweeps run: the caller's executor, a Dask cluster, or a process for each core."""
 
 import os
+import signal
 import threading
 import time
 import warnings
@@ -8,6 +9,7 @@ from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 from numbers import Integral
+from typing import Any
 
 from tiadc_model.design.errors import ConfigError
 from tiadc_tools.errors import ToolError
@@ -39,12 +41,13 @@ def open_executor(
                 yield opened
     except BrokenExecutor as error:
         raise ToolError(
-            "a worker stopped before it had finished, perhaps for want of memory; run again with fewer --workers"
+            "a worker stopped early, perhaps for want of memory; run again with fewer --workers"
         ) from error
 
 
 def _leave_with(parent: int) -> None:
-    """A worker whose parent is killed would otherwise wait for work for ever."""
+    """A worker whose parent is killed would otherwise wait for work for ever. Ctrl-C is the parent's."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
         while os.getppid() == parent:
@@ -64,7 +67,15 @@ def _local(workers: int | None) -> Iterator[Executor]:
         with ThreadPoolExecutor(1) as thread:
             yield thread
         return
-    pool = loky.ProcessPoolExecutor(count, initializer=_leave_with, initargs=(os.getpid(),), env=_ONE_THREAD)
+
+    class Pool(loky.ProcessPoolExecutor):  # type: ignore[misc]
+        def submit(self, *arguments: Any, **keywords: Any) -> Any:
+            # loky fails if it meets a cancelled future as it kills the workers, which ends all tasks anyway.
+            future = super().submit(*arguments, **keywords)
+            future.cancel = lambda: False
+            return future
+
+    pool = Pool(count, initializer=_leave_with, initargs=(os.getpid(),), env=_ONE_THREAD)
     try:
         yield pool
     finally:
@@ -83,7 +94,7 @@ def _cluster(address: str) -> Iterator[Executor]:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise ToolError(
-            f"no Dask scheduler answers at {address!r:.80}; start one, and give its address as tcp://HOST:PORT"
+            f"no Dask scheduler answers at {address!r:.80}; start one, and give it as tcp://HOST:PORT"
         ) from error
     with client:
         if not client.nthreads():

@@ -9,6 +9,7 @@ from tiadc.cli.console import add_json_flag, print_json, progress_bar
 from tiadc.cli.core_options import add_core_options, config_from
 from tiadc.outputs import check_outputs
 from tiadc.reports.tables import aligned
+from tiadc_model.design.config import Config
 from tiadc_model.design.options import flag_of
 from tiadc_synth.options import TARGETS
 
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from tiadc.jobs.explore.result import Exploration
 
 _ROWS_EACH_SIDE = 6
+_NO_LOSS_DB = 0.05
 _COLUMNS = {
     "taps": ("Taps", "d"),
     "coefficient_bits": ("Coeff.", "d"),
@@ -85,7 +87,7 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         print_json(result.to_json())
     else:
-        print("\n".join([*_table(result), "", *_verdict(result)]))
+        print("\n".join([*_table(result), "", *_verdict(result, config)]))
         if result.config is not None:
             flags = ["--config", str(Path(args.out) / CONFIG)] if args.out else _flags(result.config.chosen)
             print(f"Next: {shlex.join(['tiadc', 'generate', *flags, '--out', 'core'])}")
@@ -116,38 +118,62 @@ def _table(result: "Exploration") -> list[str]:
     names = [name for name in _COLUMNS if any(getattr(point, name) is not None for point in shown)]
 
     def row(point: "Point") -> list[str]:
-        chosen = "recommended" if result.recommended else "closest"
         cells = (
             "" if (value := getattr(point, name)) is None else format(value, _COLUMNS[name][1])
             for name in names
         )
-        return [chosen if point is best else "meets" if point.meets_goal else "misses", *cells]
+        return [_label(result, point), *cells]
 
     return [
         line.rstrip() for line in aligned([["", *(_COLUMNS[name][0] for name in names)], *map(row, shown)])
     ]
 
 
-def _verdict(result: "Exploration") -> list[str]:
+def _label(result: "Exploration", point: "Point") -> str:
+    if point is result.recommended or point is result.closest:
+        return "recommended" if result.recommended else "closest"
+    if not point.meets_goal:
+        return "misses"
+    return "meets" if point.confirmed or result.criterion == "paper" else "may meet"
+
+
+def _verdict(result: "Exploration", config: Config) -> list[str]:
     best = result.recommended or result.closest
     assert best is not None
     wanted = [f"a loss of at most {result.max_loss:g} dB"] if math.isfinite(result.max_loss) else []
     wanted += [f"an SFDR of at least {result.min_sfdr:g} dB"] if result.min_sfdr else []
-    where = "at the top of the band, before quantising" if result.criterion == "paper" else "over the band"
+    paper = "at the top of the band before quantising, and 0.1 dB more for the coefficients"
+    where = paper if result.criterion == "paper" else "over the band"
     resumed = f"; {result.resumed} of the measurements are from an earlier run" if result.resumed else ""
     core = (
         f"{best.taps} taps of {best.coefficient_bits} bits, which lose up to {best.loss_db:z.3g} dB "
         f"(at {best.frequency:.3f} fs) and keep an SFDR of {best.sfdr_db:.1f} dB."
     )
     lines = [
-        f"Goal: {' and '.join(wanted) or 'none'}, {where}. {len(result.points)} cores measured{resumed}."
+        f"Goal: {' and '.join(wanted) or 'none'}, {where}. Cores measured: {len(result.points)}{resumed}."
     ]
     if result.recommended:
         return [*lines, f"Recommended: {core}"]
-    fixed = [flag_of(name) for name in list(_COLUMNS)[:5] if name not in result.swept]
-    advice = f", or leave {' and '.join(fixed)} to the search" if fixed else ""
     return [
         *lines,
         f"No core within the limits meets the goal. The closest has {core}",
-        f"Relax the goal, or lower --bandwidth or --design-skew{advice}.",
+        _advice(result, config),
     ]
+
+
+def _advice(result: "Exploration", config: Config) -> str:
+    closest = result.closest
+    assert closest is not None
+    if closest.loss_db <= result.max_loss and closest.sfdr_db >= (result.min_sfdr or 0):
+        return "It misses only the margin that allows for the measurement's scatter. Relax the goal a little."
+    if closest.confirmed:
+        mu = f", or raise --mu-shift above {config.mu_shift}" if "mu_shift" in config.chosen else ""
+        return f"It is the running loop that misses. Relax the goal{mu}."
+    if result.min_sfdr and min(point.loss_db for point in result.points) < min(result.max_loss, _NO_LOSS_DB):
+        return "The spurs that remain are the converter's own, from its rounding. Lower --min-sfdr."
+    ways = ["Relax the goal", "lower --bandwidth or --design-skew"]
+    if config.output_format == "input":
+        ways.append("drop --output-format input, which costs 3 dB")
+    if fixed := [flag_of(name) for name in list(_COLUMNS)[:5] if name in config.chosen]:
+        ways.append(f"leave {' and '.join(fixed)} to the search")
+    return ", or ".join(ways) + "."

@@ -1,6 +1,8 @@
 """Picks the command, and turns its errors into a short message and an exit status."""
 
 import argparse
+import io
+import os
 import re
 import sys
 import warnings
@@ -23,7 +25,8 @@ COMMANDS = {
     "setup": "Install the simulators and synthesis tools into your cache.",
 }
 BAD_INPUT = 2
-INTERRUPTED = 130
+INTERRUPTED, READER_LEFT = 130, 141
+"""As a shell reports a program that SIGINT or SIGPIPE ended."""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -32,7 +35,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _attach_numbers(arguments: Sequence[str]) -> list[str]:
-    """Lets a flag take `-1e-3`, which argparse reads as a flag, and `--initial-*` take values split by spaces."""
+    """Lets a flag take `-1e-3`, which argparse reads as a flag, and `--initial-*` take several words."""
     joined: list[str] = []
     for argument in arguments:
         previous = joined[-1] if joined else ""
@@ -70,18 +73,33 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     print(f"warning: {message}", file=sys.stderr)
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    parsed = _parse(sys.argv[1:] if arguments is None else arguments)
+def _run(arguments: Sequence[str]) -> int:
+    parsed = _parse(arguments)
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
-        try:
-            return int(parsed.run(parsed))
-        except (tiadc.ConfigError, tiadc.RecordError, tiadc.ToolError) as error:
-            print(f"error: {error}", file=sys.stderr)
-        except OSError as error:
-            place = f"{error.filename}: " if error.filename else ""
-            print(f"error: {place}{error.strerror or error}", file=sys.stderr)
-        except KeyboardInterrupt:
-            print("interrupted", file=sys.stderr)
-            return INTERRUPTED
+        status = int(parsed.run(parsed))
+    sys.stdout.flush()
+    return status
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Not every terminal has µ or ±.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        return _run(sys.argv[1:] if arguments is None else arguments)
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        return INTERRUPTED
+    except BrokenPipeError:
+        # The reader, such as `head`, has had enough. Python would complain as it flushed the rest at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return READER_LEFT
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        print(f"error: {place}{error.strerror or error}", file=sys.stderr)
+    except MemoryError:
+        print("error: out of memory; try a shorter record or a smaller core", file=sys.stderr)
+    except (tiadc.ConfigError, tiadc.RecordError, tiadc.ToolError) as error:
+        print(f"error: {error}", file=sys.stderr)
     return BAD_INPUT

@@ -63,8 +63,8 @@ def suspects(design: AdaptiveFirDesign, grid: Reals, dense: bool) -> Iterator[Ca
 
 
 def for_loop(config: Config) -> Config:
-    """µ can be changed at run time, so the loop is judged at one whose ripple costs about 0.01 dB."""
-    return config.replace(mu_shift=config.bits + 6)
+    """A µ whose ripple costs about 0.01 dB stands in for a smaller one, which would only take longer."""
+    return config.replace(mu_shift=min(config.mu_shift, config.bits + 6))
 
 
 def loop_cases(design: AdaptiveFirDesign) -> Iterator[Case]:

@@ -1,4 +1,4 @@
-"""What the explorer knows of the derivative core: where it is weakest, how to settle it, and what it costs."""
+"""What the explorer knows of the derivative core: where it is weakest, how to settle it, and its cost."""
 
 import math
 from collections.abc import Iterator
@@ -25,7 +25,7 @@ _LOOP_MISMATCH = 0.01
 
 
 def suspects(design: DerivativeDesign, grid: Reals, dense: bool) -> Iterator[Case]:
-    """The filter's error is largest with every channel at ±the design skew, and rounding adds most close by."""
+    """The filter errs most with every channel at ±the design skew, and rounding adds most close by."""
     config, stage = design.config, design.correction.stages[-1]
     limit, step = config.design_skew, 2.0 ** -design.rules.ranges[SKEW].word.fraction_bits
     curve = stage.curve_filter.response if stage.curve_filter else None

@@ -1,7 +1,7 @@
 """Puts the search, the ranking and the files together."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from concurrent.futures import Executor
 from dataclasses import replace
 from itertools import repeat
@@ -43,15 +43,15 @@ def explore(
     scheduler: str | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Exploration:
-    """Sweeps the lengths and widths that `config` leaves open, and recommends the cheapest that meet the goal.
+    """Sweeps the lengths and widths that `config` leaves open, and recommends the cheapest that will do.
 
     A core may lose `max_loss` dB of SNDR against a matched converter and must keep `min_sfdr` dB, anywhere in
     the band and at any skew up to the design skew. `criterion="paper"` judges as the paper's Table I does.
-    With `synth` ("asic", "ecp5" or "xilinx"), the best `synth_points` (3) are synthesised and the smallest wins.
-    `out` gets config.toml, points.csv, exploration.json and pareto.png.
+    With `synth` ("asic", "ecp5" or "xilinx"), the best `synth_points` (3) are synthesised, and the smallest
+    wins. `out` gets config.toml, points.csv, exploration.json and pareto.png.
 
-    Points run on `executor`, on the Dask cluster at `scheduler`, or on `workers` processes (one for each core).
-    Finished points are kept in the cache, and with `resume` are not measured again.
+    Points run on `executor`, on the Dask cluster at `scheduler`, or on `workers` processes (one for each
+    core). Finished points are kept in the cache, and with `resume` are not measured again.
     """
     if not isinstance(config, Config):
         raise ConfigError(f"explore takes a tiadc.Config first, not {type(config).__name__}")
@@ -69,7 +69,7 @@ def explore(
     with open_executor(executor, workers, scheduler) as pool:
         sweep = Sweep(config, criterion, pool, resume=resume, progress=progress)
         if criterion == PAPER:
-            finalists = [choice.core] if (choice := paper_search(sweep, space, goal)) else []
+            finalists = paper_search(sweep, space, goal)
         else:
             finalists = BandSearch(sweep, space, goal).finalists(count)
         if synth is not None:
@@ -113,12 +113,12 @@ def _finalist_count(synth: str | None, synth_points: int | None) -> int:
     return int(count)
 
 
-def _marked(points: Iterable[Point], finalists: Iterable[Point], goal: Goal) -> dict[Widths, Point]:
+def _marked(points: Iterable[Point], finalists: list[Point], goal: Goal) -> dict[Widths, Point]:
     """Takes the points cheapest first, and marks those that lose less than every cheaper one."""
     chosen, marked, least = {widths_of(point): point for point in finalists}, {}, math.inf
     for point in points:
         widths = widths_of(point)
-        meets_goal = widths in chosen or goal.met_by(point)
+        meets_goal = widths in chosen or _also_meets(point, finalists, goal)
         marked[widths] = replace(
             chosen.get(widths, point), meets_goal=meets_goal, pareto=point.loss_db < least
         )
@@ -126,10 +126,20 @@ def _marked(points: Iterable[Point], finalists: Iterable[Point], goal: Goal) -> 
     return marked
 
 
-def _closest(points: Iterable[Point], goal: Goal) -> Point:
+def _also_meets(point: Point, finalists: list[Point], goal: Goal) -> bool:
+    """A good figure is not enough if no core passed the harder tests, or if the paper's rule passed it by."""
+    if not finalists or not goal.met_by(point):
+        return False
+    pick = finalists[0]
+    return goal.criterion != PAPER or (
+        point.taps >= pick.taps and point.coefficient_bits >= pick.coefficient_bits
+    )
+
+
+def _closest(points: Collection[Point], goal: Goal) -> Point:
     """The cheapest of those that miss by the least. If the loop is what failed, only its runs tell."""
-    missing = [point for point in points if not point.meets_goal]
-    missing = [point for point in missing if point.confirmed] or missing
+    missing = [point for point in points if not goal.met_by(point)]
+    missing = [point for point in missing if point.confirmed] or missing or list(points)
     least = min(map(goal.shortfall, missing))
     return next(point for point in missing if goal.shortfall(point) <= least + _AS_CLOSE_DB * min(1, least))
 

@@ -1,7 +1,6 @@
 """The search that gives the paper's Table I: one tone, and the length before the coefficients' width."""
 
 import math
-from dataclasses import dataclass
 
 from .goal import Goal
 from .point import Point, Widths
@@ -13,26 +12,16 @@ _LENGTHS_AT_ONCE = 8
 _WIDTHS_AT_ONCE = 4
 
 
-@dataclass(frozen=True)
-class PaperChoice:
-    """One length: with the widest words, with only its coefficients narrowed, and as the whole core."""
-
-    unquantised: Point
-    quantised: Point
-    core: Point
-
-
-def paper_search(sweep: Sweep, space: Space, goal: Goal) -> PaperChoice | None:
+def paper_search(sweep: Sweep, space: Space, goal: Goal) -> list[Point]:
+    """The one core that the paper's rule picks, or none. The rule is about the filter, so no loop is run."""
     place = _shortest(sweep, space, goal)
     if place is None:
-        return None
+        return []
     (unquantised,) = sweep.frozen([place], dense=True)
     quantised = _narrowest(sweep, space, unquantised)
     # The paper does not size the other words, so they are the usual ones.
     usual = space.vary(Widths(), taps=quantised.taps, coefficient_bits=quantised.coefficient_bits)
-    for frozen in sweep.frozen([usual], dense=True):
-        return PaperChoice(unquantised, quantised, *sweep.confirmed(frozen, [usual]))
-    return None
+    return sweep.frozen([usual], dense=True)
 
 
 def _shortest(sweep: Sweep, space: Space, goal: Goal) -> Widths | None:

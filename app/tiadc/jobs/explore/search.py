@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from .goal import Goal
 from .point import Point, Widths
@@ -24,7 +24,7 @@ _MOST_REJECTIONS = 8
 
 
 class BandSearch:
-    """Finds what each option needs alone, sweeps taps against coefficient bits, then trades words in pairs."""
+    """Finds what each option needs alone, sweeps taps against coefficient bits, then trades in pairs."""
 
     def __init__(self, sweep: Sweep, space: Space, goal: Goal) -> None:
         self._sweep, self._space, self._goal = sweep, space, goal
@@ -38,7 +38,7 @@ class BandSearch:
         found: list[Point] = []
         tried: set[Widths] = set()
         while len(found) < count and len(tried) < count + _MOST_REJECTIONS:
-            place = self._descend(tried, improve=not found)
+            place = self._cheapest(tried, found) if found else self._descend(tried)
             if place is None:
                 break
             tried.add(place)
@@ -53,7 +53,7 @@ class BandSearch:
         return self._passing(self._space.vary(self._space.widest, taps=taps) for taps in lengths)
 
     def _lengths(self) -> list[Point]:
-        """The shortest filter that passes with the widest words, and a few longer ones that leave more room."""
+        """The shortest filter that passes with the widest words, and a few longer ones that leave room."""
         passing = next(filter(None, map(self._passing_lengths, _RUNGS)), None)
         if not passing:
             return []
@@ -87,16 +87,21 @@ class BandSearch:
             for bits in range(coefficient, coefficient + 4)
         )
 
-    def _descend(self, tried: set[Widths], improve: bool) -> Widths | None:
-        """The cheapest untried place that passes, once no step from it is cheaper and passes too."""
-        previous = None
-        while True:
-            places = map(self._space.place_of, filter(self._goal.met_by, self._sweep.points))
-            place = next((place for place in places if place not in tried), None)
-            if place is None or place == previous or not improve:
+    def _cheapest(self, tried: set[Widths], found: Sequence[Point] = ()) -> Widths | None:
+        """The cheapest untried place that passes. One that only adds to a finalist cannot be the smaller."""
+        for point in filter(self._goal.met_by, self._sweep.points):
+            place = self._space.place_of(point)
+            if place not in tried and all(_saves_on(point, finalist) for finalist in found):
                 return place
+        return None
+
+    def _descend(self, tried: set[Widths]) -> Widths | None:
+        """The cheapest untried place, once no step from it is cheaper and passes too."""
+        previous = None
+        while (place := self._cheapest(tried)) is not None and place != previous:
             self._sweep.frozen(self._steps_from(place))
             previous = place
+        return place
 
     def _steps_from(self, place: Widths) -> Iterable[Widths]:
         """One option a step lower, alone or with another a step higher."""
@@ -125,3 +130,7 @@ class BandSearch:
                 break
         found = found or passing(range(usual + 1, usual + 1 + _DETECTORS_AT_ONCE))
         return sorted(found, key=lambda point: point.cost)[:1]
+
+
+def _saves_on(point: Point, other: Point) -> bool:
+    return any(getattr(point, name) < getattr(other, name) for name in ("taps", *_WORDS))

@@ -1,7 +1,7 @@
 """Measures batches of points on an executor, and remembers them."""
 
 from collections.abc import Callable, Iterable
-from concurrent.futures import Executor, as_completed
+from concurrent.futures import Executor, Future, as_completed
 from dataclasses import replace
 
 from tiadc_model.design.config import Config
@@ -11,6 +11,7 @@ from .judge import DENSE, LOOP, SWEEP, fingerprint, judge
 from .point import Point, Widths, widths_of
 
 _USUAL_TASKS = 130
+"""For the progress bar: a search cannot know how long it will be."""
 
 
 class Sweep:
@@ -46,7 +47,7 @@ class Sweep:
         return [self._keep(point, int(dense)) for point in self._run(batch, DENSE if dense else SWEEP)]
 
     def confirmed(self, frozen: Point, batch: Iterable[Widths]) -> list[Point]:
-        """Runs the loop of cores that differ from `frozen` only in the detector, and keeps the worse figures."""
+        """Runs the loop of cores that differ from `frozen` in the detector, and keeps the worse figures."""
         points = []
         for running in self._run(batch, LOOP):
             worse = max(frozen, running, key=lambda point: point.loss_db)
@@ -75,20 +76,28 @@ class Sweep:
             if task in self._stored:
                 self._outcomes[task] = self._stored[task]
                 self.resumed += 1
-        futures = {
-            self._executor.submit(judge, self.config, task[0], self._criterion, test, fingerprint()): task
-            for task in new
-            if task not in self._stored
-        }
+        running: dict[Future[Point | str], Task] = {}
+
+        def collect(future: Future[Point | str]) -> None:
+            task = running.pop(future)
+            self._outcomes[task] = future.result()
+            self._journal.add(task, self._outcomes[task])
+            self.measured += 1
+            if self._progress:
+                self._progress(len(self._outcomes), total)
+
         try:
-            for future in as_completed(futures):
-                task = futures[future]
-                self._outcomes[task] = future.result()
-                self._journal.add(task, self._outcomes[task])
-                self.measured += 1
-                if self._progress:
-                    self._progress(len(self._outcomes), total)
+            for task in (task for task in new if task not in self._stored):
+                future = self._executor.submit(
+                    judge, self.config, task[0], self._criterion, test, fingerprint()
+                )
+                running[future] = task
+                # An executor may do the work as it is submitted.
+                if future.done():
+                    collect(future)
+            for future in as_completed(running):
+                collect(future)
         finally:
-            for future in futures:
+            for future in running:
                 future.cancel()
         return [outcome for task in tasks if isinstance(outcome := self._outcomes[task], Point)]

@@ -1,0 +1,119 @@
+"""What every command shares: starting quickly, errors, exit status and output streams."""
+
+import json
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import tiadc
+from tiadc.cli import generate
+from tiadc.cli.console import print_json
+from tiadc.cli.main import COMMANDS, _parse, main
+
+WATCHED = """
+import json, sys
+from numba.core import event
+from tiadc.cli.main import main
+
+started = []
+sys.addaudithook(lambda name, details: name == "subprocess.Popen" and started.append(str(details[0])))
+with event.install_recorder("numba:compile") as compiled:
+    for engine in ("model", "verilator"):
+        assert main(["calibrate", sys.argv[1], "--engine", engine]) == 0
+print(json.dumps([len(compiled.buffer), [path.rpartition("/")[2] for path in started]]))
+"""
+
+
+def python(*arguments, **settings):
+    return subprocess.run([sys.executable, *arguments], capture_output=True, text=True, **settings)
+
+
+def test_no_help_loads_a_heavy_library():
+    script = """
+import contextlib, sys
+from tiadc.cli.main import COMMANDS, main
+for command in ([], *([name] for name in COMMANDS)):
+    with contextlib.suppress(SystemExit):
+        main([*command, "--help"])
+    assert command or "numpy" not in sys.modules
+sys.exit(", ".join({"numba", "amaranth", "matplotlib", "cocotb", "rich"} & set(sys.modules)) or 0)
+"""
+    done = python("-c", script, env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    assert (done.returncode, done.stderr) == (0, "")
+    assert all(f"usage: tiadc {name}" in done.stdout for name in COMMANDS)
+
+
+def test_a_second_calibrate_compiles_nothing(tmp_path):
+    np.save(path := tmp_path / "record.npy", tiadc.Converter().convert(tiadc.Tone(0.1234, 0.9), 4096))
+    for engine in ("model", "verilator"):
+        assert main(["calibrate", str(path), "--engine", engine]) == 0
+    done = python("-c", WATCHED, path, check=True)
+    assert json.loads(done.stdout.splitlines()[-1]) == [0, ["simulate"]]
+
+
+def test_the_version_is_the_packages(capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main(["--version"])
+    assert capsys.readouterr().out == f"tiadc {tiadc.__version__}\n"
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [
+        ("", "choose a command"),
+        ("explode", "invalid choice"),
+        ("generate", "--out"),
+        ("explore --max-loss some", "--max-loss"),
+        ("explore --max-l 1", "--max-l"),
+    ],
+)
+def test_a_mistyped_command_gets_two_lines(command, cause, capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(command.split())
+    output, errors = capsys.readouterr()
+    assert not output and cause in errors and len(errors.splitlines()) == 2
+
+
+@pytest.mark.parametrize("values", ["-1e-3,.002,-0.003", "-1e-3 .002 -0.003"])
+def test_flags_take_negative_numbers(values):
+    parsed = _parse(["explore", "--initial-skew", *values.split(), "--max-loss", "-1e-3"])
+    assert (parsed.initial_skew, parsed.max_loss) == ((-0.001, 0.002, -0.003), -0.001)
+
+
+@pytest.mark.parametrize(
+    ("error", "status", "said"),
+    [
+        (tiadc.ConfigError("too wide"), 2, "error: too wide"),
+        (tiadc.RecordError("no samples"), 2, "error: no samples"),
+        (tiadc.ToolError("no yosys"), 2, "error: no yosys"),
+        (OSError(28, "No space left on device", "core.v"), 2, "error: core.v: No space left on device"),
+        (MemoryError(), 2, "error: out of memory"),
+        (KeyboardInterrupt(), 130, "interrupted"),
+    ],
+)
+def test_a_failure_is_one_line_and_a_status(error, status, said, monkeypatch, capsys):
+    def fail(_):
+        raise error
+
+    monkeypatch.setattr(generate, "run", fail)
+    assert main(["generate", "--out", "core"]) == status
+    output, errors = capsys.readouterr()
+    assert not output and errors.startswith(said) and errors.count("\n") == 1
+
+
+def test_a_reader_that_leaves_is_no_error(tmp_path):
+    np.save(path := tmp_path / "record.npy", np.arange(64))
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = [sys.executable, "-m", "tiadc", "analyze", path, "--json"]
+    done = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE, text=True)
+    os.close(writer)
+    assert done.returncode == 141 and "rror" not in done.stderr
+
+
+def test_json_has_no_infinity(capsys):
+    print_json({"a": [1.5, float("inf")], "b": {"c": (float("nan"),)}})
+    assert json.loads(capsys.readouterr().out) == {"a": [1.5, None], "b": {"c": [None]}}
