@@ -1,119 +1,137 @@
-"""Text against numpy.loadtxt, and `calibrate` on long binary records. Exits with 1 if a target is missed.
+"""Text against numpy.loadtxt, `calibrate` on long binary records, and how soon too much input is refused.
 
-Times are CPU times, and are compared only within one run.
+Times are CPU times, and are compared only within one run. It needs 1 GB in the temporary folder.
 """
 
-import argparse
 import os
 import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Iterator
+from functools import partial, update_wrapper
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 import tiadc
+from goals import best_seconds, run_sections, verdict
 
 ROWS = 1_000_000
 BLOCK = 1 << 20
 MOST_TEXT_RATIO = 2.0
 MOST_MEGABYTES = 500
 MOST_GROWTH = 1.25
+MOST_REFUSAL_RATIO = 1.25
 CONVERTER = tiadc.Converter(skew=(0, 0.01))
 TONE = tiadc.Tone(0.4113, 0.9)
+CSV = {"delimiter": ",", "skiprows": 1}
+ILA = "Sample in Buffer,Sample in Window,TRIGGER,adc[9:0]\n"
+# Each is a heading, a row, and what numpy.loadtxt needs to be told.
+TEXTS = {
+    "integers": ("", "{v}\n", {}),
+    "integers, CRLF": ("", "{v}\r\n", {}),
+    "integers, blank lines": ("", "{v}\n\n", {}),
+    "integers, comments": ("# a record\n", "{v}\n{remark}", {}),
+    "numpy.savetxt": ("", "{v:.18e}\n", {}),
+    "volts": ("", "{u:.5f}\n", {}),
+    "scope CSV": ("Time,Ampl\n", "{t:.7e},{u:.5f}\n", CSV),
+    "scope CSV, trailing commas": ("Time,Ampl,\n", "{t:.7e},{u:.5f},\n", CSV | {"usecols": (0, 1)}),
+    "ILA, signed": (ILA, "{i},{i},0,{v}\n", CSV),
+    "ILA, hex": (ILA, "{i},{i},0,{w:03x}\n", CSV | {"converters": {3: partial(int, base=16)}}),
+    "$readmemh": ("", "{w:03x}\n", {"converters": partial(int, base=16)}),
+    "$writememh": ("", "{w:03x}\n{address}", {"converters": partial(int, base=16), "comments": "//"}),
+    "decimal commas": (
+        "",
+        "{t:.7e};{u:.5f}\n",
+        {"delimiter": ";", "converters": lambda cell: float(cell.replace(",", "."))},
+    ),
+}
 
 
-def best_seconds(*jobs: Callable[[], object]) -> list[float]:
-    """The jobs take turns, so that a busy machine slows them alike."""
-    best = [float("inf")] * len(jobs)
-    for _ in range(5):
-        for index, job in enumerate(jobs):
-            start = time.process_time()
-            job()
-            best[index] = min(best[index], time.process_time() - start)
-    return best
+class Run(NamedTuple):
+    status: int
+    seconds: float
+    megabytes: float
 
 
-def text_ratios(folder: Path) -> bool:
-    codes = CONVERTER.convert(TONE, ROWS).tolist()
-    cases = {
-        "integers": ("", "{v}\n", {}),
-        "integers, CRLF": ("", "{v}\r\n", {}),
-        "scope CSV": ("Time,Ampl\n", "{t:.7e},{u:.5f}\n", {"delimiter": ",", "skiprows": 1}),
-        "ILA, signed": (
-            "Sample in Buffer,Sample in Window,TRIGGER,adc[9:0]\n",
-            "{i},{i},0,{v}\n",
-            {"delimiter": ",", "skiprows": 1},
-        ),
-        "$readmemh": ("", "{w:03x}\n", {"converters": lambda cell: int(cell, 16)}),
-        "decimal commas": (
-            "",
-            "{t:.7e};{u:.5f}\n",
-            {"delimiter": ";", "converters": lambda cell: float(cell.replace(",", "."))},
-        ),
-    }
-    print(f"{f'{ROWS:,} rows':<18}{'loadtxt (s)':>12}{'tiadc (s)':>12}{'ratio':>8}")
-    path, worst = folder / "record.txt", 0.0
-    for name, (heading, row, settings) in cases.items():
-        text = "".join(row.format(i=i, t=i * 1e-9, v=v, u=v / 512, w=v & 0x3FF) for i, v in enumerate(codes))
-        path.write_text(heading + (text.replace(".", ",") if ";" in row else text), newline="")
+def _cells(index: int, code: int) -> dict[str, object]:
+    comments = {"remark": "" if index % 1000 else "# block\n", "address": "" if index % 16 else "// 0x10\n"}
+    return {"i": index, "t": index * 1e-9, "v": code, "u": code / 512, "w": code & 0x3FF} | comments
+
+
+def text(folder: Path) -> Iterator[bool]:
+    codes, path = CONVERTER.convert(TONE, ROWS).tolist(), folder / "record.txt"
+    for name, (heading, row, settings) in TEXTS.items():
+        body = "".join(row.format(**_cells(index, code)) for index, code in enumerate(codes))
+        path.write_text(heading + (body.replace(".", ",") if ";" in row else body), newline="")
         theirs, ours = best_seconds(
             partial(np.loadtxt, path, **settings), lambda: tiadc.read_capture(path).values
         )
-        worst = max(worst, ours / theirs)
-        print(f"{name:<18}{theirs:>12.3f}{ours:>12.3f}{ours / theirs:>8.2f}")
-    return worst <= MOST_TEXT_RATIO
+        ratio = ours / theirs
+        line = f"{name}: {ratio:.2f} times numpy.loadtxt's {theirs:.3f} s (goal: at most {MOST_TEXT_RATIO})"
+        yield verdict(line, ratio <= MOST_TEXT_RATIO)
 
 
-def calibrate_file(folder: Path, samples: int, architecture: str) -> tuple[float, float]:
-    """CPU seconds and peak megabytes of the whole command, with its output written."""
-    path = folder / "record.bin"
-    with path.open("wb") as file:
-        for start in range(0, samples, BLOCK):
-            CONVERTER.convert(TONE, min(BLOCK, samples - start), start).astype("<i2").tofile(file)
-    command = ["calibrate", str(path), "--architecture", architecture, "--out", str(folder / "out.npy")]
-    child = subprocess.Popen([sys.executable, "-m", "tiadc", *command], stdout=subprocess.DEVNULL)
+def calibrate(*arguments: object) -> Run:
+    """The whole command."""
+    command = [sys.executable, "-m", "tiadc", "calibrate", *map(str, arguments)]
+    child = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     _, status, usage = os.wait4(child.pid, 0)
-    if status:
-        sys.exit("calibrate failed")
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / (
-        1e6 if sys.platform == "darwin" else 1e6 / 1024
+    megabytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+    return Run(os.waitstatus_to_exitcode(status), usage.ru_utime + usage.ru_stime, megabytes)
+
+
+def long_records(folder: Path) -> Iterator[bool]:
+    for architecture in ("adaptive-fir", "derivative"):
+        yield from _long_records(folder, architecture)
+
+
+def _long_records(folder: Path, architecture: str) -> Iterator[bool]:
+    def run(samples: int) -> Run:
+        with (folder / "record.bin").open("wb") as file:
+            for start in range(0, samples, BLOCK):
+                CONVERTER.convert(TONE, min(BLOCK, samples - start), start).astype("<i2").tofile(file)
+        done = calibrate(folder / "record.bin", "--architecture", architecture, "--out", folder / "out.npy")
+        if done.status or len(np.load(folder / "out.npy", mmap_mode="r")) != samples:
+            sys.exit(f"calibrate failed on {samples:,} samples")
+        (folder / "out.npy").unlink()
+        return done
+
+    run(BLOCK)  # Compiles the model, if that is still to do.
+    start_up, short, long = run(BLOCK), run(10**7), run(10**8)
+    peak = max(short.megabytes, long.megabytes)
+    yield verdict(
+        f"{architecture}: 10⁸ samples in {long.megabytes:.0f} MB, and 10⁷ in {short.megabytes:.0f} MB "
+        f"(goal: under {MOST_MEGABYTES})",
+        peak < MOST_MEGABYTES,
+    )
+    each = (long.seconds - start_up.seconds) / (10**8 - BLOCK)
+    growth = long.seconds / short.seconds
+    yield verdict(
+        f"{architecture}: 10⁸ samples take {growth:.1f} times as long as 10⁷, at {1e9 * each:.0f} ns each "
+        f"after {start_up.seconds:.1f} s to start (goal: at most {10 * MOST_GROWTH:g} times)",
+        growth <= 10 * MOST_GROWTH,
     )
 
 
-def long_records(folder: Path, architecture: str) -> bool:
-    calibrate_file(folder, 1 << 18, architecture)  # Compiles the model, if that is still to do.
-    start_up, _ = calibrate_file(folder, 1 << 18, architecture)
-    print(f"\n{architecture}, after {start_up:.1f} s to start")
-    print(f"{'samples':>12}{'CPU (s)':>10}{'ns each':>10}{'peak (MB)':>11}")
-    each, peaks = [], []
-    for samples in (10**7, 10**8):
-        seconds, megabytes = calibrate_file(folder, samples, architecture)
-        each.append(seconds / samples)
-        peaks.append(megabytes)
-        print(
-            f"{samples:>12,}{seconds:>10.1f}{1e9 * (seconds - start_up) / samples:>10.0f}{megabytes:>11.0f}"
+def limits(folder: Path) -> Iterator[bool]:
+    """The files are sparse, so they take no room."""
+    absent = min(calibrate(folder / "absent.txt").seconds for _ in range(3))
+    for name, size, flags in (("huge.txt", 2**30 + 1, []), ("huge.bin", 10**10 + 1, ["--file-type=int8"])):
+        with (folder / name).open("wb") as file:
+            file.write(b"1\n" * 10000)
+            file.truncate(size)
+        run = min(calibrate(folder / name, *flags) for _ in range(3))
+        yield verdict(
+            f"{name}, of {size:,} bytes: exit status {run.status} in {run.seconds / absent:.2f} times "
+            f"the time that a missing file takes (goal: 2, in at most {MOST_REFUSAL_RATIO})",
+            run.status == 2 and run.seconds <= MOST_REFUSAL_RATIO * absent,
         )
-    return max(peaks) < MOST_MEGABYTES and each[1] <= MOST_GROWTH * each[0]
-
-
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=("text", "adaptive-fir", "derivative"))
-    only = parser.parse_args().only
-    met = []
-    with tempfile.TemporaryDirectory() as folder:
-        # A child's peak memory starts from its parent's, so the text, which takes much, comes last.
-        for architecture in ("adaptive-fir", "derivative"):
-            if only in (None, architecture):
-                met.append(long_records(Path(folder), architecture))
-        if only in (None, "text"):
-            met.append(text_ratios(Path(folder)))
-    return 0 if all(met) else 1
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    with tempfile.TemporaryDirectory() as scratch:
+        # A child's peak memory starts from its parent's, so the text, which takes much, comes last.
+        sections = (update_wrapper(partial(job, Path(scratch)), job) for job in (long_records, limits, text))
+        run_sections(__doc__, *sections)

@@ -101,6 +101,8 @@ CODE_TEXTS = {
     "json": json.dumps({"bits": 12, "samples": CODES.tolist()}, indent=2),
     "c array": "const int16_t x[256] = {\n" + rows("  {v},") + "};\n",
     "named as if time": "time_interleaved\n" + rows("{v}"),
+    "spelt dates": rows('1 Mar 2024 10:00:00.{i:03d},{v},"ok, really"'),
+    "empty cell in the title": 'Run 7 report\n""\ncode\n' + rows("{v}"),
     "labelled": "Bits: 12\n" + rows("ADC: {v}"),
     "dates below a setting": "Bits,12\n" + rows("2024-03-01 10:00:00.{i:03d},{v}"),
     "beside a narrow bus": "state[1:0],adc[11:0]\n" + "".join(f"{v % 4},{v}\n" for v in CODES),

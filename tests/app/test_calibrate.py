@@ -116,9 +116,18 @@ def test_each_output_format_is_exact(tmp_path, name):
     assert values.dtype == np.float64 and values.tolist() == result.corrected.tolist()
 
 
-@pytest.mark.parametrize("engine", ["icarus", "verilator"])
-def test_the_verilog_gives_the_models_output(engine):
-    model, verilog = (calibrate(SHORT[:1001], QUICK, engine=name, repeat=2) for name in ("model", engine))
+@pytest.mark.parametrize(
+    ("engine", "config", "samples"),
+    [
+        ("icarus", QUICK.replace(lanes=2), 501),
+        ("verilator", Config(architecture="derivative", channels=4, lanes=4), 20001),
+    ],
+)
+def test_the_verilog_gives_the_models_output(engine, config, samples):
+    model, verilog = (
+        calibrate(RECORD[1 : samples + 1], config, engine=name, repeat=2, first_channel=1)
+        for name in ("model", engine)
+    )
     assert verilog.corrected.tolist() == model.corrected.tolist()
     assert verilog.to_json() == model.to_json() and model.estimates.skew[1] != 0
 
@@ -131,6 +140,27 @@ def test_json_and_a_saved_calibration_that_starts_a_later_run(run):
     second = json.loads(run("record.txt --calibration saved.json --freeze --out out.npy --json")[1])
     assert second["estimates"]["skew"] == pytest.approx(first["estimates"]["skew"], abs=1e-7)
     assert tiadc.measure_tone(np.load("out.npy")[100:1100]).sndr_db > 59
+
+
+def test_a_derivative_calibration_from_volts_holds_for_the_same_converters_codes(tmp_path):
+    converter = Converter(
+        channels=4, skew=(0.01, -0.02, 0), gain=(0.02, 0, -0.01), offset=(4, -3, 9), noise=0.3
+    )
+    config, saved = Config(architecture="derivative", channels=4), tmp_path / "saved.json"
+    volts = converter.convert(Tone(0.2113, 0.9), 1 << 17) * 0.002 + 1.5
+    assert "--file-zero" in calibrate(volts, config, save_calibration=saved).warnings[-1]
+    assert calibrate(volts, config, save_calibration=saved, file_zero=1.5).warnings == ()
+    other = Tone(0.3371, 0.9)
+    result = calibrate(converter.convert(other, 4096), config.replace(calibration=saved), freeze=True)
+    matched = tiadc.measure_tone(converter.matched().convert(other, 4096))
+    assert result.after.sndr_db == pytest.approx(matched.sndr_db, abs=1)
+
+
+def test_it_says_what_the_core_left_alone_and_when_repeats_can_mislead():
+    quiet = calibrate(np.zeros(8192, int), Config(architecture="derivative"))
+    assert "no cause to move its estimates of skew, gain, offset" in quiet.notes[-1]
+    jumps = [calibrate(RECORD[:samples], QUICK, repeat=2).warnings for samples in (9000, 10000)]
+    assert [any("jumps" in warning for warning in warnings) for warnings in jumps] == [True, False]
 
 
 def test_the_text_states_inferences_and_warnings_go_to_standard_error(run):

@@ -172,6 +172,8 @@ def test_files_interleave_and_the_first_may_be_longer(tmp_path):
     assert capture.read(5, 11).tolist() == CODES[5:11].tolist()
     with pytest.raises(RecordError, match="lengths are 63, 63, 64, 64"):
         read_capture(paths[::-1])
+    with pytest.raises(RecordError, match="named twice"):
+        read_capture([paths[0], paths[0]])
 
 
 def test_a_valid_column_keeps_its_rows(read):

@@ -3,8 +3,9 @@
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -87,6 +88,10 @@ def infer_radix(cells: Sequence[str], width: int | None = None) -> int | None:
     return 10
 
 
+def _with_comma(cell: str) -> float:
+    return float(cell.replace(".", "!").replace(",", "."))
+
+
 @dataclass(frozen=True)
 class Notation:
     """How one column writes its numbers."""
@@ -97,6 +102,13 @@ class Notation:
     """The user named the decimal mark, so the other mark can only group thousands."""
     whole: bool = False
     """Every cell must be an integer, and may be too long for a float."""
+
+    @property
+    def converter(self) -> Callable[[str], float] | None:
+        """What `numpy.loadtxt` needs to read such a cell, if it cannot by itself."""
+        if self.radix != 10:
+            return partial(int, base=self.radix)
+        return _with_comma if self.decimal_mark == "," else None
 
     def parse(self, cells: list[str]) -> tuple[Array, Array | None]:
         """The values, with zero in place of a bad cell, and the faults if there are any."""
@@ -118,9 +130,7 @@ class Notation:
         if self.radix != 10 or self.whole:
             radix = self.radix
             return self._array([int(cell, radix) for cell in cells])
-        if self.decimal_mark == ",":
-            cells = "\n".join(cells).replace(".", "!").replace(",", ".").split("\n")
-        values = np.fromiter(map(float, cells), np.float64, len(cells))
+        values = np.fromiter(map(self.converter or float, cells), np.float64, len(cells))
         if not np.isfinite(values).all():
             raise ValueError
         return values
@@ -142,9 +152,7 @@ class Notation:
         mark = grouped[1] if grouped else self.decimal_mark
         if grouped and mark != self.decimal_mark and (self.mark_is_certain or grouped[2] or mark in " '"):
             cell = cell.replace(mark, "")
-        if self.decimal_mark == ",":
-            cell = cell.replace(".", "!").replace(",", ".")
-        if not math.isfinite(value := float(cell)):
+        if not math.isfinite(value := (self.converter or float)(cell)):
             raise ValueError
         return value
 

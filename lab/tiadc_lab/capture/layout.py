@@ -63,10 +63,8 @@ class Body:
         """Whether `line` is a row, even a damaged one, rather than part of the heading."""
         fields = lines.tidy_fields(line, self.separator)
         first = min(self.samples)
-        if len(lines.split(line, self.separator)) <= max(self.samples):
+        if len(lines.split(line, self.separator)) <= max(self.samples) or len(fields) <= first:
             return False
-        if len(fields) <= first:
-            return line.strip() == '""'
         if len(fields) > 1 and all(
             len(field) == 1 and field.isalpha() and field not in "xX" for field in fields
         ):
@@ -125,7 +123,8 @@ def _rows_among(probes: list[str]) -> list[str]:
 
 def find_separator(rows: list[str]) -> str | None:
     def numeric_share(separator: str | None) -> float:
-        fields = [field for row in rows[-24:] for field in lines.tidy_fields(row, separator)[:64] if field]
+        # Each counts once, so that the day and the year of a date cannot outvote the samples.
+        fields = {field for row in rows[-24:] for field in lines.tidy_fields(row, separator)[:64] if field}
         return sum(cells.is_numeral(f) or cells.is_placeholder(f) for f in fields) / max(len(fields), 1)
 
     def is_regular(separator: str | None) -> bool:
@@ -177,9 +176,17 @@ def _comma_is_decimal(rows: list[str], above: str, options: FileOptions) -> bool
 
 
 def _first_row(text: str, start: int, body: Body) -> int | None:
+    empty = None
     for offset, line in islice(lines.walk(text, start), _MAX_HEADING_LINES):
-        if not lines.is_filler(line) and body.starts_at(line):
-            return offset
+        if lines.is_filler(line):
+            continue
+        # An empty cell is a missing sample right above the rows, but only a gap within the heading.
+        if line.strip() == '""' and body.fields == 1:
+            empty = offset if empty is None else empty
+        elif body.starts_at(line):
+            return offset if empty is None else empty
+        else:
+            empty = None
     return None
 
 

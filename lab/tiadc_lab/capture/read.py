@@ -40,6 +40,8 @@ def read_capture(source: Source, **options: Unpack[FileOptions]) -> Capture:
         return source
     log, paths = Log(), _paths(source)
     name = ", ".join(path.name for path in paths) or "the array"
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise RecordError(f"{name}: the same file is named twice; give each lane's file once")
     choices = []
     for path in paths:
         with _naming(str(path)):

@@ -1,6 +1,7 @@
 """Turns a table's rows into columns of numbers."""
 
 import re
+import warnings
 from collections.abc import Iterator
 from itertools import islice, repeat
 from pathlib import Path
@@ -16,6 +17,7 @@ from tiadc_lab.errors import RecordError
 Parsed = dict[int, tuple[Array, Array | None]]
 
 _PIECE_CHARACTERS = 1 << 18
+_NO_COMMENT = re.compile(r"#(?:(?<=\S#)|(?<=[^\n]#)\S|N/A|[A-Z/0]+[!?])")
 _FORM = re.compile(r"[+-]?\d*([.,]\d*)?([eE][+-]?\d*)?")
 
 
@@ -30,37 +32,59 @@ def locate(text: str, layout: Layout, row: int, index: int) -> tuple[str, str]:
     return f"line {number}", cells.tidy(lines.split(line, layout.body.separator)[index])
 
 
-def parse_plain(path: Path, encoding: str, text: str, layout: Layout) -> Parsed | None:
-    """The quick way, for decimal rows with nothing odd in or below them. None if that does not hold."""
-    body = layout.body
-    # NumPy takes these extensions to mean compression.
-    if text[layout.stop :].strip() or path.suffix in (".gz", ".bz2", ".xz", ".lzma"):
-        return None
-    indices = list(body.samples)
+def _comment_marks(text: str, layout: Layout) -> list[str] | None:
+    """The marks that start comments among the rows, or None if a # may be a damaged sample instead."""
+    marks = [mark for mark in ("#", "//") if text.find(mark[0], layout.start, layout.stop) >= 0]
+    return None if "#" in marks and _NO_COMMENT.search(text, layout.start, layout.stop) else marks
+
+
+def parse_plain(
+    path: Path, encoding: str, text: str, layout: Layout, notations: dict[int, Notation]
+) -> Parsed | None:
+    """The quick way, through NumPy, for rows with nothing odd in them. None if that does not hold."""
+    body, indices = layout.body, list(notations)
     first_row = next(lines.walk(text, layout.start))[1]
     is_all_numbers = len(lines.split(first_row, body.separator)) == len(indices)
-    if body.separator is None and not is_all_numbers:
+    comments = _comment_marks(text, layout) if is_all_numbers else []
+    # NumPy takes these extensions to mean compression.
+    if comments is None or path.suffix in (".gz", ".bz2", ".xz", ".lzma"):
         return None
-    is_whole = all(map(cells.all_integers, body.samples.values()))
+    if (body.separator is None and not is_all_numbers) or any(n.whole for n in notations.values()):
+        return None
+    is_whole = all(
+        n.radix != 10 or (n.decimal_mark == "." and cells.all_integers(body.samples[index]))
+        for index, n in notations.items()
+    )
+    if not is_whole and any(notation.radix != 10 for notation in notations.values()):
+        return None
+    has_quotes = text.find('"', layout.start, layout.stop) >= 0
+    has_footer = bool(text[layout.stop :].strip())
+    line_count = text.count("\n", layout.start, layout.stop) + 1 if has_quotes or has_footer else None
+    converters = {index: notation.converter for index, notation in notations.items()}
     try:
-        table = np.loadtxt(
-            path.absolute(),
-            np.int64 if is_whole else np.float64,
-            comments=None,
-            delimiter=body.separator,
-            skiprows=lines.line_number(text, layout.start) - 1,
-            usecols=None if is_all_numbers else indices,
-            ndmin=2,
-            encoding=encoding,
-            quotechar='"',
-        )
-    except ValueError:
+        with warnings.catch_warnings(action="ignore"):
+            # Older versions of NumPy only warn as they cut a fraction down to an integer.
+            warnings.simplefilter("error", DeprecationWarning)
+            table = np.loadtxt(
+                path.absolute(),
+                np.int64 if is_whole else np.float64,
+                comments=comments or None,
+                delimiter=body.separator,
+                converters={index: convert for index, convert in converters.items() if convert},
+                skiprows=lines.line_number(text, layout.start) - 1,
+                max_rows=line_count if has_footer else None,
+                usecols=None if is_all_numbers else indices,
+                ndmin=2,
+                encoding=encoding,
+                quotechar='"' if has_quotes else None,
+            )
+    except (ValueError, OverflowError):
         return None
-    if text.find('"', layout.start) >= 0 and len(table) != text.count("\n", layout.start, layout.stop) + 1:
-        return None
-    # NumPy checks the rows' lengths only when it reads every column.
+    # A stray quote would join rows, and NumPy checks the rows' lengths only when it reads every column.
     mark = None if is_all_numbers else body.separator
-    if mark and text.count(mark, layout.start) != len(table) * first_row.count(mark):
+    if line_count not in (None, len(table)) or table.shape[1] != len(indices):
+        return None
+    if mark and text.count(mark, layout.start, layout.stop) != len(table) * first_row.count(mark):
         return None
     parsed: Parsed = {}
     for index, values in zip(indices, table.T, strict=True):

@@ -18,6 +18,8 @@ class Scale:
     bits: int
     """The narrowest core that holds the record at this scale."""
     highest_code: int
+    is_fitted: bool = False
+    """The zero or the step was chosen to suit this record, so another record may get others."""
 
     def to_codes(self, values: Array) -> Array:
         if self.step == 1 and values.dtype.kind == "i" and self.zero == int(self.zero):
@@ -45,4 +47,4 @@ def scale_for(coding: Coding, extent: Extent, core_bits: int) -> Scale:
 
     if coding.may_centre and bits_about(zero) > core_bits and abs(low + high) < 1e15 * step:
         zero += step * math.floor(((low + high) / 2 - zero) / step + 0.75)
-    return Scale(zero, step, bits_about(zero), top)
+    return Scale(zero, step, bits_about(zero), top, is_fitted=(zero, step) != (coding.zero, coding.step))

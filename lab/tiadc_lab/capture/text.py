@@ -39,11 +39,7 @@ def read_text(path: Path, encoding: str, options: FileOptions, log: Log) -> Tabl
     first_rows = text[layout.start : layout.start + 2000] if min(layout.body.samples) > 0 else ""
     heading = read_heading(text[start : layout.start], first_rows, layout.body)
     notations = _notations(path, layout, heading, options)
-    parsed = None
-    if text == original and all(
-        n.radix == 10 and n.decimal_mark == "." and not n.whole for n in notations.values()
-    ):
-        parsed = rows.parse_plain(path, encoding, text, layout)
+    parsed = rows.parse_plain(path, encoding, text, layout, notations) if text == original else None
     parsed = parsed or rows.parse_any(text, layout, notations, len(heading.names))
     rows.check_last_row(text, layout, notations[max(notations)].radix)
     columns = [

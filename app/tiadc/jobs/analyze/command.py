@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tiadc.jobs.calibrate.findings import fewest_to_repeat
+from tiadc.jobs.repeats import fewest_to_repeat
 from tiadc_lab.capture import Capture
 from tiadc_lab.diagnosis import Diagnosis
 from tiadc_lab.mismatch import Mismatch

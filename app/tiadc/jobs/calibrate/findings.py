@@ -1,16 +1,19 @@
 """Measures the record before and after the core, and says what deserves attention."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import NDArray
 
 from tiadc.jobs.calibrate.playback import Outcome, Playback
+from tiadc.jobs.repeats import fewest_to_repeat
 from tiadc_lab.capture import Capture
-from tiadc_lab.capture.scale import Scale
 from tiadc_lab.errors import RecordError
 from tiadc_lab.metrics import ToneMetrics
 from tiadc_lab.sinusoids import alias
 from tiadc_lab.spurs import measure_interleaved
 from tiadc_model.design.base import Design, band_edges
+from tiadc_model.design.calibration import Calibration
 from tiadc_model.design.config import ADAPTIVE_FIR
 
 Tones = tuple[ToneMetrics, ToneMetrics]
@@ -23,7 +26,7 @@ _MOVING_SHARE = 0.05
 _FLAG_WARNINGS = {
     "overflow": "some output samples saturated",
     "out_of_range": "an estimate met the end of its range, so part of the mismatch remains; "
-    "`tiadc analyze` shows how large it is, and --max-skew widens the range",
+    "`tiadc analyze` shows how large it is, and whether a wider --max-skew or --max-offset would hold it",
     "low_signal": "at the end there was too little signal to learn from, so the estimates were held",
 }
 
@@ -34,11 +37,6 @@ def measured_span(samples: int, design: Design) -> range:
     length = min(max(samples // 4, min(samples // 2, _ENOUGH_TO_MEASURE)), _MOST_MEASURED)
     start = max(samples - length, design.delay_samples)
     return range(start, stop) if start < stop else range(0)
-
-
-def fewest_to_repeat(channels: int) -> int:
-    """Where a repeated record starts again, the signal jumps. In a shorter one the jumps mislead the core."""
-    return 4096 * max(channels, 4)
 
 
 def measure(
@@ -53,11 +51,15 @@ def measure(
         return None
 
 
-def scale_notes(capture: Capture, scale: Scale, design: Design) -> list[str]:
-    if (scale.zero, scale.step) == (0, 1):
-        return []
-    rounded = "" if capture.step else f", rounded to --bits {design.config.bits}"
-    return [f"the core's code is (value − {scale.zero:.6g}) / {scale.step:.6g}{rounded}"]
+def notes_for(playback: Playback, outcome: Outcome, freeze: bool) -> Iterator[str]:
+    scale = playback.scale
+    if (scale.zero, scale.step) != (0, 1):
+        rounded = "" if playback.capture.step else f", rounded to --bits {playback.design.config.bits}"
+        yield f"the core's code is (value − {scale.zero:.6g}) / {scale.step:.6g}{rounded}"
+    first, *later = (calibration.to_json() for calibration in outcome.history.values())
+    unmoved = [kind for kind in first if all(estimates[kind] == first[kind] for estimates in later)]
+    if unmoved and not freeze:
+        yield f"the core found no cause to move its estimates of {', '.join(unmoved)}"
 
 
 def _is_still_moving(outcome: Outcome) -> bool:
@@ -66,29 +68,43 @@ def _is_still_moving(outcome: Outcome) -> bool:
     return len(later) > 0 and bool(abs(later.mean() - earlier.mean()) > _MOVING_SHARE * abs(later.mean()))
 
 
-def warnings_for(playback: Playback, outcome: Outcome, tones: Tones | None, freeze: bool) -> list[str]:
-    config = playback.design.config
-    found = [text for flag, text in _FLAG_WARNINGS.items() if flag in outcome.flags]
-    if not freeze and not {"out_of_range", "low_signal"} & set(outcome.flags):
-        if config.architecture == ADAPTIVE_FIR:
+def warnings_for(playback: Playback, outcome: Outcome, tones: Tones | None, freeze: bool) -> Iterator[str]:
+    # A frozen core has no use for signal.
+    flags = set(outcome.flags) - ({"low_signal"} if freeze else set())
+    yield from (text for flag, text in _FLAG_WARNINGS.items() if flag in flags)
+    if not freeze and not {"out_of_range", "low_signal"} & flags:
+        if playback.design.config.architecture == ADAPTIVE_FIR:
             if _is_still_moving(outcome):
-                found.append("the estimate was still moving at the end; try --repeat, or another --mu-shift")
-        elif "settled" not in outcome.flags:
-            found.append("the core had not settled by the end; --repeat gives it longer")
+                yield "the estimate was still moving at the end; try --repeat, or another --mu-shift"
+        elif "settled" not in flags:
+            yield "the core had not settled by the end; a longer record or --repeat gives it more time"
     if tones:
-        before, after = tones
-        low, high = band_edges(config)
-        if config.taps is None and not low <= before.frequency <= high + 1e-3:
-            found.append(
-                f"the tone, at {before.frequency:.4f} fs, is outside the band of {low:g} to {high:g} fs "
-                "that the filter is sized for; see --bandwidth"
-            )
-        jumps = playback.repeat > 1 and alias(before.frequency * playback.earlier_pass) > _SEAMLESS_CYCLES
-        if jumps and not freeze and playback.earlier_pass < fewest_to_repeat(config.channels):
-            found.append(
-                "the tone jumps wherever this short record starts again, which can mislead the core; "
-                "take a longer record, or a whole number of cycles"
-            )
-        if after.sndr_db < before.sndr_db - _WORSE_DB:
-            found.append("the output is worse than the input; check --channels, --zone and the lanes' order")
-    return found
+        yield from _tone_warnings(playback, *tones, freeze)
+
+
+def _tone_warnings(
+    playback: Playback, before: ToneMetrics, after: ToneMetrics, freeze: bool
+) -> Iterator[str]:
+    config = playback.design.config
+    low, high = band_edges(config)
+    if config.taps is None and not low - 1e-3 <= before.frequency <= high + 1e-3:
+        yield (
+            f"the tone, at {before.frequency:.4f} fs, is outside the band of {low:g} to {high:g} fs "
+            "that the filter is sized for; see --bandwidth"
+        )
+    jumps = playback.repeat > 1 and alias(before.frequency * playback.earlier_pass) > _SEAMLESS_CYCLES
+    if jumps and not freeze and playback.earlier_pass < fewest_to_repeat(config.channels):
+        yield (
+            "the tone jumps wherever this short record starts again, which can mislead the core; "
+            "take a longer record, or a whole number of cycles"
+        )
+    if after.sndr_db < before.sndr_db - _WORSE_DB:
+        yield "the output is worse than the input; check --channels, --zone and the lanes' order"
+
+
+def warnings_for_saving(playback: Playback, calibration: Calibration) -> Iterator[str]:
+    if playback.scale.is_fitted and any(calibration.offset):
+        yield (
+            "the saved offsets are in codes that were scaled or centred to fit this record; "
+            "give --file-step and --file-zero to make them hold for other records"
+        )

@@ -78,11 +78,12 @@ def calibrate(
             corrected=kept if len(kept) == capture.samples else None,
             capture=capture,
             sample_rate=design.config.sample_rate or capture.sample_rate,
-            notes=(*capture.notes, *findings.scale_notes(capture, playback.scale, design)),
+            notes=(*capture.notes, *findings.notes_for(playback, outcome, freeze)),
             warnings=(
                 *capture.warnings,
                 *design.warnings,
                 *findings.warnings_for(playback, outcome, tones, freeze),
+                *(findings.warnings_for_saving(playback, calibration) if save_calibration else ()),
             ),
         )
         if save_calibration is not None:
@@ -121,6 +122,7 @@ def _page(
     estimates = result.estimates.to_json()
     history = [Estimates.of(point, playback.scale.step).to_json() for point in outcome.history.values()]
     span = result.measured
+    options = ", ".join(f"{name} = {value}" for name, value in playback.design.config.chosen.items())
     return calibration_page(
         name=result.capture.name,
         before=before,
@@ -134,7 +136,8 @@ def _page(
         notes=[
             f"{result.samples:,} samples; those from {span.start:,} up to {span.stop:,} are measured",
             *result.notes,
-            f"core: {playback.design.config!r}, with --repeat {playback.repeat}",
+            f"core: {options or 'the default'}",
+            f"passes: {playback.repeat:,}",
             f"flags: {', '.join(result.flags) or 'none'}",
         ],
         warnings=result.warnings,

@@ -15,13 +15,13 @@ from tiadc_model.design.calibration import Calibration
 class Estimates:
     """By channel, against channel 0, with offset in the file's units. Empty where not estimated."""
 
-    skew: tuple[float, ...]
-    gain: tuple[float, ...]
     offset: tuple[float, ...]
+    gain: tuple[float, ...]
+    skew: tuple[float, ...]
 
     @classmethod
     def of(cls, calibration: Calibration, step: float) -> "Estimates":
-        return cls(calibration.skew, calibration.gain, tuple(step * codes for codes in calibration.offset))
+        return cls(tuple(step * codes for codes in calibration.offset), calibration.gain, calibration.skew)
 
     def to_json(self) -> dict[str, list[float]]:
         return {kind: list(values) for kind, values in vars(self).items() if values}
