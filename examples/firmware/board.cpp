@@ -4,7 +4,6 @@
 #include <cmath>
 #include <complex>
 #include <cstring>
-#include <memory>
 
 #include "Vtop.h"
 #include "board.h"
@@ -18,7 +17,7 @@ constexpr double kRadians = 2 * 3.14159265358979323846 * kCycles / kRecord;
 constexpr double kAmplitude = 0.9 * (1 << (TIADC_CORE_BITS - 1));
 constexpr int kInputBytes = TIADC_CORE_INPUT_SLOT_BITS / 8, kOutputBytes = TIADC_CORE_OUTPUT_SLOT_BITS / 8;
 
-std::unique_ptr<Vtop> core;
+Vtop* core;
 bool converting;
 long sent, received, now;
 double record[kRecord];
@@ -66,8 +65,8 @@ void bus_clock_with_handshakes() {
 
 void board_power_cycle() {
     Verilated::randReset(2);
-    core.reset();
-    core = std::make_unique<Vtop>();
+    delete core;
+    core = new Vtop;
     converting = false;
     core->s_axi_awvalid = core->s_axi_wvalid = core->s_axi_arvalid = 0;
     core->s_axi_bready = core->s_axi_rready = 1;

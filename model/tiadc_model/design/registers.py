@@ -80,8 +80,8 @@ FLAGS = Register(
     (
         Field("overflow", 0, 1, "An output sample saturated. Stays set until cleared."),
         Field("out_of_range", 1, 1, "An estimate or a load met its limit. Stays set until cleared."),
-        Field("low_signal", 2, 1, "There is too little signal to learn from."),
-        Field("settled", 3, 1, "The estimates have settled."),
+        Field("low_signal", 2, 1, "There is too little signal to learn from; derivative only."),
+        Field("settled", 3, 1, "The estimates have settled; derivative only."),
     ),
 )
 COMMAND = Register(

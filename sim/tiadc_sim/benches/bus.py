@@ -12,7 +12,7 @@ from tiadc_model.design.registers import COMMAND, CONTROL, ESTIMATE, FLAGS, STAT
 
 from .bus_rig import ALL_BYTES, OKAY, SLVERR, Rig, expect
 from .bus_traffic import Traffic
-from .scoreboard import read
+from .pins import read
 
 _test = cocotb.test(timeout_time=400, timeout_unit="us")
 _FAST_SAMPLES, _ALIKE, _SLOW_SAMPLES = (4_300, 10_000), (10_000, 9_700), (37_100, 5_000)

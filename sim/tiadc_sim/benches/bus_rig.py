@@ -17,7 +17,8 @@ from tiadc_model.design.bus import Response
 
 from ..ports import rows
 from ..stimulus import regression
-from .scoreboard import Scoreboard, read
+from .pins import read
+from .scoreboard import Scoreboard
 from .setting import config_under_test, seed_under_test
 
 ALL_BYTES = 0b1111

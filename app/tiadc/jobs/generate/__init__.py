@@ -3,7 +3,7 @@
 import json
 import shutil
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -50,7 +50,8 @@ def generate(config: Config, out: PathLike, *, inputs: Iterable[PathLike] = ()) 
             f"{folder / CONFIG} is this command's input, and these options would overwrite it; "
             "put them in that file, or choose another --out"
         )
-    design, earlier = derive(config), listed_files(folder)
+    # A design is shared by equal configurations, which may differ in the defaults that they name.
+    design, earlier = replace(derive(config), config=config), listed_files(folder)
     files = contents(design)
     files[CONFIG] = (folder / CONFIG).read_bytes() if in_place else config.to_toml().encode()
     manifest = describe(design, files)

@@ -18,6 +18,7 @@ from tiadc_model.design.registers import (
 )
 from tiadc_model.model import Model, Outputs
 from tiadc_sim.ports import rows
+from tiadc_sim.response import model_response
 from tiadc_sim.stimulus import regression
 
 Row = dict[str, int]
@@ -124,10 +125,10 @@ class _Firmware:
 
 
 def vectors_of(design: Design) -> Vectors:
-    stimulus, stream = rows(regression(design, seed=1)), design.stream_ports[1:]
+    stimulus, stream = regression(design, seed=1), design.stream_ports[1:]
     if has_bus(design):
         firmware = _Firmware(design)
-        firmware.play(stimulus)
+        firmware.play(rows(stimulus))
         return Vectors(stream + _ACCESS, firmware.rows)
-    model = Model(design.config)
-    return Vectors(stream + design.control_ports, [row | model.step(**row)._asdict() for row in stimulus])
+    clocks = zip(rows(stimulus), rows(model_response(design, stimulus)), strict=True)
+    return Vectors(stream + design.control_ports, [inputs | outputs for inputs, outputs in clocks])

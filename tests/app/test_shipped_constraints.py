@@ -1,0 +1,141 @@
+"""The constraints, run as Tcl and held against the netlist. benchmarks/constraints.py tries OpenSTA."""
+
+import json
+import re
+from collections import defaultdict
+from functools import cache
+
+import pytest
+
+from shipped_cores import CORES, run, shipped
+from tiadc_synth import yosys
+
+# Every timing command prints its words, and every query stands for its own patterns.
+RECORDER = """
+proc unknown {command args} {
+  if {[string match get_* $command]} { return [lindex $args end] }
+  puts [join [concat $command {*}$args] \\t]
+}
+source [lindex $argv 0]
+"""
+CLOCKS = ("clk", "s_axi_aclk")
+
+
+def commands(kind, ending, folder):
+    (folder / "recorder.tcl").write_text(RECORDER)
+    printed = run(folder, "tclsh", "recorder.tcl", shipped(kind).folder / f"{CORES[kind].name}{ending}")
+    return [line.split("\t") for line in printed.splitlines()]
+
+
+def after(words, flag):
+    return words[words.index(flag) + 1]
+
+
+def matching(pattern, names):
+    wildcard = re.escape(pattern).replace(r"\*", ".*").replace(r"\?", ".")
+    return {name for name in names if re.fullmatch(wildcard, name)}
+
+
+@cache
+def analysed(kind):
+    """Every register, and by the clock that takes them, those that cross, each with those that it feeds."""
+    core = shipped(kind)
+    script = [
+        *yosys.elaborate(CORES[kind].name),
+        *yosys.FLATTEN,
+        "opt_clean",
+        "rename -wire -suffix _reg t:$dff",
+    ]
+    folder = yosys.run_yosys(core.verilog.read_text(), [*script, "write_json netlist.json"])
+    top = json.loads((folder / "netlist.json").read_text())["modules"][CORES[kind].name]
+    clocks = {top["ports"][clock]["bits"][0]: clock for clock in CLOCKS}
+
+    def bits(cell, direction):
+        ports = (port for port, way in cell["port_directions"].items() if way == direction and port != "CLK")
+        return [bit for port in ports for bit in cell["connections"][port]]
+
+    cells = top["cells"]
+    driver = {bit: name for name, cell in cells.items() for bit in bits(cell, "output")}
+    clock_of = {
+        name: clocks[cell["connections"]["CLK"][0]] for name, cell in cells.items() if cell["type"] == "$dff"
+    }
+
+    @cache
+    def feeding(name):
+        sources = {driver[bit] for bit in bits(cells[name], "input") if bit in driver}
+        return frozenset().union(*({source} if source in clock_of else feeding(source) for source in sources))
+
+    found = {clock: defaultdict(set) for clock in CLOCKS}
+    for sink, clock in clock_of.items():
+        for source in feeding(sink):
+            if clock_of[source] != clock:
+                found[clock][source].add(sink)
+    return list(clock_of), found
+
+
+def crossings(kind):
+    return analysed(kind)[1]
+
+
+@pytest.mark.parametrize("kind", ["paper-bus", "derivative-bus"])
+def test_only_synchronisers_and_the_two_held_words_cross(kind):
+    held = {
+        "crossing.to_sample_access_reg": "crossing.arrived_reg",
+        "crossing.to_bus_answer_reg": "slave.s_axi_rdata_reg",
+    }
+    paths = {**crossings(kind)["clk"], **crossings(kind)["s_axi_aclk"]}
+    assert len(paths) == 7
+    for source, (sink,) in paths.items():
+        assert sink == held[source] if source in held else sink.endswith("_sync.synchroniser_1_reg")
+
+
+def test_the_crossing_sdc_names_just_the_registers_that_cross(tmp_path):
+    found = crossings("paper-bus")
+    everything = {f"tiadc_core_instance.{name}" for name in analysed("paper-bus")[0]}
+    lines = commands("paper-bus", "_crossing.sdc", tmp_path)
+    assert sorted((words[0], after(words, "-to")) for words in lines) == [
+        (command, clock) for command in ("set_false_path", "set_max_delay") for clock in CLOCKS
+    ]
+    for words in lines:
+        named = matching(after(words, "-from"), everything)
+        assert named == {f"tiadc_core_instance.{name}" for name in found[after(words, "-to")]}
+        assert words[1] in ("-hold", {"clk": "3.333", "s_axi_aclk": "10.0"}[after(words, "-to")])
+
+
+def test_the_crossing_xdc_names_them_too(tmp_path):
+    leaves = {
+        clock: {name.split(".")[-1] for name in paths} for clock, paths in crossings("paper-bus").items()
+    }
+    everything = {name.split(".")[-1] for name in analysed("paper-bus")[0]}
+    *delays, marking = commands("paper-bus", "_crossing.xdc", tmp_path)
+    for words, (sink, source) in zip(delays, (CLOCKS, CLOCKS[::-1]), strict=True):
+        assert matching(after(words, "-from"), everything) == leaves[sink]
+        # The clock, and the period, are those of the registers that cross the other way.
+        assert matching(after(words, "-to"), everything) == matching(words[1], everything) == leaves[source]
+    assert matching(marking[-1], everything) == {"synchroniser_1_reg", "synchroniser_2_reg"}
+
+
+@pytest.mark.parametrize("ending", [".sdc", ".xdc"])
+@pytest.mark.parametrize(("kind", "period"), [("paper-bus", 3.333), ("derivative-ports", 10)])
+def test_every_port_is_timed_against_its_own_clock(kind, period, ending, tmp_path):
+    lines, periods = commands(kind, ending, tmp_path), {"clk": period, "s_axi_aclk": 10}
+    ports = {
+        port["name"] + "[*]" * (port["bits"] > 1): port["direction"]
+        for port in shipped(kind).manifest["ports"]
+    }
+    created = {words[-1]: float(after(words, "-period")) for words in lines if words[0] == "create_clock"}
+    assert created == {clock: periods[clock] for clock in CLOCKS if clock in ports}
+    for bound, share in (("-max", 0.3), ("-min", 0)):
+        timed = {
+            port: (words[0], after(words, "-clock"), float(after(words, bound)))
+            for words in lines
+            if bound in words
+            for port in words[5:]
+        }
+        clock_of = {port: CLOCKS[port.startswith("s_axi_")] for port in ports.keys() - CLOCKS}
+        assert timed == {
+            port: (f"set_{ports[port]}_delay", clock, pytest.approx(share * periods[clock]))
+            for port, clock in clock_of.items()
+        }
+    limits = {after(words, "-to"): float(words[1]) for words in lines if words[0] == "set_max_delay"}
+    assert limits == (periods if len(created) == 2 else {})
