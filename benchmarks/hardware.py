@@ -7,11 +7,10 @@ transistors  the derivative core against the paper core, and its multipliers aga
 Results are cached by their Verilog. From a cold cache, `clock` takes about half an hour.
 """
 
-import argparse
 import math
 from collections.abc import Iterator
 
-from goals import finish, verdict
+from goals import run_sections, verdict
 
 import tiadc
 from tiadc_model.design import derive
@@ -83,10 +82,4 @@ def transistors() -> Iterator[bool]:
 
 
 if __name__ == "__main__":
-    sections = {section.__name__: section for section in (lanes, transistors, clock)}
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("sections", nargs="*", metavar="SECTION")
-    chosen = parser.parse_args().sections or sections
-    if unknown := [name for name in chosen if name not in sections]:
-        parser.error(f"there is no section {unknown[0]}; choose from {', '.join(sections)}")
-    finish(met for name in chosen for met in sections[name]())
+    run_sections(__doc__, lanes, transistors, clock)

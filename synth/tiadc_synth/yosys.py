@@ -23,6 +23,11 @@ def elaborate(top: str) -> tuple[str, ...]:
     return ("read_verilog core.v", f"hierarchy -check -top {top}", "proc -latches error")
 
 
+def abc() -> Path:
+    """The copy of ABC that comes with Yosys."""
+    return programs.find("yosys").resolve().with_name("yosys-abc")
+
+
 def save_statistics(name: str = "cells", options: str = "") -> str:
     return f"tee -q -o {name}.json stat -json {options}".strip()
 
