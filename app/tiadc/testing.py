@@ -34,6 +34,8 @@ def run(
     path = Path(tests)
     if path.suffix != ".py" or not path.is_file():
         raise ConfigError(f"{path} is not a Python file of cocotb tests")
+    if "." in path.stem or "," in path.stem:
+        raise ConfigError(f"cocotb cannot import {path.name}; take the dots and commas out of its name")
     if waves and out is None:
         raise ConfigError("waves need `out`, a folder to keep them in")
     check_run(simulator, seed)

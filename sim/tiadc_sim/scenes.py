@@ -107,6 +107,18 @@ class Scenes:
         ]
         return int(rng.choice([-1, 1]) * rng.choice(sizes))
 
+    def awkward_value(self, entry: Estimate) -> int:
+        """One bit from the limit, or a tie or one bit from a tie at some place. Random values all but never are."""
+        limit, rng = entry.limit << entry.window_shift, self.rng
+        if rng.random() < 0.25:
+            return int(rng.choice([-1, 1])) * limit ^ 1 << int(rng.integers(WINDOW.bits - 1))
+        place = int(rng.integers(limit.bit_length()))
+        if rng.random() < 0.7:
+            # Where the window's value is rounded to the word that corrects.
+            place = max(1, entry.window_shift or limit.bit_length() + 1 - self.design.estimate_bits) - 1
+        tie = (int(rng.integers(-limit, limit)) >> place | 1) << place
+        return tie | 1 << int(rng.integers(place + 1))
+
     def commands(self, clocks: Clocks) -> Clocks:
         """Works every control input at random, about once a frame."""
         rng, count, rate = self.rng, len(clocks), 1 / self.design.frame_beats

@@ -58,6 +58,7 @@ def long_run(design: Design, seed: int) -> Clocks:
         scenes.commands(scenes.beats(scenes.tone(commanded, scenes.errors(0.5)))),
         scenes.commands(scenes.beats(scenes.extremes(commanded))),
         *_worst_cases(scenes, 6),
+        *_awkward_loads(scenes, 1200 if design.has_mu else 200),
     ]
     for _ in range(12):
         # A reset on any clock of a frame, and a state that only it can have cleared.
@@ -114,6 +115,14 @@ def _worst_cases(scenes: Scenes, frames: int) -> Iterator[Clocks]:
         frozen["freeze"] = 1
         yield frozen
         yield scenes.idle(1, clear_flags=1)
+
+
+def _awkward_loads(scenes: Scenes, frames: int) -> Iterator[Clocks]:
+    for _ in range(frames):
+        loads = scenes.loads(scenes.awkward_value)
+        loads["clear_flags"] = 1
+        yield loads
+        yield scenes.beats(scenes.noise(scenes.frame))
 
 
 def _interrupted(scenes: Scenes, samples: int) -> Clocks:

@@ -7,6 +7,7 @@ from tiadc_model.design.bus import core_ports, has_bus
 
 from .benches.runner import Outcome, Playable, run_bench
 from .harness import Simulation
+from .mismatch import Mismatch
 from .ports import Clocks, controls_at_rest, rows
 from .response import model_response
 from .stimulus import long_run, regression
@@ -52,11 +53,15 @@ def run_core(
     )
 
 
-def run_long(design: Design, verilog: str, *, seed: int, folder: Path) -> list[Outcome]:
-    inputs, expected = _as_seen(design, long_run(design, seed))
-    # At this length, optimising would cost more than it saved.
+def compare_compiled(design: Design, verilog: str, inputs: Clocks, seed: int) -> Mismatch | None:
+    # At the regression's lengths, optimising would cost more than it saved.
     with Simulation("verilator", design, verilog, optimise="-O0") as simulation:
-        mismatch = simulation.compare(inputs, expected, seed)
+        return simulation.compare(*_as_seen(design, inputs), seed)
+
+
+def run_long(design: Design, verilog: str, *, seed: int, folder: Path) -> list[Outcome]:
+    inputs = long_run(design, seed)
+    mismatch = compare_compiled(design, verilog, inputs, seed)
     folder.mkdir(parents=True, exist_ok=True)
     log = folder.absolute() / "simulation.log"
     log.write_text(f"{mismatch or f'{len(inputs)} clocks equal the model (seed {seed})'}\n")

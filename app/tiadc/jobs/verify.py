@@ -5,6 +5,7 @@ import tempfile
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -110,16 +111,20 @@ def verify(
                 outcomes += run.result()
         return outcomes
 
-    scratch = Path(tempfile.mkdtemp(prefix="tiadc-verify-"))
-    if out is None and not waves:
-        result = VerifyResult(seed, tuple(run_in(scratch)), ())
-        if result.passed:
-            shutil.rmtree(scratch)
+    kept = Path(WAVES_FOLDER if out is None else out).absolute() if waves or out is not None else None
+    # A bad `out` is refused first. An error's log must outlast it, so the runs do not happen in the staging folder.
+    with whole_folder(kept) if kept else nullcontext() as staging:
+        scratch = Path(tempfile.mkdtemp(prefix="tiadc-verify-"))
+        try:
+            result = VerifyResult(seed, tuple(run_in(scratch)), ())
+        finally:
+            with suppress(OSError):
+                scratch.rmdir()
+        if staging:
+            shutil.copytree(scratch, staging, dirs_exist_ok=True)
+    if kept or result.passed:
+        shutil.rmtree(scratch)
+    if kept is None:
         return result
-    kept = Path(WAVES_FOLDER if out is None else out).absolute()
-    with whole_folder(kept) as staging:
-        outcomes = run_in(scratch)
-        shutil.copytree(scratch, staging, dirs_exist_ok=True)
-    shutil.rmtree(scratch)
-    moved = tuple(replace(outcome, log=kept / outcome.log.relative_to(scratch)) for outcome in outcomes)
-    return VerifyResult(seed, moved, tuple(kept / name / WAVES for name in dumping))
+    moved = (replace(outcome, log=kept / outcome.log.relative_to(scratch)) for outcome in result.outcomes)
+    return VerifyResult(seed, tuple(moved), tuple(kept / name / WAVES for name in dumping))

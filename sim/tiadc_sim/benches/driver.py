@@ -32,7 +32,10 @@ class Driver:
         for port in values.keys() - self.ports:
             raise ConfigError(f"this core has no input {port}; it has {', '.join(self.ports)}")
         for port, value in values.items():
-            getattr(self._dut, port).value = int(value)
+            handle = getattr(self._dut, port)
+            if not -(1 << len(handle) - 1) <= value < 1 << len(handle):
+                raise ConfigError(f"{value} does not fit the {len(handle)}-bit input {port}")
+            handle.value = int(value) % (1 << len(handle))
         await self._dut.clk.rising_edge
         await self._dut.clk.falling_edge
 

@@ -2,9 +2,10 @@
 """All of a core's blocks side by side in one module, so that they cost one build."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from amaranth import Module
@@ -17,7 +18,7 @@ from ..benches.runner import Outcome, Playable, run_bench
 from ..exported import cached_export
 from .script import Script
 
-_TOP = "tiadc_blocks"
+TOP = "tiadc_blocks"
 
 
 class _Rack(wiring.Component):
@@ -50,15 +51,29 @@ class _Rack(wiring.Component):
         return [(named(script.driven[clock]), named(script.expected[clock])) for clock in clocks]
 
 
+class BlockBenches(NamedTuple):
+    verilog: str
+    blocks: dict[str, wiring.Component]
+    scripts: dict[str, Playable]
+
+
+@lru_cache(maxsize=1)
+def block_benches(design: Design, seed: int) -> BlockBenches:
+    module = import_module(f"{__package__}.{design.config.package}")
+    scripts: dict[str, Script] = module.scripts(design, np.random.default_rng(seed))
+    rack = _Rack(scripts)
+    return BlockBenches(
+        cached_export("blocks", design, lambda: to_verilog(rack, TOP)),
+        {name: script.block for name, script in scripts.items()},
+        {name: rack.playable(script) for name, script in scripts.items()},
+    )
+
+
 def run_blocks(
     simulator: str, design: Design, *, seed: int, folder: Path, waves: bool = False
 ) -> list[Outcome]:
-    scripts = import_module(f"{__package__}.{design.config.package}").scripts(
-        design, np.random.default_rng(seed)
-    )
-    rack = _Rack(scripts)
-    verilog = cached_export("blocks", design, lambda: to_verilog(rack, _TOP))
-    playable = {f"block {name}": rack.playable(script) for name, script in scripts.items()}
+    verilog, _, scripts = block_benches(design, seed)
+    named = {f"block {name}": script for name, script in scripts.items()}
     return run_bench(
-        simulator, verilog, _TOP, [], design.config, seed=seed, folder=folder, waves=waves, scripts=playable
+        simulator, verilog, TOP, [], design.config, seed=seed, folder=folder, waves=waves, scripts=named
     )

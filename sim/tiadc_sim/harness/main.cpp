@@ -56,9 +56,9 @@ static void clock_once(Vtop& core, const Inputs& in, Outputs& out) {
 
 int main(int argc, char** argv) {
     VerilatedContext context;
-    context.commandArgs(argc, argv);
     context.randReset(2);
     context.randSeed(1);
+    context.commandArgs(argc, argv);
     Vtop core{&context};
     std::vector<Inputs> inputs;
     std::vector<Outputs> outputs;
