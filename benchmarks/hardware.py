@@ -10,9 +10,8 @@ Results are cached by their Verilog. From a cold cache, `clock` takes about half
 import math
 from collections.abc import Iterator
 
-from goals import run_sections, verdict
-
 import tiadc
+from goals import run_sections, verdict
 from tiadc_model.design import derive
 from tiadc_synth import ecp5
 

@@ -73,6 +73,8 @@ def place_and_route(
 def _run_nextpnr(netlist: Path, device: str, speed_grade: int, seed: int) -> Path:
     options = [f"--{device.removesuffix('f')}k", "--speed", str(speed_grade), "--seed", str(seed)]
     options += ["--out-of-context", "--freq", str(_AIM_MHZ), "--timing-allow-fail"]
+    # The default placer leaves the registers of outlying DSP blocks in the middle of the chip.
+    options += ["--placer", "static"]
 
     def build(folder: Path) -> None:
         # nextpnr runs as WebAssembly, which sees relative paths only and follows no links.
