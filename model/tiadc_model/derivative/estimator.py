@@ -15,12 +15,14 @@ from .looks import Looks, gather
 
 _SKEW, _GAIN, _OFFSET = 1 << SKEW, 1 << GAIN, 1 << OFFSET
 _OUT_OF_RANGE, _LOW_SIGNAL, _SETTLED = int(Flag.OUT_OF_RANGE), int(Flag.LOW_SIGNAL), int(Flag.SETTLED)
+_FOLLOW_UP, _QUICK, _BLOCK, _LONG = range(4)
 _PROGRESS = (
     "wait",  # Frames still to be ignored.
     "count",  # Frames in the short look.
     "blocks",  # Short looks in the long one.
     "hurry",  # The short look has just restarted.
     "suspect",  # It did so because a block raised an alarm.
+    "follow_up",  # It did so because gain or skew moved.
     "refining",  # The kinds that follow the long look's running mean.
     "spent",  # The kinds that have just moved, whose long sums are out of date.
     "clamped",  # The kinds whose last move met a limit.
@@ -33,9 +35,7 @@ class Estimator(NamedTuple):
     """One record of `_PROGRESS`."""
     looks: Looks
     judge: Judge
-    quick_threshold: int
-    block_threshold: int
-    long_threshold: int
+    thresholds: Samples
     low_power: int
     one_code: int
     window_frames: int
@@ -50,9 +50,7 @@ class Estimator(NamedTuple):
             progress=progress,
             looks=Looks.of(channels),
             judge=Judge.of(rules, channels),
-            quick_threshold=rules.thresholds[0],
-            block_threshold=rules.thresholds[1],
-            long_threshold=rules.thresholds[2],
+            thresholds=np.array(rules.thresholds, np.int64),
             low_power=design.detector.low_power,
             one_code=design.detector.one_code,
             window_frames=design.detector.order,
@@ -63,6 +61,7 @@ class Estimator(NamedTuple):
 @kernel
 def _restart(now: Any, flush: int, suspect: bool) -> None:
     now.wait, now.count, now.blocks, now.hurry, now.suspect, now.refining = flush, 0, 0, True, suspect, 0
+    now.follow_up = False
 
 
 @kernel
@@ -72,7 +71,7 @@ def _end_block(now: Any) -> None:
 
 
 @kernel
-def _ignore_silence(readings: Samples, one_code: int) -> None:
+def ignore_silence(readings: Samples, one_code: int) -> None:
     """Noise alone does not show the gains, and without dither an offset shows only to the nearest code."""
     for kind in range(KINDS):
         for channel in range(1, readings.shape[1]):
@@ -99,7 +98,7 @@ def _allow(now: Any, wanted: int, found: Findings, coupled: bool) -> tuple[int, 
 @kernel
 def _judge_long(estimator: Estimator, coupled: bool, estimates: Samples) -> tuple[int, bool]:
     now, looks = estimator.progress[0], estimator.looks
-    found = weigh(estimator.judge, looks.long, looks.block_spreads, estimator.long_threshold, estimates)
+    found = weigh(estimator.judge, looks.long, looks.block_spreads, estimator.thresholds[_LONG], estimates)
     # After evidence, the estimates follow the running mean, which wastes none of a noisy signal's readings.
     now.refining = found.evident | (now.refining & ~found.surprised)
     moves, refused, beyond = _allow(now, now.refining & found.large, found, coupled)
@@ -112,7 +111,7 @@ def _judge_long(estimator: Estimator, coupled: bool, estimates: Samples) -> tupl
 @kernel
 def _judge_short(estimator: Estimator, coupled: bool, estimates: Samples) -> tuple[int, bool]:
     now, looks = estimator.progress[0], estimator.looks
-    threshold = estimator.quick_threshold if now.hurry else estimator.block_threshold
+    threshold = estimator.thresholds[_FOLLOW_UP if now.follow_up else _QUICK if now.hurry else _BLOCK]
     found = weigh(estimator.judge, looks.short, looks.block_spreads, threshold, estimates)
     # A block may straddle a change of signal or of mismatch, so only a fresh look is believed.
     alarm = found.evident != 0 and not (now.hurry or now.suspect)
@@ -123,6 +122,7 @@ def _judge_short(estimator: Estimator, coupled: bool, estimates: Samples) -> tup
         now.wait, now.hurry, now.suspect, now.spent = estimator.flush, True, alarm, moves
     elif alarm or moves or refused:
         _restart(now, estimator.flush, alarm)
+    now.follow_up = (moves & ~_OFFSET) != 0
     return moves, beyond
 
 
@@ -142,7 +142,7 @@ def estimate(
         now.wait -= 1
     else:
         if now.low_frames == estimator.window_frames:
-            _ignore_silence(readings, estimator.one_code)
+            ignore_silence(readings, estimator.one_code)
         now.count += 1
         gather(estimator.looks, readings, now.count == 1, now.count == 1 and now.blocks == 0, now.spent)
         now.spent = 0

@@ -40,7 +40,7 @@ class Estimator(wiring.Component):
         # These change only as a frame is decided.
         self._wait = Signal(range(rules.flush + 1), init=rules.warm_up, name="waiting")
         self._count, self._blocks = Signal(range(BLOCK)), Signal(range(MOST_BLOCKS))
-        self._hurry, self._suspect = Signal(init=1), Signal()
+        self._hurry, self._suspect, self._follow_up = Signal(init=1), Signal(), Signal()
         self._refining, self._spent, self._clamped = Signal(KINDS), Signal(KINDS), Signal(KINDS)
 
     def elaborate(self, platform: object) -> Module:
@@ -69,6 +69,8 @@ class Estimator(wiring.Component):
             with m.Else():
                 m.d.sync += self._wait.eq(self._wait - 1)
             self._advance(m, offsets_alone)
+            with m.If(short | interrupted):
+                m.d.sync += self._follow_up.eq(moves[SKEW] | moves[GAIN])
             with m.If(disturbed):
                 self._restart(m, alarm, keeping_long=offsets_alone & ~refused)
         m.d.comb += [
@@ -99,8 +101,8 @@ class Estimator(wiring.Component):
 
     def _judge(self, m: Module, looks: Looks, long: Value, short: Value) -> Judge:
         m.submodules.judge = judge = Judge(self._design)
-        quick_threshold, block_threshold, long_threshold = self._design.rules.thresholds
-        threshold = Mux(long, long_threshold, Mux(self._hurry, quick_threshold, block_threshold))
+        follow_up, quick, block, longest = self._design.rules.thresholds
+        threshold = Mux(long, longest, Mux(self._follow_up, follow_up, Mux(self._hurry, quick, block)))
         wiring.connect(m, looks.o, judge.i)
         m.d.comb += [
             judge.start.eq(self.i.start),

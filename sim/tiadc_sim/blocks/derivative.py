@@ -17,6 +17,7 @@ from tiadc_rtl.derivative.notch import Notch
 from tiadc_rtl.derivative.window import Combs, Integrators
 
 from .derivative_estimator import estimator_script
+from .derivative_evidence import judge_script, looks_script
 from .script import FRAME, Rng, Script, Words, hard_words, stage_script
 from .shared import constant_fir_script, filled, span
 
@@ -157,6 +158,8 @@ def scripts(design: DerivativeDesign, rng: Rng) -> dict[str, Script]:
         "differentiator": constant_fir_script(last.slope_filter, design.lanes, rng),
         "deskew": _deskew(design, last, rng),
         "notch": _notch(design, rng),
+        "looks": looks_script(design, rng),
+        "judge": judge_script(design, rng),
         "estimator": estimator_script(design, rng),
     }
     found["integrators"], found["combs"] = _window(design, rng)

@@ -4,7 +4,7 @@
 import numpy as np
 
 from tiadc_model.derivative import judge, looks
-from tiadc_model.derivative.estimator import _ignore_silence
+from tiadc_model.derivative.estimator import ignore_silence
 from tiadc_model.design.derivative import DerivativeDesign
 from tiadc_model.design.derivative.ranges import GAIN, KINDS, OFFSET, SKEW, centred
 from tiadc_model.design.derivative.rules import BLOCK, LOG_BITS, OCTAVE, SHORT_SPREAD_BITS, SURPRISE_LOG
@@ -46,7 +46,7 @@ def looks_script(design: DerivativeDesign, rng: Rng) -> Script:
             script.drive(block.reading, word, after=turn)
 
         if silent:
-            _ignore_silence(readings, numbers.one_code)
+            ignore_silence(readings, numbers.one_code)
         looks.gather(model, readings, new_short, new_long, spent)
         look = model.long if long else model.short
         for turn, total in enumerate(_single_file(look.sums)):

@@ -33,9 +33,11 @@ LEAST_TILT_LOG = -8 * OCTAVE
 SURPRISE_LOG = (2 + tree_depth(BLOCK)) * OCTAVE
 """A block with four times the long look's mean spread is another signal, and ends refinement."""
 
-_STANDARD_ERRORS = {QUICK_LOOK: 10.5, BLOCK: 6.75, BLOCK * MOST_BLOCKS: 7.0}
-"""By a look's length. Noise passes these about once in 10⁵, 10⁶ and 10¹⁰ looks. A signal that changes
-part-way through a quick look cannot pass, and one that changes in a long look first alarms a block."""
+_STANDARD_ERRORS = (QUICK_LOOK, 5.0), (QUICK_LOOK, 10.5), (BLOCK, 6.75), (BLOCK * MOST_BLOCKS, 7.0)
+"""The frames and standard errors of a follow-up, a quick look, a block and a long look. Noise passes them
+about once in 10³, 10⁵, 10⁶ and 10¹⁰. A signal that changes part-way through a quick look cannot pass, and one
+that changes in a long look first alarms a block. A follow-up comes just after a step in gain or skew, which
+is sure to have left a remainder, and which was itself no more precise than this look is."""
 _TRUNCATED_SQUARES = 1.3
 """The mean ratio of a square to the half octave that stands for it."""
 
@@ -51,7 +53,7 @@ def spread_increments(fraction_bits: int) -> tuple[int, ...]:
 class Rules:
     ranges: tuple[Range, ...]
     thresholds: tuple[int, ...]
-    """The logarithm that sum / √spread must pass, for a quick look, a block and a long look."""
+    """The logarithm that sum / √spread must pass, for a follow-up, a quick look, a block and a long look."""
     step_logs: tuple[int, ...]
     """By kind, the logarithm of the factor from sum / normaliser to a step in words."""
     step_bits: int
@@ -78,7 +80,7 @@ class Rules:
         skew_log = skew + tilt_scale - (config.channels == 2)
         return cls(
             ranges=tuple(ranges),
-            thresholds=tuple(_threshold(detector, *rule) for rule in _STANDARD_ERRORS.items()),
+            thresholds=tuple(_threshold(detector, *rule) for rule in _STANDARD_ERRORS),
             step_logs=(skew_log * OCTAVE, (gain - 1) * OCTAVE, -MEAN_FRACTION_BITS * OCTAVE),
             step_bits=max(held.far + 2 * held.word.peak for held in ranges).bit_length() + 1,
             tilt_is_negative=config.zone % 2 == 1,

@@ -1,6 +1,7 @@
-"""Converters, signals and scores for the derivative core. benchmarks/derivative.py runs more of them."""
+"""Trials of the derivative core, in fixed point from reset. The tests run a few, and derivative.py many."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 
@@ -62,11 +63,22 @@ def tone(config, aliased, dbfs, rng):
     return Tone(frequency, 10 ** (dbfs / 20), rng.uniform(0, 2 * np.pi))
 
 
-def loss_db(model, converter, signal, after, start=0):
-    """Plays `after` samples and then scores some more, against a matched converter."""
-    output = model.process(converter.convert(signal, after + SCORED, start))[after:]
-    matched = converter.matched().convert(signal, SCORED, start + after - model.delay_samples)
-    return sndr_db(matched, signal.frequency) - sndr_db(output, signal.frequency)
+def matched_codes(converter, signal, start):
+    return converter.matched().convert(signal, SCORED, start)
+
+
+def levelled_codes(converter, signal, start):
+    """With no skew, and the true gains and offsets taken out. A channel of low gain keeps coarse steps."""
+    channel = (start + np.arange(SCORED)) % converter.channels
+    codes = replace(converter, skew=()).convert(signal, SCORED, start)
+    return (codes - np.take(converter.offset, channel)) / (1 + np.take(converter.gain, channel))
+
+
+def loss_db(model, converter, signal, after, start=0, reference=matched_codes, freeze=False):
+    """Plays `after` samples, and then scores some more."""
+    output = model.process(converter.convert(signal, after + SCORED, start), freeze=freeze)[after:]
+    ideal = reference(converter, signal, start + after - model.delay_samples)
+    return sndr_db(ideal, signal.frequency) - sndr_db(output, signal.frequency)
 
 
 def errors_left(model, converter):
@@ -130,23 +142,76 @@ def awkward_signals(config, rng):
     }
 
 
-def harm(config, signal, samples):
-    """The rms change, in codes, that the core makes to a matched converter's output."""
-    model, codes = (
-        Model(config),
-        Converter(bits=config.bits, channels=config.channels).convert(signal, samples),
-    )
-    change = (
-        model.process(codes)[model.delay_samples :] / 2**model.fraction_bits - codes[: -model.delay_samples]
-    )
-    return np.sqrt(np.mean(change**2))
+def _samples(config):
+    return SETTLING[config.channels, config.bits][1]
 
 
-def loss_after(config, converter, teacher, signal, samples, learning):
-    """Learns from a tone, plays `signal`, and then scores that tone again with the estimates frozen."""
+def tone_losses(config, rng, count):
+    return [
+        loss_db(Model(config), mismatched(config, rng), tone(config, aliased, dbfs, rng), _samples(config))
+        for aliased in frequencies(config, rng, count)
+        for dbfs in (-1, -20, rng.uniform(-20, -1))
+    ]
+
+
+def corner_losses(config, rng, most, tones):
+    """The louder tone is the largest that a channel with the most gain and offset does not clip."""
+    return [
+        loss_db(
+            Model(config),
+            converter,
+            tone(config, aliased, dbfs, rng),
+            4 * _samples(config),
+            0,
+            levelled_codes,
+        )
+        for converter in corners(config, rng, most)
+        for aliased, dbfs in zip(
+            rng.permutation(frequencies(config, rng, tones))[:tones], itertools.cycle([-3, -20])
+        )
+    ]
+
+
+def step_losses(config, rng, count, calm):
+    """After between `calm` and twice as many samples, the skews or the gains take new values."""
+    losses = []
+    for aliased, kind in zip(frequencies(config, rng, count), itertools.cycle(["skew", "gain"])):
+        model, before = Model(config), mismatched(config, rng)
+        signal, when = tone(config, aliased, rng.choice([-1, -20]), rng), int(rng.integers(calm, 2 * calm))
+        play(model, before, signal, when)
+        after = replace(before, **{kind: getattr(mismatched(config, rng), kind)})
+        losses.append(loss_db(model, after, signal, 4 * _samples(config), when))
+    return losses
+
+
+def harms(config, rng, samples):
+    """By signal: the rms change, in codes, that the core makes to a matched converter's output."""
+    found = {}
+    for name, signal in awkward_signals(config, rng).items():
+        model = Model(config)
+        codes = Converter(bits=config.bits, channels=config.channels).convert(signal, samples)
+        output = model.process(codes)[model.delay_samples :] / 2**model.fraction_bits
+        found[name] = np.sqrt(np.mean((output - codes[: len(output)]) ** 2))
+    return found
+
+
+def losses_after_awkward_signals(config, rng, samples):
+    """By signal: the core learns from a tone, hears that signal, and is scored on the tone again, frozen."""
+    found = {}
+    for name, signal in awkward_signals(config, rng).items():
+        model, converter, teacher = Model(config), mismatched(config, rng), tone(config, 0.412371, -1, rng)
+        learning = _samples(config) + int(rng.integers(1000)) * config.channels
+        play(model, converter, teacher, learning)
+        play(model, converter, signal, samples, learning)
+        found[name] = loss_db(model, converter, teacher, SCORED, freeze=True)
+    return found
+
+
+def wideband_errors(config, rng, samples):
+    """The skew and gain left after noise from 0 to 0.45 fs, from errors of 1 % each."""
+    skew, gain, offset = rng.choice([-0.01, 0.01], (3, config.channels - 1))
+    offset *= 2 ** (config.bits - 1)
+    converter = Converter(bits=config.bits, channels=config.channels, skew=skew, gain=gain, offset=offset)
     model = Model(config)
-    model.process(converter.convert(teacher, learning))
-    play(model, converter, signal, samples, learning)
-    output = model.process(converter.convert(teacher, 2 * SCORED), freeze=True)[SCORED:]
-    matched = converter.matched().convert(teacher, SCORED)
-    return sndr_db(matched, teacher.frequency) - sndr_db(output, teacher.frequency)
+    play(model, converter, Noise(0, 0.45, seed=int(rng.integers(2**31))), samples)
+    return errors_left(model, converter)

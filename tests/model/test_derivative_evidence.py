@@ -1,0 +1,91 @@
+"""The derivative core moves only on evidence, and its flags say why it does not."""
+
+import numpy as np
+import pytest
+
+import derivative_trials as trials
+from derivative_trials import core
+from tiadc import Converter, Model, Tone
+from tiadc_model.design import derive
+from tiadc_model.design.derivative.ranges import GAIN, OFFSET
+from tiadc_model.design.derivative.rules import BLOCK, MOST_BLOCKS
+
+TONE = Tone(0.171234, 0.7)
+
+
+@pytest.mark.parametrize("channels", [2, 4])
+def test_a_matched_converter_is_left_alone(channels):
+    harms = trials.harms(core(channels, 12), np.random.default_rng(1), 2**20)
+    assert len(harms) == 6
+    assert max(harms.values()) <= 0.5, harms
+
+
+@pytest.mark.parametrize("channels", [2, 4])
+def test_a_calibration_survives_awkward_signals(channels):
+    losses = trials.losses_after_awkward_signals(core(channels, 12), np.random.default_rng(1), 2**20)
+    assert max(losses.values()) <= 0.5, losses
+
+
+def test_the_flags_follow_the_signal():
+    model, converter = Model(core(2, 12)), Converter(bits=12, skew=0.01, gain=0.01, offset=9, noise=0.3)
+    model.process(converter.convert(TONE, 4096))
+    assert model.flags == ()
+    model.process(converter.convert(TONE, 2**16, 4096))
+    assert model.flags == ("settled",)
+    model.process(converter.convert(Tone(0.1, 0), 4096))
+    assert model.flags == ("low_signal",)
+
+
+@pytest.mark.parametrize(
+    ("errors", "kind", "held"),
+    [
+        ({"skew": 0.04}, "skew", 0.03 * 17 / 16),
+        ({"skew": 0.2}, "skew", 0),
+        ({"offset": 300}, "offset", 248),
+        ({"offset": 700}, "offset", 0),
+    ],
+)
+def test_an_error_just_out_of_range_is_clamped_and_one_far_out_is_refused(errors, kind, held):
+    model = Model(core(2, 12))
+    model.process(Converter(bits=12, **errors).convert(Tone(0.171234, 0.5), 2**16))
+    assert "out_of_range" in model.flags
+    assert getattr(model.estimates, kind)[1] == pytest.approx(held, rel=0.01)
+
+
+@pytest.mark.parametrize("channels", [2, 4, 8])
+def test_frozen_every_lane_count_gives_the_same_samples(channels):
+    errors = np.linspace(-0.01, 0.02, channels - 1)
+    initial = {"initial_skew": errors, "initial_gain": -errors, "initial_offset": 500 * errors}
+    codes, outputs = np.random.default_rng(1).integers(-2048, 2048, 4096), []
+    for lanes in (1, 2, 4, 8, 16):
+        model = Model(core(channels, 12, lanes=lanes, **initial))
+        outputs.append(model.process(codes, freeze=True)[model.delay_samples :][:3000])
+    assert not np.array_equal(outputs[0], codes[:3000] << 3)
+    assert all(np.array_equal(outputs[0], output) for output in outputs[1:])
+
+
+@pytest.mark.parametrize(("channels", "bits"), [(2, 6), (2, 16), (8, 16)])
+def test_the_hardest_inputs_keep_every_reading_in_its_word(channels, bits):
+    """The looks' sums are that word, plus a bit for each doubling of their frames."""
+    config, half = core(channels, bits), 2 ** (bits - 1)
+    limit, rng = 2 ** (derive(config).detector.reading_bits - 1), np.random.default_rng(1)
+    # Four rows of one sign and four of the other pass the notch at nearly its highest gain.
+    rows = np.resize(np.repeat([1, -1], 4), 8192 // channels)[:, None]
+    for pattern in rng.choice([-1, 0, 1], (12, channels)):
+        codes = np.clip(half * rows * pattern, -half, half - 1).ravel()
+        trace = Model(config).process(codes, freeze=True, trace=True).signals
+        squares = trace["notched"][-1024:].reshape(-1, channels).astype(float) ** 2
+        detector = derive(config).detector
+        wanted = (squares.mean(axis=0)[1:] - squares[:, 0].mean()) * 2.0 ** (5 - detector.product_shift)
+        assert np.abs(trace["readings"]).max() < limit
+        assert trace["readings"][-1, GAIN, 1:] == pytest.approx(wanted, abs=64)
+
+
+def test_the_longest_look_starts_again_before_its_sums_can_overflow():
+    model = Model(core(2, 10))
+    silence = np.zeros(BLOCK * model.frame_samples * 61, np.int32)
+    looks, longest = model._stream._corrector.state.estimator.looks, 0
+    for _ in range(2 * MOST_BLOCKS // 61 + 1):
+        model.process(silence)
+        longest = max(longest, looks.long.sums[OFFSET, 0])
+    assert 0.9 * BLOCK * MOST_BLOCKS < longest < BLOCK * MOST_BLOCKS

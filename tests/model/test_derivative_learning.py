@@ -1,0 +1,82 @@
+"""The derivative core finds its estimates from reset, with nothing to tune."""
+
+import numpy as np
+import pytest
+
+import derivative_trials as trials
+from derivative_trials import SETTLING, core
+from tiadc import Model, measure_tone
+from tiadc_model.design import derive
+from tiadc_sim.engines import open_engine
+
+each_row = pytest.mark.parametrize(("channels", "bits"), SETTLING)
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(1)
+
+
+@each_row
+@pytest.mark.parametrize("lanes", [1, 16])
+def test_tones_settle_in_time(channels, bits, lanes, rng):
+    assert max(trials.tone_losses(core(channels, bits, lanes=lanes), rng, 4)) <= SETTLING[channels, bits][0]
+
+
+@pytest.mark.parametrize("zone", [2, 3, 4])
+@pytest.mark.parametrize(("channels", "bits"), [(2, 12), (4, 12)])
+def test_tones_settle_in_every_zone(channels, bits, zone, rng):
+    assert max(trials.tone_losses(core(channels, bits, zone=zone), rng, 2)) <= SETTLING[channels, bits][0]
+
+
+@each_row
+def test_it_converges_from_the_corners_of_its_ranges(channels, bits, rng):
+    assert max(trials.corner_losses(core(channels, bits, lanes=16), rng, 8, 2)) <= SETTLING[channels, bits][0]
+
+
+@each_row
+def test_it_recovers_from_a_step(channels, bits, rng):
+    losses = trials.step_losses(core(channels, bits, lanes=16), rng, 1, 2**18)
+    assert max(losses) <= SETTLING[channels, bits][0]
+
+
+def test_it_recovers_as_quickly_once_its_longest_look_has_started_again(rng):
+    assert max(trials.step_losses(core(2, 12), rng, 0, 2**24)) <= 0.5
+
+
+@pytest.mark.parametrize(("channels", "samples", "runs"), [(2, 2**22, 6), (4, 2**25, 1)])
+def test_it_learns_from_noise(channels, samples, runs, rng):
+    assert np.max([trials.wideband_errors(core(channels, 12), rng, samples) for _ in range(runs)]) <= 0.003
+
+
+def test_drifting_offsets_do_not_stop_it_learning_from_noise(rng):
+    model, noise = Model(core(2, 12)), trials.Noise(0, 0.45, seed=1)
+    for piece in range(32):
+        converter = trials.Converter(bits=12, skew=0.01, gain=-0.01, offset=piece)
+        trials.play(model, converter, noise, 2**17, piece * 2**17)
+    assert max(trials.errors_left(model, converter)) <= 0.003
+    assert model.estimates.offset[1] == pytest.approx(31, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("name", "config", "ceiling_db"),
+    [
+        ("iadc_near_nyquist.txt", core(2, 8, bandwidth=0.487, max_skew=0.125), 23.1),
+        ("adc5g_four_core_0.dat", core(4, 8, lanes=16), 40.9),
+        ("adc5g_four_core_1.dat", core(4, 8, lanes=16), 41.2),
+    ],
+)
+def test_the_verilog_takes_a_real_record_to_its_ceiling_in_one_pass(captures, name, config, ceiling_db):
+    codes = np.loadtxt(captures / name, int)
+    with open_engine("verilator", derive(config)) as engine:
+        output = engine.process(codes)
+    assert np.array_equal(output, Model(config).process(codes))
+    assert measure_tone(output[-len(codes) // 4 :]).sndr_db >= ceiling_db - 0.5
+
+
+def test_a_real_record_out_of_range_is_flagged_and_gets_no_worse(captures):
+    codes = np.genfromtxt(captures / "ad9695_large_skew.csv", int, delimiter=",", names=True)["adc_code"]
+    model = Model(core(2, 14))
+    passes = model.process(np.tile(codes, 201))[model.delay_samples :][: 200 * len(codes)].reshape(200, -1)
+    assert "out_of_range" in model.flags
+    assert measure_tone(passes[-1]).sndr_db >= measure_tone(codes).sndr_db
