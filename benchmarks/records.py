@@ -1,6 +1,6 @@
 """Text against numpy.loadtxt, `calibrate` on long binary records, and how soon too much input is refused.
 
-Times are CPU times, and are compared only within one run. It needs 1 GB in the temporary folder.
+Times are CPU times, and are compared only within one run. It needs 1.1 GB in the temporary folder.
 """
 
 import os
@@ -9,6 +9,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from functools import partial, update_wrapper
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,10 +19,12 @@ import tiadc
 from goals import best_seconds, run_sections, verdict
 
 ROWS = 1_000_000
+SHORT, LONG = 10**7, 10**8
+ARCHITECTURES = ("adaptive-fir", "derivative")
 BLOCK = 1 << 20
 MOST_TEXT_RATIO = 2.0
 MOST_MEGABYTES = 500
-MOST_GROWTH = 1.25
+MOST_GROWTH = 12
 MOST_REFUSAL_RATIO = 1.25
 CONVERTER = tiadc.Converter(skew=(0, 0.01))
 TONE = tiadc.Tone(0.4113, 0.9)
@@ -82,37 +85,37 @@ def calibrate(*arguments: object) -> Run:
     return Run(os.waitstatus_to_exitcode(status), usage.ru_utime + usage.ru_stime, megabytes)
 
 
-def long_records(folder: Path) -> Iterator[bool]:
-    for architecture in ("adaptive-fir", "derivative"):
-        yield from _long_records(folder, architecture)
-
-
-def _long_records(folder: Path, architecture: str) -> Iterator[bool]:
-    def run(samples: int) -> Run:
-        with (folder / "record.bin").open("wb") as file:
+def _record(folder: Path, samples: int) -> Path:
+    path = folder / f"{samples}.bin"
+    if not path.exists():
+        with path.open("wb") as file:
             for start in range(0, samples, BLOCK):
                 CONVERTER.convert(TONE, min(BLOCK, samples - start), start).astype("<i2").tofile(file)
-        done = calibrate(folder / "record.bin", "--architecture", architecture, "--out", folder / "out.npy")
-        if done.status or len(np.load(folder / "out.npy", mmap_mode="r")) != samples:
-            sys.exit(f"calibrate failed on {samples:,} samples")
-        (folder / "out.npy").unlink()
-        return done
+    return path
 
-    run(BLOCK)  # Compiles the model, if that is still to do.
-    start_up, short, long = run(BLOCK), run(10**7), run(10**8)
-    peak = max(short.megabytes, long.megabytes)
-    yield verdict(
-        f"{architecture}: 10⁸ samples in {long.megabytes:.0f} MB, and 10⁷ in {short.megabytes:.0f} MB "
-        f"(goal: under {MOST_MEGABYTES})",
-        peak < MOST_MEGABYTES,
-    )
-    each = (long.seconds - start_up.seconds) / (10**8 - BLOCK)
-    growth = long.seconds / short.seconds
-    yield verdict(
-        f"{architecture}: 10⁸ samples take {growth:.1f} times as long as 10⁷, at {1e9 * each:.0f} ns each "
-        f"after {start_up.seconds:.1f} s to start (goal: at most {10 * MOST_GROWTH:g} times)",
-        growth <= 10 * MOST_GROWTH,
-    )
+
+def memory(folder: Path) -> Iterator[bool]:
+    out = folder / "out.npy"
+    for architecture, samples in product(ARCHITECTURES, (SHORT, LONG)):
+        run = calibrate(_record(folder, samples), "--architecture", architecture, "--out", out)
+        if run.status or len(np.load(out, mmap_mode="r")) != samples:
+            sys.exit(f"calibrate failed on {samples:,} samples")
+        out.unlink()
+        line = f"{architecture}: {samples:,} samples in {run.megabytes:.0f} MB (goal: under {MOST_MEGABYTES})"
+        yield verdict(line, run.megabytes < MOST_MEGABYTES)
+
+
+def growth(folder: Path) -> Iterator[bool]:
+    """Within one process, as the time to start would hide a slowing."""
+    for architecture in ARCHITECTURES:
+        config = tiadc.Config(architecture=architecture)
+        jobs = (partial(tiadc.calibrate, _record(folder, samples), config) for samples in (SHORT, LONG))
+        short, long = best_seconds(*jobs, turns=2)
+        yield verdict(
+            f"{architecture}: {LONG:,} samples take {long:.1f} s, {long / short:.1f} times as long as "
+            f"{SHORT:,} (goal: at most {MOST_GROWTH} times)",
+            long <= MOST_GROWTH * short,
+        )
 
 
 def limits(folder: Path) -> Iterator[bool]:
@@ -132,6 +135,6 @@ def limits(folder: Path) -> Iterator[bool]:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        # A child's peak memory starts from its parent's, so the text, which takes much, comes last.
-        sections = (update_wrapper(partial(job, Path(scratch)), job) for job in (long_records, limits, text))
-        run_sections(__doc__, *sections)
+        # A child's peak memory starts from its parent's, so that is measured first.
+        jobs = (memory, limits, growth, text)
+        run_sections(__doc__, *(update_wrapper(partial(job, Path(scratch)), job) for job in jobs))

@@ -74,6 +74,18 @@ def test_signed_leaves_small_positive_codes_alone():
     assert read_capture(codes, file_coding="signed").values.tolist() == codes.tolist()
 
 
+def test_the_spare_bits_of_a_left_aligned_word_are_ignored():
+    words = (CODES << 4) + np.arange(len(CODES)) * 7 % 16
+    assert codes_of(read_capture(words, file_align="left", file_bits=12)) == CODES.tolist()
+
+
+def test_the_full_scale_is_the_codes_and_not_their_words(tmp_path):
+    for template, shift in (("{s:04x}", 0), ("{w:03x}", 0), ("{v}", 0), ("{s:04x}", 4)):
+        (tmp_path / "words").write_text(rows(template, CODES // 4 << shift))
+        assert read_capture(tmp_path / "words", file_bits=12).full_scale == 2048 << shift
+        assert read_capture(tmp_path / "words").full_scale is None
+
+
 def test_left_alignment_without_a_width_keeps_the_cores_bits():
     words = np.append((CODES << 4) + 3, 32767)
     capture = read_capture(words, file_align="left")

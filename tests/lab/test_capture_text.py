@@ -190,6 +190,12 @@ def test_packed_words_can_start_at_the_top(read):
     assert read(text, file_order="high-first", file_pack=4).values.tolist() == CODES.tolist()
 
 
+def test_a_narrow_packed_word_in_decimal_stays_as_stored_with_a_warning(read):
+    text = ila(24, "UNSIGNED", packed(2, 12))
+    assert read(text).samples == 128 and "--file-pack 2" in read(text).warnings[0]
+    assert read(text, file_pack=2).values.tolist() == CODES.tolist()
+
+
 def test_bytes_packed_in_a_word(read):
     codes = tone_codes(1024, peak=100)
     for count in (2, 4, 16):

@@ -61,7 +61,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _text(result: "CalibrateResult") -> str:
-    from tiadc.reports.tables import aligned, mismatch_table
+    from tiadc.reports.tables import aligned, mismatch_table, tone_table
 
     capture = result.capture
     paragraphs = [
@@ -70,9 +70,7 @@ def _text(result: "CalibrateResult") -> str:
         [f"Flags: {', '.join(result.flags) or 'none'}"],
     ]
     if result.before and result.after:
-        rows = [["", "SNDR (dB)", "SFDR (dB)", "ENOB"]]
-        for name, tone in (("Before", result.before), ("After", result.after)):
-            rows.append([name, f"{tone.sndr_db:.1f}", f"{tone.sfdr_db:.1f}", f"{tone.enob:.2f}"])
+        rows = tone_table(result.before, result.after)
         span = f"samples {result.measured.start:,} up to {result.measured.stop:,}"
         paragraphs.append([f"A tone at {result.before.frequency:.6g} fs, over {span}:", *aligned(rows)])
     else:

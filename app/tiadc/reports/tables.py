@@ -2,6 +2,10 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from tiadc_lab.metrics import ToneMetrics
 
 _PREFIXES = {-5: "f", -4: "p", -3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G", 4: "T"}
 
@@ -49,6 +53,13 @@ def mismatch_table(
             for key, scale, _ in columns
         )
         rows.append([str(channel), *cells])
+    return rows
+
+
+def tone_table(before: "ToneMetrics", after: "ToneMetrics") -> list[list[str]]:
+    rows = [["", "SNDR (dB)", "SFDR (dB)", "ENOB"]]
+    for name, tone in (("Before", before), ("After", after)):
+        rows.append([name, f"{tone.sndr_db:.1f}", f"{tone.sfdr_db:.1f}", f"{tone.enob:.2f}"])
     return rows
 
 

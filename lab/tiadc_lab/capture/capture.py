@@ -83,7 +83,9 @@ class Capture:
         coding = self._decoded.coding
         if coding.word_bits is None:
             return None
-        half = 1 << (coding.word_bits - 1)
+        # A narrow code may be sign-extended to fill its word.
+        bits = coding.word_bits if coding.left_aligned else self.stated_bits or coding.word_bits
+        half = 1 << (bits - 1)
         middle = half if self.maximum >= half and not coding.zero else coding.zero
         return middle - half, middle + half - (coding.step or 1)
 

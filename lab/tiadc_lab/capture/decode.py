@@ -47,15 +47,15 @@ def decode(stored: Series, width: int | None, is_words: bool, options: FileOptio
     if not is_words:
         with suppress(RecordError):
             likely = integer_coding(words, extent, width, options, Log(), is_words=False, infer=True)
-    span = extent_of(Numbers(stored, True, likely.sign_bits)) if likely.sign_bits else extent
-    decoded = Decoded(
-        Numbers(stored, whole=True, sign_bits=coding.sign_bits),
-        span if coding.sign_bits else extent,
-        coding,
-        likely,
-        likely.bits_for(span),
-        _advice(likely, coding),
-    )
+
+    def read_as(way: Coding) -> tuple[Series, Extent]:
+        # The spare bits of a left-aligned word may hold anything, such as status.
+        series = Numbers(stored, True, way.sign_bits, int(way.step or 1))
+        return series, extent_of(series) if way.sign_bits or way.left_aligned else extent
+
+    series, span = read_as(coding)
+    likely_span = span if likely == coding else read_as(likely)[1]
+    decoded = Decoded(series, span, coding, likely, likely.bits_for(likely_span), _advice(likely, coding))
     if torn:
         return _wrapped(decoded, f"{bits}-bit offset binary saved as signed", "offset-binary", log)
     if likely.sign_bits and not coding.sign_bits:

@@ -33,12 +33,17 @@ def unpredictable_rms(values: Array, order: int = _ORDERS[-1]) -> float:
     return float(np.sqrt(np.sum((present - past @ weights) ** 2) / (len(rows) - order - 1)))
 
 
+def lowest_changing_bit(codes: Array) -> int:
+    """As its value, which is the size of one step."""
+    changing = int(np.bitwise_or.reduce(codes ^ codes[0]))
+    return max(changing & -changing, 1)
+
+
 def bits_each(codes: Array) -> float:
     """The entropy of each code, for Gaussian prediction errors. Low bits that never change cost nothing."""
     codes = codes.astype(np.int64)
-    changing = int(np.bitwise_or.reduce(codes ^ codes[0]))
     rms = np.array([unpredictable_rms(codes, order) for order in _ORDERS])
-    rms = np.maximum(rms, _BEST_CONVERTER * rms[0]) / max(changing & -changing, 1)
+    rms = np.maximum(rms, _BEST_CONVERTER * rms[0]) / lowest_changing_bit(codes)
     return float(np.log2(2 * np.pi * np.e * (rms**2 + 1 / 12)).mean() / 2)
 
 

@@ -59,15 +59,17 @@ class Interleaved:
 
 @dataclass(frozen=True)
 class Numbers:
-    """As int64 or float64, and as two's complement if `sign_bits` is given."""
+    """As int64 or float64, and as two's complement if `sign_bits` is given. Codes are whole `step`s."""
 
     stored: Series
     whole: bool
     sign_bits: int | None = None
+    step: int = 1
 
     def __len__(self) -> int:
         return len(self.stored)
 
     def __getitem__(self, samples: slice) -> Array:
         values = self.stored[samples].astype(np.int64 if self.whole else np.float64, copy=False)
-        return values if self.sign_bits is None else as_signed(values, self.sign_bits)
+        values = values if self.sign_bits is None else as_signed(values, self.sign_bits)
+        return values if self.step == 1 else values & -self.step
