@@ -34,12 +34,13 @@ def _text(result: "Demo") -> str:
         rows = [["", "SNDR (dB)", "SFDR (dB)", "ENOB"]]
         for when, tone in (("Before", repair.before), ("After", repair.after)):
             rows.append([when, f"{tone.sndr_db:.1f}", f"{tone.sfdr_db:.1f}", f"{tone.enob:.2f}"])
-        verdict = "equals the model on all" if repair.equals_model else "DIFFERS from the model within"
+        agreed = f"equals the model on every clock of {repair.samples:,} samples from reset."
+        verdict = f"DIFFERS from the model: {repair.failure}" if repair.failure else agreed
         lines += [
             f"{name}: {scene.summary}",
             f"  {scene.note}",
             *(f"  {row}" for row in aligned(rows)),
-            f"  Under Verilator, the Verilog {verdict} {repair.samples:,} samples from reset.",
+            f"  Under Verilator, the Verilog {verdict}",
             "",
         ]
     return "\n".join(

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from tiadc.jobs.generate import generate
 from tiadc.outputs import PathLike, check_outputs, whole_folder
@@ -17,9 +18,14 @@ from tiadc_lab.signals import Tone
 from tiadc_lab.sinusoids import Floats
 from tiadc_lab.spurs import measure_interleaved
 from tiadc_model.design import derive
+from tiadc_model.design.base import Design
 from tiadc_model.design.calibration import Calibration
 from tiadc_model.design.config import DERIVATIVE, Config
-from tiadc_sim.engines import open_engine
+from tiadc_model.slots import Slots
+from tiadc_sim.harness import Simulation
+from tiadc_sim.mismatch import Mismatch
+from tiadc_sim.ports import Clocks, first_mismatch, idle_inputs
+from tiadc_sim.response import model_response
 from tiadc_tools import programs
 
 SPECTRA = "spectra.png"
@@ -66,7 +72,8 @@ class Repair:
     """What one core's Verilog did, from reset. `before` and `after` measure the record's last quarter."""
 
     samples: int
-    equals_model: bool
+    failure: str | None
+    """Where the Verilog first differed from the model, if it did."""
     before: ToneMetrics
     after: ToneMetrics
     estimates: Calibration
@@ -74,7 +81,7 @@ class Repair:
     def to_json(self) -> dict[str, Any]:
         return {
             "samples": self.samples,
-            "equals_model": self.equals_model,
+            "failure": self.failure,
             "before": self.before.to_json(),
             "after": self.after.to_json(),
             "estimates": self.estimates.to_json(),
@@ -91,7 +98,7 @@ class Demo:
 
     @property
     def passed(self) -> bool:
-        return all(repair.equals_model for repair in self.cores.values())
+        return all(repair.failure is None for repair in self.cores.values())
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -127,24 +134,37 @@ class _Played(NamedTuple):
     history: list[Calibration]
 
 
+def _simulate(design: Design, verilog: str, codes: ArrayLike) -> tuple[Clocks, Mismatch | None]:
+    """The Verilog's outputs on each clock after a reset, while the window goes round the estimates."""
+    beats = Slots.input_of(design).pack(codes)
+    inputs = idle_inputs(design, 1 + len(beats))
+    inputs["rst"][0], inputs["s_axis_tvalid"][1:], inputs["s_axis_tdata"][1:] = 1, 1, beats
+    round_of_indices = np.resize([entry.index for entry in design.estimates], _PIECE)
+    inputs["estimate_index"][1:] = np.resize(round_of_indices, len(beats))
+    # For so few clocks, optimising would take longer than it saves.
+    with Simulation("verilator", design, verilog, optimise="-O0") as simulation:
+        outputs = simulation.run(inputs)
+    return outputs[1:], first_mismatch(model_response(design, inputs), outputs)
+
+
 def _play(scene: Scene, folder: Path) -> _Played:
     config, design = scene.config, derive(scene.config)
-    text = generate(config, folder / config.architecture).verilog.read_text("utf-8")
+    verilog = generate(config, folder / config.architecture).verilog.read_text("utf-8")
     codes = scene.converter.convert(scene.tone, _SAMPLES)
-    with open_engine("verilator", design, text) as verilog, open_engine("model", design) as model:
-        history, words, equal = [verilog.calibration], [], True
-        for piece in codes.reshape(-1, _PIECE):
-            words.append(verilog.process(piece))
-            history.append(verilog.calibration)
-            equal &= np.array_equal(words[-1], model.process(piece))
-            equal &= (verilog.calibration, verilog.flags) == (model.calibration, model.flags)
-    before = codes[: -design.delay_samples][-_MEASURED:].astype(float)
-    after = np.concatenate(words)[-_MEASURED:] / 2.0**design.output.fraction_bits
+    outputs, mismatch = _simulate(design, verilog, codes)
+
+    shifts = [entry.window_shift for entry in design.estimates]
+    readings = outputs["estimate"].reshape(-1, _PIECE)[:, : len(shifts)] >> shifts
+    history = [design.to_calibration(words) for words in readings.tolist()]
+    words = Slots.output_of(design).unpack(outputs["m_axis_tdata"][np.flatnonzero(outputs["m_axis_tvalid"])])
+    before = codes[: len(words) - design.delay_samples][-_MEASURED:].astype(float)
+    after = words[-_MEASURED:] / 2.0**design.output.fraction_bits
     first, last = (
         measure_interleaved(record, config.channels, full_scale=scene.converter.full_scale)
         for record in (before, after)
     )
-    return _Played(scene, Repair(_SAMPLES, equal, first, last, history[-1]), before, after, history)
+    repair = Repair(_SAMPLES, str(mismatch) if mismatch else None, first, last, history[-1])
+    return _Played(scene, repair, before, after, history)
 
 
 def _draw(played: list[_Played], folder: Path) -> None:

@@ -1,0 +1,64 @@
+import json
+import re
+
+import pytest
+
+import tiadc
+from tiadc.cli.main import main
+from tiadc.jobs.reproduce import Reproduction
+from tiadc.jobs.reproduce.comparisons import table_i
+
+
+def test_the_paper_is_reproduced(tmp_path, capsys):
+    """One test, because the run is long and its parts would be spread over several workers."""
+    assert main(["reproduce", "--out", str(tmp_path), "--workers", "1", "--json"]) == 0
+    result = json.loads(capsys.readouterr().out)
+    page = (tmp_path / "index.html").read_text("utf-8")
+    check_figures({(row["source"], row["quantity"]): row["measured"] for row in result["comparisons"]})
+    check_differences(page[page.index('id="differences"') :])
+    assert result["passed"] and "All 19 results below agree" in page
+    assert page.count('<img src="data:image/png') == 5 and not re.search(r'(src|href)="(?!data:|#)', page)
+    assert sorted(map(str, tmp_path.iterdir())) == sorted([result["page"], *result["figures"]])
+
+
+def check_figures(measured):
+    def of(source):
+        return [value for key, value in measured.items() if key[0] == source]
+
+    *ratios, image = of("Fig. 8")
+    assert ratios == pytest.approx([49.76, 61.96, 50.05], abs=0.5) and image <= -90
+    assert of("Fig. 9")[::2] == pytest.approx([-50, -39], abs=1) and max(of("Fig. 9")[1::2]) <= -87
+    assert of("Fig. 10") == pytest.approx([0.02], abs=0.001)
+    assert 0.5 < of("Fig. 11")[0] <= 1 and of("Fig. 12")[0] >= 60
+    assert of("Table I")[::2] == [29, 47, 67, 123]
+    assert all(ours <= papers for ours, papers in zip(of("Table I")[1::2], (10, 11, 13, 15), strict=True))
+
+
+def check_differences(html):
+    """The page's sentences are fixed, so hold the tables beside them to what they say."""
+    sfdr, noise, phase, gain = (
+        [float(number) for number in re.findall(r"<td>([-+]?\d+\.\d+)°?</td>", table)]
+        for table in html.split("<table>")[1:]
+    )
+    papers, ours, matched = sfdr
+    assert ours == pytest.approx(matched, abs=2) and matched < papers - 3
+    white, *one_sided = noise[1::2]
+    assert (
+        white > 0.005 and white > 30 * max(one_sided) and noise[2::2] == pytest.approx([0.02] * 2, abs=3e-4)
+    )
+    assert phase[2::4] == pytest.approx([0, -1.8, 1.8, -3.6], abs=0.03)
+    assert phase[3::4] == pytest.approx([0] * 4, abs=0.03)
+    assert len(gain) == 3 and max(gain) < 0.0006 and gain[2] < 1.2 * gain[0]
+
+
+def test_a_result_that_disagrees_fails_the_command(tmp_path, monkeypatch, capsys):
+    result = Reproduction(tmp_path / "index.html", (), tuple(table_i({10: (31, 10)})))
+    monkeypatch.setattr("tiadc.jobs.reproduce.reproduce", lambda *_, **__: result)
+    assert main(["reproduce", "--out", str(tmp_path)]) == 1
+    assert re.search(r"Taps at 10 bits +29 +31 +29 +NO\n.* yes\n", capsys.readouterr().out)
+
+
+def test_a_bad_folder_is_refused_at_once(tmp_path):
+    (tmp_path / "file").touch()
+    with pytest.raises(tiadc.ConfigError, match="is a file"):
+        tiadc.reproduce(tmp_path / "file", progress=pytest.fail)
