@@ -83,6 +83,10 @@ def test_changing_the_bits_works_the_taps_out_afresh():
     assert Config(taps=21).replace(taps=None).chosen == {}
 
 
+def test_a_design_keeps_its_own_choices_whatever_was_derived_before():
+    assert [derive(config).config.chosen for config in (Config(), Config(bits=10))] == [{}, {"bits": 10}]
+
+
 def test_flags_override_the_file(tmp_path):
     (tmp_path / "core.toml").write_text("bits = 8\nphase_filter = true\nlanes = 2\n")
     parser = argparse.ArgumentParser()

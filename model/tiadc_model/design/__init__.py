@@ -9,9 +9,14 @@ if TYPE_CHECKING:
     from .config import Config
 
 
-@lru_cache(maxsize=64)
 def derive(config: "Config") -> "Design":
     """Works out the one design that a configuration stands for."""
+    # Equal configurations can differ in which defaults the user named, and the manifest shows that.
+    return _derive(config, tuple(config.chosen))
+
+
+@lru_cache(maxsize=64)
+def _derive(config: "Config", chosen: tuple[str, ...]) -> "Design":
     # Imported late, so that reading options does not load numpy.
     design: Design = import_module(f"{__name__}.{config.package}").derive(config)
     return design

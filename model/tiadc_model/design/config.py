@@ -187,7 +187,7 @@ class Config:
                 )
         if self.design_skew > self.max_skew:
             raise ConfigError(
-                f"--design-skew {self.design_skew} is more than --max-skew {self.max_skew}; change one of them"
+                f"--design-skew {self.design_skew} is more than --max-skew {self.max_skew}; change either"
             )
         if self.zone > 1 and self.bandwidth <= 0.25:
             raise ConfigError(

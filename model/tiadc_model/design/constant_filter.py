@@ -39,7 +39,7 @@ class TapGroup:
 
 @dataclass(frozen=True)
 class ConstantFilter:
-    """`taps[k]` weighs the sample `k` back. `centre` is the delay that a path beside the filter must match."""
+    """`taps[k]` weighs the sample `k` back. `centre` is the delay that a parallel path must match."""
 
     taps: tuple[int, ...]
     fraction_bits: int

@@ -38,7 +38,7 @@ class Format:
 
 @dataclass(frozen=True)
 class Bounded:
-    """A signal whose words never pass ±`peak`. Widths derive from peaks, so that spare bits do not pile up."""
+    """A signal whose words never pass ±`peak`. Widths derive from peaks, so spare bits do not pile up."""
 
     peak: int
     fraction_bits: int = 0
@@ -95,4 +95,4 @@ def tree_depth(terms: int) -> int:
 
 
 MULTIPLIER_LATENCY = 3
-"""Operand registers and two product registers, which leave a whole clock for each route to and from a DSP block."""
+"""Operand registers and two product registers, so each route to or from a DSP block gets a whole clock."""

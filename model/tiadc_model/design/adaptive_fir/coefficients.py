@@ -1,4 +1,4 @@
-"""The bank of coefficients: each one's scale, and the polynomials or table that give it from the skew word."""
+"""Each coefficient's scale, and the polynomials or table that give it from the skew word."""
 
 import math
 from collections.abc import Callable
@@ -20,7 +20,7 @@ GUARD_BITS = 4
 MAX_TABLE_BITS = 1 << 22
 HORNER_STAGE_LATENCY = MULTIPLIER_LATENCY + 2
 _SCALE_SPREAD = 5
-"""Small taps stop at this many bits below the largest tap's step. Finer steps widen the sum and gain nothing."""
+"""Small taps stop this many bits below the largest tap's step. Finer steps widen the sum and gain little."""
 _MAX_DEGREE = 14
 _MAX_PHASE = 0.8
 
@@ -42,7 +42,7 @@ class CoefficientBank:
         if self.table is not None:
             return np.array(self.table[word + self.skew_limit])
         assert self.polynomials is not None
-        partial = self.polynomials[-1]
+        partial: Integers = self.polynomials[-1]
         for row in self.polynomials[-2::-1]:
             partial = row + round_shift(partial * word, self.skew.bits - 1)
         return round_shift(partial * word, self.skew.bits - 1 + GUARD_BITS)
@@ -135,8 +135,9 @@ def design_bank(config: Config, taps: int, bits: int) -> CoefficientBank:
     rows, row_bits = 2 * limit + 1, sum(entry.bits for entry in entries)
     if rows * row_bits > MAX_TABLE_BITS:
         raise ConfigError(
-            f"the coefficient table would hold {rows * row_bits:,} bits ({rows:,} rows of {row_bits}), and the limit "
-            f"is {MAX_TABLE_BITS:,}; use --coefficient-source calculated, or lower --max-skew or --estimate-bits"
+            f"the coefficient table would hold {rows * row_bits:,} bits ({rows:,} rows of {row_bits}), "
+            f"and the limit is {MAX_TABLE_BITS:,}; "
+            "use --coefficient-source calculated, or lower --max-skew or --estimate-bits"
         )
     table = quantise(real_bank(np.arange(-limit, limit + 1.0)) * steps, 0)
     return CoefficientBank(skew, limit, entries, None, table)

@@ -48,7 +48,7 @@ class AdaptiveFirDesign(Design):
     detector: Detector
     accumulator: Accumulator
     lag_samples: int
-    """The detector's sum closes this long before each frame does, so that its pipeline has drained by then."""
+    """The detector's sum closes this long before each frame does, so that its pipeline drains by then."""
     safe_mu_shift: int
 
     def skew_word(self, estimate: int) -> int:

@@ -26,7 +26,7 @@ def correction_taps(skew: ArrayLike, taps: int, zone: int) -> Reals:
 
 def phase_shift(skew: ArrayLike, zone: int) -> Reals:
     """The constant phase that correction leaves. Eq. 32 has K where this 2K − 1 belongs."""
-    return (2 * zone_factor(zone) - 1) * np.pi / 2 * np.asarray(skew, float)
+    return np.asarray((2 * zone_factor(zone) - 1) * np.pi / 2 * np.asarray(skew, float))
 
 
 def hilbert_taps(taps: int) -> Reals:
@@ -48,7 +48,7 @@ def band_select_taps(width: float) -> Reals:
 
 def analogue_frequency(aliased: ArrayLike, zone: int) -> Reals:
     """The input frequency whose samples turn at +`aliased`. It is negative in the even zones."""
-    return np.asarray(aliased, float) + (zone // 2 if zone % 2 else -(zone // 2))
+    return np.asarray(np.asarray(aliased, float) + (zone // 2 if zone % 2 else -(zone // 2)))
 
 
 def tone_loss_db(
