@@ -8,9 +8,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-from goals import finish, verdict
-
 import tiadc
+from goals import finish, verdict
 from tiadc_synth import yosys
 from tiadc_tools import programs
 

@@ -41,7 +41,7 @@ def _nearest_folder(path: Path) -> Path:
 
 @contextmanager
 def whole_folder(folder: PathLike, inputs: Iterable[PathLike | None] = ()) -> Iterator[Path]:
-    """Yields an empty folder. Its files move into `folder` only if the block succeeds; other files there stay."""
+    """Yields an empty folder. Its files move into `folder` only if the block succeeds; others there stay."""
     folder = Path(folder)
     staging = Path(tempfile.mkdtemp(prefix=".tiadc-", dir=_nearest_folder(folder)))
     try:

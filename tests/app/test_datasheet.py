@@ -63,7 +63,7 @@ def test_the_model_meets_the_stated_loss_in_both_output_formats(architecture):
 def test_the_loop_settles_at_the_stated_rate():
     config = Config(mu_shift=17)
     stated = {float(tone): samples for tone, samples in table(datasheet(derive(config)), "Tone")}
-    for tone in (0.1, 0.4):
+    for tone in (0.09, 0.405):
         model, samples = Model(config), int(stated[tone].replace(",", ""))
         model.process(Converter(skew=(0.01,)).convert(Tone(tone + 1e-4, 0.99), samples))
         assert 1 - model.estimates.skew[1] / 0.01 == pytest.approx(np.exp(-1), rel=0.1)

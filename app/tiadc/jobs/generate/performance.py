@@ -10,7 +10,7 @@ from tiadc_model.design.adaptive_fir import AdaptiveFirDesign
 from tiadc_model.design.base import Design, band_edges
 
 Table = list[list[str]]
-_TONES = (0.05, 0.1, 0.2, 0.3, 0.4, 0.45)
+_SHARES_OF_THE_BAND = (0.1, 0.2, 0.4, 0.7, 0.9, 1.0)
 
 
 def ideal_sndr_db(design: Design) -> float:
@@ -34,7 +34,7 @@ def time_constants(design: AdaptiveFirDesign) -> Table:
     config = design.config
     lowest, highest = band_edges(config)
     rows = [["Tone, after aliasing (fs)", "Time constant (samples)", *["Time"] * bool(config.sample_rate)]]
-    tones = [tone for tone in _TONES if lowest - 1e-9 <= tone <= highest]
+    tones = [round(lowest + share * (highest - lowest), 3) for share in _SHARES_OF_THE_BAND]
     gains = np.abs(design.detector.gain(tones, config.zone))
     for tone, gain in zip(tones, gains, strict=True):
         samples = float(f"{2**config.mu_shift / max(gain, 1e-12):.2g}")
