@@ -26,7 +26,8 @@ def run(
 ) -> tuple[str, ...]:
     """Runs the cocotb tests in the Python file `tests` on a configuration, or on a folder from `generate`.
 
-    Returns the tests' names. Raises AssertionError if one fails or none runs. `out` keeps the log and `waves.vcd`.
+    Returns the tests' names. Raises AssertionError if one fails or none runs.
+    `out` keeps the log and `waves.vcd`.
     """
     from tiadc.jobs.verify import core_under_test
     from tiadc_sim.benches.runner import check_run, run_bench

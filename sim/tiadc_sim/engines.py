@@ -41,7 +41,7 @@ class _ModelEngine(Model):
 
 
 class _VerilogEngine:
-    """After each piece it idles until the pipeline is empty, and reads the window. Gaps never change the data."""
+    """After each piece it drains the pipeline and reads the window. Gaps never change the data."""
 
     def __init__(self, design: Design, simulation: "Simulation") -> None:
         self._design, self._simulation = design, simulation

@@ -1,4 +1,4 @@
-"""The model's outputs on every clock, worked out a frame at a time. `Model.step` gives the same, far more slowly."""
+"""The model's outputs on every clock, a frame at a time. `Model.step` gives the same, far more slowly."""
 
 from itertools import pairwise
 
@@ -15,7 +15,7 @@ _Indices = NDArray[np.intp]
 
 
 class Response:
-    """Starts from reset and keeps its state, but for the beats still in the pipeline when a call's rows end."""
+    """Starts from reset and keeps its state, except for beats still in the pipeline as a call ends."""
 
     def __init__(self, design: Design) -> None:
         self._design, self._input, self._output = design, Slots.input_of(design), Slots.output_of(design)

@@ -22,7 +22,7 @@ class Scenes:
         self.indices = [entry.index for entry in design.estimates]
 
     def beats(self, codes: NDArray[np.integer], busy: float = 1.0) -> Clocks:
-        """Plays the codes with this share of clocks valid, rubbish on all else, and every estimate read in turn."""
+        """With this share of clocks valid, rubbish on all else, and every estimate read in turn."""
         rng, slots = self.rng, Slots.input_of(self.design)
         beats = slots.pack(codes[: len(codes) - len(codes) % slots.lanes])
         at = np.cumsum(rng.geometric(busy, len(beats))) - 1
@@ -48,7 +48,7 @@ class Scenes:
         return idle
 
     def errors(self, size: float, spread: float = 0.5) -> NDArray[np.float64]:
-        """Skew, gain and offset for each channel after channel 0, at `size` times the range or up to `spread` less."""
+        """Skew, gain and offset by channel after 0: `size` times the range, or up to `spread` less."""
         config, shape = self.design.config, (3, self.design.config.channels - 1)
         ranges = [[config.max_skew], [config.max_gain], [config.max_offset or 0.1 * self.word.highest]]
         return (
@@ -63,7 +63,7 @@ class Scenes:
         aliased: float | None = None,
         noise: float = 0.0,
     ) -> NDArray[np.int32]:
-        """`noise` is rms, as a fraction of full scale. By default the frequency is one that every core learns from."""
+        """`noise` is rms, of full scale. By default the frequency is one that every core learns from."""
         config, rng = self.design.config, self.rng
         skew, gain, offset = map(tuple, errors)
         converter = Converter(
@@ -108,7 +108,7 @@ class Scenes:
         return int(rng.choice([-1, 1]) * rng.choice(sizes))
 
     def awkward_value(self, entry: Estimate) -> int:
-        """One bit from the limit, or a tie or one bit from a tie at some place. Random values all but never are."""
+        """A rounding tie, or one bit from a tie or from the limit. Random values all but never are."""
         limit, rng = entry.limit << entry.window_shift, self.rng
         if rng.random() < 0.25:
             return int(rng.choice([-1, 1])) * limit ^ 1 << int(rng.integers(WINDOW.bits - 1))

@@ -1,4 +1,4 @@
-"""The regression's stimulus: a short one for either simulator, and a long one for the states that take time."""
+"""The regression's stimulus: a short one for either simulator, and a long one for slow states."""
 
 from collections.abc import Iterator
 
@@ -15,7 +15,7 @@ _LOOK = 20
 
 
 def regression(design: Design, seed: int) -> Clocks:
-    """Tones, noise, full-scale steps, the most negative code, gaps, a reset in mid-stream and every control."""
+    """Tones, noise, full-scale steps, the most negative code, gaps, a mid-stream reset and all controls."""
     scenes, frame = Scenes(design, seed), design.frame_samples
     # A loop with µ moves on every frame, so it needs few frames to learn, and gains more from commands.
     learning, commanded = (4, 6) if design.has_mu else (_LOOK, 2)

@@ -19,7 +19,7 @@ def _make(folder: Path, *arguments: str, env: Mapping[str, str] | None = None) -
 
 
 def _share_runtime(folder: Path, flags: Sequence[str], optimise: str) -> list[str]:
-    """Verilator's own library takes longer to compile than a core does, so every build links one copy of it."""
+    """Verilator's own library takes longer to compile than a core does, so all builds link one copy."""
     objects = _make(folder, "--eval=names:;@echo $(VK_GLOBAL_OBJS)", "names").split()
     for name in objects:
 

@@ -64,7 +64,7 @@ def core_under_test(config: Config | None, rtl: PathLike | None) -> tuple[Config
         warnings.warn(f"changed since they were generated: {', '.join(manifest.changed)}", stacklevel=3)
     if manifest.version != tiadc.__version__:
         warnings.warn(
-            f"tiadc {manifest.version} generated this core, and the model of {tiadc.__version__} may differ from it",
+            f"tiadc {manifest.version} generated this core, and {tiadc.__version__}'s model may differ",
             stacklevel=3,
         )
     return manifest.config, "".join(
@@ -112,7 +112,7 @@ def verify(
         return outcomes
 
     kept = Path(WAVES_FOLDER if out is None else out).absolute() if waves or out is not None else None
-    # A bad `out` is refused first. An error's log must outlast it, so the runs do not happen in the staging folder.
+    # A bad `out` is refused first. The runs happen elsewhere, so that an error's log outlasts the staging.
     with whole_folder(kept) if kept else nullcontext() as staging:
         scratch = Path(tempfile.mkdtemp(prefix="tiadc-verify-"))
         try:

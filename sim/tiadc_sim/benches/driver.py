@@ -16,7 +16,7 @@ from .setting import config_under_test, seed_under_test
 
 
 class Driver:
-    """Starts the sample clock, and drives the core's inputs from 0. Each holds its value until it is set again."""
+    """Starts the sample clock, and drives the inputs from 0. Each holds its value until it is set again."""
 
     def __init__(self, dut: Any, config: Config | None = None, *, period_ns: float = 10) -> None:
         self._design = design = derive(config or config_under_test())

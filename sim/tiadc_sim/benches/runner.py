@@ -92,7 +92,7 @@ def _cocotb_environment(top: str, modules: Sequence[str], folders: Sequence[Path
 
 
 def _read_results(simulator: str, folder: Path, log: Path, output: str) -> list[Outcome]:
-    """cocotb exits 0 whatever happens, so only its results file counts, and one with no tests is a failure."""
+    """cocotb exits 0 whatever happens, so only its results count, and to run no test is to fail."""
     results = folder / "results.xml"
     outcomes = []
     for case in ElementTree.parse(results).iter("testcase") if results.exists() else ():

@@ -14,8 +14,6 @@ from ..mismatch import Mismatch
 from .pins import read
 from .setting import config_under_test, seed_under_test
 
-__all__ = ["Scoreboard", "read"]
-
 
 class Scoreboard:
     """Watches the ports from the first reset on, and fails the test at the first difference from the model.

@@ -1,5 +1,5 @@
 # amaranth: UnusedElaboratable=no
-"""Scripts for the estimator's looks and judge. Outside them, most of their bits only ever tip a close decision."""
+"""Scripts for the estimator's looks and judge. Outside them, most of their bits only tip a close call."""
 
 import numpy as np
 

@@ -58,7 +58,7 @@ class Script:
             self.now += 1
 
     def stream(self, samples: Words, outputs: Words) -> None:
-        """For a `Stage`: plays samples with gaps, and expects `o.valid` on every clock and these outputs with it."""
+        """For a `Stage`: plays samples with gaps, and expects these outputs, and `o.valid` on every clock."""
         stage: Stage = self.block
         for beat, wanted in zip(
             samples.reshape(-1, stage.lanes), outputs.reshape(-1, stage.lanes), strict=True
@@ -84,7 +84,7 @@ def stage_script(
 ) -> Script:
     """Frames of hard words, from reset and again from a reset in mid-stream.
 
-    `start_model` gives a fresh function from a frame to its outputs, which may also drive the block's other inputs.
+    `start_model` gives a fresh function from a frame to its outputs. It may drive other inputs too.
     """
     script = Script(stage, rng)
     for frames in (1, 2):

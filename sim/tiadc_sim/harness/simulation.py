@@ -43,9 +43,9 @@ def _command(simulator: str, design: Design, verilog: str, flags: Sequence[str],
 
 
 class Simulation:
-    """Any Verilog with the design's control ports, such as a synthesised netlist. Its first row should be a reset.
+    """Any Verilog with the design's ports, such as a synthesised netlist. The first row should be a reset.
 
-    `flags` and `optimise` are for Verilator and its compiler. With `--coverage`, closing writes coverage.dat in `cwd`.
+    `flags` and `optimise` are for Verilator. With coverage on, closing writes coverage.dat in `cwd`.
     Verilator also takes a core with a bus, which stays in reset. Its `estimate` and `flags` then read 0.
     """
 

@@ -1,0 +1,138 @@
+"""Single faults in a netlist of word-wide cells, made by Yosys's `mutate`."""
+
+import json
+import re
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from tiadc_synth.yosys import FLATTEN, NETLIST, run_yosys
+
+_ANONYMOUS = re.compile(r"^\$|(^|\.)_\d+_$")
+
+
+@dataclass(frozen=True)
+class Fault:
+    """One bit of a cell's port is stuck or inverted, or is inverted by another bit of that port."""
+
+    mode: str
+    cell: str
+    port: str
+    portbit: str
+    ctrlbit: str | None
+
+
+class Netlist:
+    def __init__(self, verilog: str, top: str) -> None:
+        commands = ["read_verilog core.v", f"hierarchy -check -top {top}", "proc -norom", *FLATTEN]
+        # Synthesis would drop these constant and unused bits too, so they are no part of the hardware.
+        commands += [*["opt -full -keepdc", "wreduce"] * 2, "opt_clean"]
+        folder = run_yosys(verilog, [*commands, "write_rtlil sound.il", "write_json sound.json"])
+        module = json.loads((folder / "sound.json").read_text())["modules"][top]
+        self._top, self._sound, self.cells = top, folder / "sound.il", module["cells"]
+        self.nets = {
+            name: net["bits"] for name, net in module["netnames"].items() if not _ANONYMOUS.search(name)
+        }
+        self.names = defaultdict(list)
+        for name, bits in self.nets.items():
+            for position, bit in enumerate(bits):
+                self.names[bit].append((name, position))
+        self.drivers = {
+            bit: (name, position) for name in self.cells for position, bit in enumerate(self.output(name))
+        }
+
+    def output(self, cell: str) -> list[int]:
+        connections = self.cells[cell]["connections"]
+        return connections.get("Y") or connections.get("Q", [])
+
+    def _run(self, *commands: str):
+        return run_yosys("", ["read_rtlil sound.il", *commands], {"sound.il": self._sound})
+
+    def draw_faults(self, count: int, seed: int) -> list[Fault]:
+        listed = (self._run(f"mutate -list {count} -seed {seed} -o faults.ys") / "faults.ys").read_text()
+        flags = (dict(re.findall(r" -(\w+) (\S+)", line)) for line in listed.splitlines())
+        return [Fault(*map(each.get, ("mode", "cell", "port", "portbit", "ctrlbit"))) for each in flags]
+
+    def with_faults(self, faults: Mapping[int, Fault]) -> str:
+        """Verilog that holds them all. A new input, `fault`, picks one by its number."""
+        commands = [
+            f"mutate -ctrl fault 16 {number} -module {self._top} "
+            + " ".join(f"-{flag} {value}" for flag, value in vars(fault).items() if value is not None)
+            for number, fault in faults.items()
+        ]
+        folder = self._run(*commands, "opt_clean -purge", f"write_verilog -noattr -noparallelcase {NETLIST}")
+        return (folder / NETLIST).read_text()
+
+    def _name(self, bit: int | str) -> str:
+        if isinstance(bit, str):
+            return f"constant {bit}"
+        if not self.names[bit]:
+            return f"out of {self.cells[self.drivers[bit][0]]['type']}"
+        return "{}[{}]".format(*max(self.names[bit], key=lambda named: (named[0].count("."), -len(named[0]))))
+
+    def describe(self, fault: Fault) -> str:
+        cell = self.cells[fault.cell]
+        bits = [bit for bit in (fault.portbit, fault.ctrlbit) if bit is not None]
+        nets = (
+            f"{fault.port}[{bit}] ({self._name(cell['connections'][fault.port][int(bit)])})" for bit in bits
+        )
+        return f"{fault.mode} on {' by '.join(nets)} of a {cell['type']} towards {self.towards(fault.cell)}"
+
+    def towards(self, cell: str) -> str:
+        """The first named net at or after a cell's output."""
+        while not (named := [bit for bit in self.output(cell) if self.names[bit]]):
+            bits = set(self.output(cell))
+            cell = next(
+                name
+                for name, other in self.cells.items()
+                if name != cell and any(bits.intersection(port) for port in other["connections"].values())
+            )
+        return self._name(named[0]).rpartition("[")[0]
+
+
+def same_fault(fault: Fault, here: Netlist, path: str, there: Netlist, other_path: str) -> Fault | None:
+    """The fault in another instance of its block, if a cell there is the same function of the same nets."""
+    shared = {
+        name.removeprefix(path)
+        for name, bits in here.nets.items()
+        if name.startswith(path)
+        and len(there.nets.get(other_path + name.removeprefix(path), ())) == len(bits)
+    }
+    numbers = {}
+
+    def signer(netlist: Netlist, prefix: str):
+        signed = {}
+
+        def of_bit(bit):
+            local = [
+                (name.removeprefix(prefix), at) for name, at in netlist.names[bit] if name.startswith(prefix)
+            ]
+            if isinstance(bit, str) or (named := [each for each in local if each[0] in shared]):
+                return bit if isinstance(bit, str) else min(named)
+            if bit not in netlist.drivers:
+                return prefix, bit
+            cell, position = netlist.drivers[bit]
+            return of_cell(cell), position
+
+        def of_cell(name: str) -> int:
+            if name not in signed:
+                # A register that feeds itself meets this.
+                signed[name], cell = -1, netlist.cells[name]
+                ports = [
+                    (port, *map(of_bit, bits)) for port, bits in cell["connections"].items() if port != "Y"
+                ]
+                signature = cell["type"], *sorted(cell["parameters"].items()), *ports
+                signed[name] = numbers.setdefault(signature, len(numbers))
+            return signed[name]
+
+        return of_cell
+
+    wanted, kind, sign = (
+        signer(here, path)(fault.cell),
+        here.cells[fault.cell]["type"],
+        signer(there, other_path),
+    )
+    twin = next(
+        (name for name, cell in there.cells.items() if cell["type"] == kind and sign(name) == wanted), None
+    )
+    return twin and replace(fault, cell=twin)

@@ -1,0 +1,56 @@
+"""The cores that the regression compares with the model. They have every option, in few builds."""
+
+from tiadc import Config
+
+# Table I's rows take their taps and coefficient bits from the defaults.
+TABLE_ONE = {
+    "10-bit": Config(),
+    "12-bit": Config(bits=12, lanes=2, input_coding="offset-binary", input_alignment="left"),
+    "14-bit": Config(bits=14, detector="three-tap", initial_skew=-0.007),
+    "16-bit": Config(bits=16, detector="delay", output_fraction_bits=8),
+}
+PAPER_OPTIONS = {
+    "zone-2": Config(
+        bits=8, zone=2, lanes=4, taps=9, hilbert_taps=7, phase_filter=True, bandwidth=0.35, name="other"
+    ),
+    "zone-3": Config(
+        bits=8,
+        zone=3,
+        lanes=8,
+        taps=5,
+        detector="three-tap",
+        band_select=True,
+        band_select_width=0.2,
+        output_format="input",
+        input_coding="offset-binary",
+    ),
+    "zone-4": Config(
+        bits=6,
+        zone=4,
+        lanes=16,
+        taps=3,
+        detector="delay",
+        coefficient_source="table",
+        max_skew=0.125,
+        output_format="input",
+        input_alignment="left",
+    ),
+}
+_DERIVATIVE = {
+    "1-lane": {"bits": 6, "taps": 3, "output_format": "input"},
+    "2-lanes": {"bits": 6, "zone": 3, "lanes": 2, "taps": 3, "input_alignment": "left"},
+    "8-channels": {"bits": 6, "channels": 8, "zone": 4, "lanes": 4, "taps": 3},
+    "two-stage": {"bits": 14, "channels": 4, "lanes": 8, "taps": 5},
+    "16-lanes": {
+        "bits": 8,
+        "zone": 2,
+        "lanes": 16,
+        "taps": 3,
+        "initial_gain": 0.1,
+        "input_coding": "offset-binary",
+    },
+}
+DERIVATIVE = {name: Config(architecture="derivative", **options) for name, options in _DERIVATIVE.items()}
+CORES = TABLE_ONE | PAPER_OPTIONS | DERIVATIVE
+ONE_OF_EACH = {name: CORES[name] for name in ("zone-2", "2-lanes")}
+"""Small ones, for checks that need not be repeated on every option."""

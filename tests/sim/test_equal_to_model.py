@@ -1,0 +1,59 @@
+"""Each block and the whole core equal the model under both simulators, for every option of both cores."""
+
+import pytest
+
+from regression_cores import CORES, DERIVATIVE, PAPER_OPTIONS, TABLE_ONE
+from tiadc_model.design import derive
+from tiadc_model.design.config import OPTIONS
+from tiadc_sim.blocks.rack import run_blocks
+from tiadc_sim.exported import exported_verilog
+from tiadc_sim.harness import SIMULATORS
+from tiadc_sim.whole_core import run_core, run_long
+
+
+def failures(outcomes):
+    return {outcome.test: outcome.failure for outcome in outcomes}
+
+
+@pytest.mark.parametrize("simulator", SIMULATORS)
+@pytest.mark.parametrize("name", CORES)
+def test_each_block_equals_its_model(name, simulator, tmp_path):
+    found = failures(
+        run_blocks(simulator, derive(CORES[name]), seed=list(CORES).index(name), folder=tmp_path)
+    )
+    assert found == dict.fromkeys(found)
+    assert len(found) >= 7
+
+
+@pytest.mark.parametrize("simulator", SIMULATORS)
+@pytest.mark.parametrize("name", CORES)
+def test_the_core_equals_its_model(name, simulator, tmp_path):
+    design, seed = derive(CORES[name]), list(CORES).index(name)
+    outcomes = run_core(simulator, design, exported_verilog(design), seed=seed, folder=tmp_path)
+    assert failures(outcomes) == {"core": None}
+
+
+@pytest.mark.parametrize("name", ["zone-3", "two-stage", "16-lanes"])
+def test_the_core_equals_its_model_at_length(name, tmp_path):
+    design = derive(CORES[name])
+    assert failures(run_long(design, exported_verilog(design), seed=1, folder=tmp_path)) == {"long run": None}
+
+
+def test_the_cores_include_table_one():
+    rows = [(derive(config).taps, derive(config).coefficient_bits) for config in TABLE_ONE.values()]
+    assert rows == [(29, 10), (47, 11), (67, 13), (123, 15)]
+
+
+@pytest.mark.parametrize("configs", [TABLE_ONE | PAPER_OPTIONS, DERIVATIVE], ids=["paper", "derivative"])
+def test_the_cores_include_every_choice_of_every_option(configs):
+    (architecture,) = {config.architecture for config in configs.values()}
+    # The bus has its own tests, and the paper's core has two channels.
+    elsewhere = {"architecture", "control", *["channels"] * (architecture == "adaptive-fir")}
+    for name, option in OPTIONS.items():
+        if name not in elsewhere and option.architecture in (None, architecture):
+            choices = {False, True} if option.kind is bool else set(option.choices)
+            assert choices <= {getattr(config, name) for config in configs.values()}, name
+
+
+def test_the_cores_include_both_forms_of_the_derivative_correction():
+    assert {derive(config).details()["stages"] for config in DERIVATIVE.values()} == {1, 2}
