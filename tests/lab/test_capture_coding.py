@@ -74,6 +74,13 @@ def test_signed_leaves_small_positive_codes_alone():
     assert read_capture(codes, file_coding="signed").values.tolist() == codes.tolist()
 
 
+@pytest.mark.parametrize("zero", [0, 1 << 13])
+def test_a_small_left_aligned_signal_still_has_a_16_bit_word(zero):
+    coding = "offset-binary" if zero else "signed"
+    capture = read_capture(CODES // 4 + zero << 2, file_align="left", file_bits=14, file_coding=coding)
+    assert codes_of(capture, 10) == (CODES // 4).tolist()
+
+
 def test_the_spare_bits_of_a_left_aligned_word_are_ignored():
     words = (CODES << 4) + np.arange(len(CODES)) * 7 % 16
     assert codes_of(read_capture(words, file_align="left", file_bits=12)) == CODES.tolist()

@@ -146,7 +146,7 @@ def integer_coding(
     unsigned_bits = int(extent.high).bit_length()
     needed = sign_bits or (unsigned_bits if name == "offset-binary" else signed_bits(extent.low, extent.high))
     coding = Coding(name, word_bits=sign_bits or bits or width, sign_bits=sign_bits)
-    word = max(width or (bits if bits and bits >= needed else 16), needed)
+    word = max(width, needed) if width else _usual_word(needed, bits, align)
     shows_spare_bits = (
         infer and extent.zero_bits and word % 8 == 0 and len(np.unique(words)) >= _FEWEST_LEVELS
     )
@@ -163,6 +163,13 @@ def integer_coding(
             "holds; if the codes are in the top bits of each word, add --file-align left"
         )
     return replace(coding, zero=1 << ((coding.word_bits or 1) - 1)) if name == "offset-binary" else coding
+
+
+def _usual_word(needed: int, bits: int | None, align: str | None) -> int:
+    """The width of a word that the file does not state. A left-aligned code's word is whole bytes."""
+    if bits and bits >= needed and (align != "left" or bits < 8):
+        return 8 if align == "left" else bits
+    return next(word for word in (16, 24, 32, 64) if word >= max(needed, bits or 0))
 
 
 def _exceeds(bits: int, coding: Coding, extent: Extent, words: Array) -> bool:

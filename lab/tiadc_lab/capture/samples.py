@@ -70,6 +70,6 @@ class Numbers:
         return len(self.stored)
 
     def __getitem__(self, samples: slice) -> Array:
-        values = self.stored[samples].astype(np.int64 if self.whole else np.float64, copy=False)
+        values: Array = self.stored[samples].astype(np.int64 if self.whole else np.float64, copy=False)
         values = values if self.sign_bits is None else as_signed(values, self.sign_bits)
         return values if self.step == 1 else values & -self.step

@@ -36,7 +36,7 @@ class Command:
 
     @property
     def _is_short(self) -> bool:
-        return self.capture.samples < fewest_to_repeat(self.found.channels)
+        return self.capture.samples < fewest_to_repeat(self.found.channels, self._bits())
 
     @property
     def is_foreground(self) -> bool:

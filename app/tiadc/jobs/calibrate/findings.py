@@ -93,7 +93,7 @@ def _tone_warnings(
             "that the filter is sized for; see --bandwidth"
         )
     jumps = playback.repeat > 1 and alias(before.frequency * playback.earlier_pass) > _SEAMLESS_CYCLES
-    if jumps and not freeze and playback.earlier_pass < fewest_to_repeat(config.channels):
+    if jumps and not freeze and playback.earlier_pass < fewest_to_repeat(config.channels, config.bits):
         yield (
             "the tone jumps wherever this short record starts again, which can mislead the core; "
             "take a longer record, or a whole number of cycles"
