@@ -24,16 +24,14 @@ class Commands:
 
 
 class Corrector(ABC):
-    """Corrects whole frames. An output sample depends on no later input, which lets the shell run part of a frame."""
+    """Corrects whole frames. No output depends on a later input, so the shell can run part of a frame."""
 
-    dtype: type[np.signedinteger[Any]]
-    """Holds the design's `corrected` words."""
     state: Any
     """Everything that `run` changes: an array, or nested tuples that hold arrays."""
 
     @abstractmethod
-    def run(self, codes: NDArray[np.int32], corrected: Samples, commands: Commands) -> int:
-        """Fills `corrected`. Returns `out_of_range` if any frame met it, with the last frame's live flags."""
+    def run(self, codes: NDArray[np.int32], words: NDArray[np.int32], commands: Commands) -> int:
+        """Fills the output `words`. Returns any frame's sticky flags, and the last one's live flags."""
 
     @property
     @abstractmethod

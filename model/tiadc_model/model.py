@@ -116,7 +116,7 @@ class Model:
         mu_adjust: int = 0,
         trace: bool = False,
     ) -> Codes | Trace:
-        """Turns the next signed codes of a record, in a piece of any length, into as many signed output words."""
+        """Turns a record's next signed codes, however many, into as many signed output words."""
         checked, mu_adjust = checked_codes(codes, self._design.input), self._checked_mu(mu_adjust)
         self._stream.traced = traced = defaultdict[str, list[Samples]](list) if trace else None
         out, flags = self._stream.push(checked, bool(freeze), bool(bypass), mu_adjust)

@@ -5,15 +5,13 @@ from collections import defaultdict
 import numpy as np
 from numpy.typing import NDArray
 
-from .blocks.delay_line import new_frame
 from .blocks.kernel import Samples
-from .blocks.rounding import round_words, saturate_words
 from .corrector import Commands, arrays_in, corrector_for
 from .design.base import Design, Flag
 
 Codes = NDArray[np.int32]
-_BATCH_SAMPLES = 1 << 17
-"""Small enough to stay in the processor's cache."""
+_BATCH_SAMPLES = 1 << 20
+"""Makes a kernel's call cheap beside its work, and bounds the copy that codes of another type need."""
 
 
 class Stream:
@@ -23,8 +21,6 @@ class Stream:
         self._design = design
         self._corrector = corrector_for(design)
         self._state = list(arrays_in(self._corrector.state))
-        frames = max(1, _BATCH_SAMPLES // design.frame_samples)
-        self._corrected = new_frame(frames * design.frame_samples, self._corrector.dtype)
         self._frame = np.zeros(design.frame_samples, np.int32)
         self._filled = 0
         self._bypass_line = np.zeros(design.delay_samples, np.int32)
@@ -44,7 +40,7 @@ class Stream:
     def push(self, codes: Samples, freeze: bool, bypass: bool, mu_adjust: int) -> tuple[Codes, list[int]]:
         """Returns the output words, and the flags of each run of frames that ended."""
         frame, out, flags = len(self._frame), np.empty(len(codes), np.int32), []
-        batch = frame if self.traced is not None else len(self._corrected)
+        batch = frame if self.traced is not None else _BATCH_SAMPLES // frame * frame
         done = 0
         while left := len(codes) - done:
             if self._filled or left < frame:
@@ -59,29 +55,21 @@ class Stream:
                 out[done : done + count] = words[start : start + count]
             else:
                 count = min(batch, left - left % frame)
-                piece = np.require(codes[done : done + count], np.int32, "CWA")
+                piece = np.require(codes[done : done + count], np.int32, ["C", "W", "A"])
                 flags.append(self._finish(piece, out[done : done + count], freeze, mu_adjust))
             done += count
         self._bypass(codes, out, bypass)
         return out, flags
 
-    def _run(self, codes: Codes, out: Codes, commands: Commands) -> int:
-        design, corrected = self._design, self._corrected[: len(codes)]
-        flags = self._corrector.run(codes, corrected, commands)
-        round_words(corrected, design.corrected.fraction_bits - design.output.fraction_bits, out)
-        if design.can_overflow and saturate_words(out, design.output.bits):
-            flags |= Flag.OVERFLOW
-        return flags
-
     def _preview(self, out: Codes) -> None:
-        """Runs the unfinished frame and undoes it. Its later, stale samples cannot reach the earlier outputs."""
+        """Runs the unfinished frame and undoes it. Its stale samples cannot reach the earlier outputs."""
         saved = [array.copy() for array in self._state]
-        self._run(self._frame, out, Commands(freeze=True))
+        self._corrector.run(self._frame, out, Commands(freeze=True))
         for array, before in zip(self._state, saved, strict=True):
             array[...] = before
 
     def _finish(self, codes: Codes, out: Codes, freeze: bool, mu_adjust: int) -> int:
-        flags = self._run(codes, out, Commands(freeze, mu_adjust, self._loads)) | self._load_flags
+        flags = self._corrector.run(codes, out, Commands(freeze, mu_adjust, self._loads)) | self._load_flags
         self._loads, self._load_flags = {}, 0
         self.estimates = self._corrector.estimates
         if self.traced is not None:

@@ -31,7 +31,7 @@ class Detector(NamedTuple):
     def of(
         cls, design: paths.Detector, corrected_fraction_bits: int, lag: int, frame: int, dtype: Any
     ) -> "Detector":
-        # An unused filter stands in for a missing one, so that every configuration runs the same compiled code.
+        # An unused filter stands in for a missing one, so that every core runs the same compiled code.
         select = design.band_select or design.quadrature_filter
         return cls(
             input_shift=corrected_fraction_bits - design.input.fraction_bits,

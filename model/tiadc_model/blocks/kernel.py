@@ -47,9 +47,9 @@ def _cache_folder(function: Callable[..., Any]) -> str:
 
 
 def kernel(function: Function) -> Function:
-    """Kernels allocate nothing, so they run without reference counts, which would cost more than the arithmetic.
+    """Kernels allocate nothing, so they do without reference counts, which cost more than the arithmetic.
 
-    So would calls, which copy every field of a block's state; each kernel is therefore built into its callers.
+    So do calls, which copy every field of a block's state. Each kernel is therefore built into its callers.
     """
     users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _cache_folder(function)
     try:
@@ -59,5 +59,5 @@ def kernel(function: Function) -> Function:
 
 
 def word_type(*bits: int) -> type[np.signedinteger[Any]]:
-    """The narrowest type for words of these widths, with a bit to spare for rounding. int32 is twice as fast."""
+    """The narrowest type for these widths, with a bit to spare for rounding. int32 is twice as fast."""
     return np.int32 if max(bits) < 32 else np.int64

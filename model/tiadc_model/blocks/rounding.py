@@ -9,7 +9,7 @@ from .kernel import Samples, kernel
 
 @intrinsic  # type: ignore[untyped-decorator]
 def shift_right(_: Any, word: Any, shift: Any) -> Any:
-    """`word >> shift` in the word's own type. numba's operator widens to 64 bits, which halves the vectors."""
+    """`word >> shift` in the word's own type. numba's operator widens it, which halves the vectors."""
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         return builder.ashr(arguments[0], context.cast(builder, arguments[1], shift, word))
@@ -27,7 +27,7 @@ def round_word(word: int, shift: int) -> int:
 
 @kernel
 def round_words(words: Samples, shift: int, out: Samples) -> None:
-    """`round_word` for each of the words."""
+    """`round_word` for each of the words. If `out` overlaps them, the loop runs without its vectors."""
     if shift <= 0:
         for i in range(len(out)):
             out[i] = words[i] << -shift

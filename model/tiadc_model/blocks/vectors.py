@@ -1,4 +1,4 @@
-"""A run of words that stays in the processor's vector registers, which numba cannot arrange for a plain loop."""
+"""A run of words that stays in vector registers, which numba cannot arrange for a plain loop."""
 
 from typing import Any
 

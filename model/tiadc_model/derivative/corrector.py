@@ -5,9 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..blocks.delay_line import new_frame
 from ..blocks.kernel import Samples, kernel, word_type
+from ..blocks.output import Output, emit
 from ..corrector import Commands, Corrector
-from ..design.base import Flag
+from ..design.base import STICKY_FLAGS, Flag
 from ..design.derivative import DerivativeDesign
 from ..design.derivative.ranges import GAIN, KINDS, OFFSET, SKEW
 from .deskew import Deskew, deskew
@@ -15,7 +17,7 @@ from .detector import Detector, detect
 from .estimator import Estimator, estimate
 from .level import Level, bring_level, use_levels
 
-_OUT_OF_RANGE, _LOW_SIGNAL = int(Flag.OUT_OF_RANGE), int(Flag.LOW_SIGNAL)
+_OVERFLOW, _LOW_SIGNAL = int(Flag.OVERFLOW), int(Flag.LOW_SIGNAL)
 
 
 class Loop(NamedTuple):
@@ -26,6 +28,7 @@ class Loop(NamedTuple):
     first: Deskew
     has_second: bool
     second: Deskew
+    output: Output
     detector: Detector
     estimator: Estimator
     moves: Samples
@@ -70,17 +73,18 @@ def _end_frame(loop: Loop, interrupted: bool) -> int:
 
 
 @kernel
-def _run(loop: Loop, codes: Samples, corrected: Samples, interrupted: bool) -> int:
+def _run(loop: Loop, codes: Samples, words: Samples, interrupted: bool) -> int:
     frame, levelled, flags = len(loop.skews), loop.level.output, 0
     for start in range(0, len(codes), frame):
-        out, slope = corrected[start : start + frame], loop.first.slope
+        out, slope = loop.output.corrected, loop.first.slope
         bring_level(loop.level, codes[start : start + frame])
         deskew(loop.first, loop.skews, levelled, levelled, out)
         if loop.has_second:
             deskew(loop.second, loop.skews, loop.first.direct[:frame], out, out)
             slope = loop.second.slope
         detect(loop.detector, out, slope)
-        flags = flags & _OUT_OF_RANGE | _end_frame(loop, interrupted)
+        flags |= _OVERFLOW * emit(loop.output, words[start : start + frame])
+        flags = flags & STICKY_FLAGS | _end_frame(loop, interrupted)
     return flags
 
 
@@ -97,15 +101,16 @@ class Derivative(Corrector):
         filters = [fir for stage in stages for fir in (stage.slope_filter, stage.curve_filter) if fir]
         sums = [level.exact, detector.tilt_product, *(fir.output for fir in filters)]
         sums += [total for stage in stages for total in (stage.exact, stage.bend)]
-        self.dtype = dtype = word_type(2 * detector.notched.bits - 1, *(total.bits for total in sums))
+        dtype = word_type(2 * detector.notched.bits - 1, *(total.bits for total in sums))
         moves, flags = np.zeros((2, design.rules.lag + 1), np.int64)
         self.state = Loop(
             estimates=np.array([entry.reset for entry in design.estimates], np.int64).reshape(KINDS, -1),
             level=Level.of(level, frame, dtype),
-            skews=np.zeros(frame, dtype),
+            skews=new_frame(frame, dtype),
             first=Deskew.of(stages[0], frame, dtype),
             has_second=len(stages) > 1,
             second=Deskew.of(stages[-1], frame, dtype),
+            output=Output.of(design, dtype),
             detector=Detector.of(detector, dtype),
             estimator=Estimator.of(design),
             moves=moves,
@@ -113,15 +118,17 @@ class Derivative(Corrector):
         )
         _use_estimates(self.state)
 
-    def run(self, codes: NDArray[np.int32], corrected: Samples, commands: Commands) -> int:
+    def run(self, codes: NDArray[np.int32], words: NDArray[np.int32], commands: Commands) -> int:
         loop, frame = self.state, len(self.state.skews)
         if not commands.loads:
-            return _run(loop, codes, corrected, commands.freeze)
-        flags = _run(loop, codes[:frame], corrected[:frame], True)
+            return _run(loop, codes, words, commands.freeze)
+        flags = _run(loop, codes[:frame], words[:frame], True)
         for position, word in commands.loads.items():
             loop.estimates.flat[position] = word
         _use_estimates(loop)
-        return _run(loop, codes[frame:], corrected[frame:], commands.freeze) if len(codes) > frame else flags
+        if len(codes) > frame:
+            flags = flags & STICKY_FLAGS | _run(loop, codes[frame:], words[frame:], commands.freeze)
+        return flags
 
     @property
     def estimates(self) -> tuple[int, ...]:

@@ -2,10 +2,8 @@
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from ..blocks.constant_fir import ConstantFir, constant_fir
-from ..blocks.delay_line import push
+from ..blocks.delay_line import new_frame, new_line, push
 from ..blocks.kernel import Samples, kernel
 from ..blocks.rounding import round_words
 from ..design.derivative import correction as numbers
@@ -33,9 +31,9 @@ class Deskew(NamedTuple):
         # An unused filter stands in for a missing one, so that every core runs the same compiled code.
         slope_filter, curve_filter = design.slope_filter, design.curve_filter or design.slope_filter
         exact = design.exact.fraction_bits
-        guide, slope, sums, work = np.zeros((4, frame), dtype)
+        guide, slope, sums, work = (new_frame(frame, dtype) for _ in range(4))
         return cls(
-            direct=np.zeros(design.delay + frame, dtype),
+            direct=new_line(design.delay, frame, dtype),
             guide_shift=design.guide.fraction_bits - slope_filter.input.fraction_bits,
             guide=guide,
             slope_filter=ConstantFir.of(slope_filter, frame, dtype),

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..blocks.delay_line import make_room
+from ..blocks.delay_line import make_room, new_frame, new_line
 from ..blocks.kernel import Samples, kernel
 from ..blocks.rounding import round_words, saturate_words, shift_right
 from ..design.derivative import detector as numbers
@@ -37,12 +37,12 @@ class Detector(NamedTuple):
     @classmethod
     def of(cls, design: numbers.Detector, dtype: Any) -> "Detector":
         channels, frame = design.channels, design.frame
-        squares, neighbours, work = np.zeros((3, frame), dtype)
+        squares, neighbours, work = (new_frame(frame, dtype) for _ in range(3))
         return cls(
             readings=np.zeros((KINDS, channels), np.int64),
             correlation=np.zeros(2, np.int64),
             notch_line=notch_line(channels, frame, dtype),
-            notched=np.zeros(1 + frame, dtype),
+            notched=new_line(1, frame, dtype),
             slope_line=notch_line(channels, frame, dtype),
             squares=squares,
             neighbours=neighbours,

@@ -2,8 +2,7 @@
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
+from ..blocks.delay_line import new_frame
 from ..blocks.kernel import Samples, kernel
 from ..blocks.rounding import round_words
 from ..design.derivative import correction as numbers
@@ -13,6 +12,7 @@ class Level(NamedTuple):
     factors: Samples
     """Each sample's own, for a whole frame, so that the loops vectorise."""
     offsets: Samples
+    exact: Samples
     output: Samples
     one: int
     shift: int
@@ -20,9 +20,14 @@ class Level(NamedTuple):
     @classmethod
     def of(cls, design: numbers.Level, frame: int, dtype: Any) -> "Level":
         exact = design.exact.fraction_bits
-        factors, offsets, output = np.zeros((3, frame), dtype)
+        factors, offsets, sums, output = (new_frame(frame, dtype) for _ in range(4))
         return cls(
-            factors, offsets, output, 1 << design.gain.fraction_bits, exact - design.output.fraction_bits
+            factors,
+            offsets,
+            sums,
+            output,
+            1 << design.gain.fraction_bits,
+            exact - design.output.fraction_bits,
         )
 
 
@@ -36,7 +41,7 @@ def use_levels(level: Level, gains: Samples, offsets: Samples) -> None:
 
 @kernel
 def bring_level(level: Level, codes: Samples) -> None:
-    factors, offsets, output = level.factors, level.offsets, level.output
+    factors, offsets, exact = level.factors, level.offsets, level.exact
     for i in range(len(codes)):
-        output[i] = codes[i] * factors[i] - offsets[i]
-    round_words(output, level.shift, output)
+        exact[i] = codes[i] * factors[i] - offsets[i]
+    round_words(exact, level.shift, level.output)

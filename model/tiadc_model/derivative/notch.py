@@ -1,8 +1,6 @@
 """Nulls every multiple of fs/2M: offsets lie there, and tones that would read as mismatch."""
 
-import numpy as np
-
-from ..blocks.delay_line import push
+from ..blocks.delay_line import new_line, push
 from ..blocks.kernel import Samples, kernel
 from ..design.derivative.detector import NOTCH_ROWS
 
@@ -10,7 +8,7 @@ _NEAR, _FAR = NOTCH_ROWS
 
 
 def notch_line(channels: int, frame: int, dtype: type) -> Samples:
-    return np.zeros(_FAR * channels + frame, dtype)
+    return new_line(_FAR * channels, frame, dtype)
 
 
 @kernel
