@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter, FormatStrFormatter
+from matplotlib.ticker import EngFormatter, FormatStrFormatter, LogLocator, NullFormatter
 
 from tiadc.jobs.explore.point import Point
 from tiadc.jobs.explore.result import Exploration
@@ -35,6 +35,8 @@ def pareto_plot(result: Exploration) -> Figure:
         yscale="log", xlabel="Cost (full adders and flip-flops, estimated)", ylabel="Worst SNDR loss (dB)"
     )
     axes.xaxis.set_major_formatter(EngFormatter())
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes.yaxis.set_minor_formatter(NullFormatter())
     axes.yaxis.set_major_formatter(FormatStrFormatter("%g"))
     figure.legend(loc="outside upper center", ncols=5, frameon=False)
     return figure
