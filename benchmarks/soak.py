@@ -2,7 +2,7 @@
 
     python benchmarks/soak.py [--samples 1e9] [--seed 1] [core options]
 
-With no core options it takes each architecture at 8 lanes. There is one reset, at the start.
+With no core options it takes each architecture at 16 lanes. There is one reset, at the start.
 """
 
 import argparse
@@ -67,7 +67,7 @@ def measure(config, samples: int, seed: int) -> bool:
     response, played, moves, seen, estimate = Response(design), 0, 0, 0, None
     reset = idle_inputs(design, 1)
     reset["rst"] = 1
-    with Simulation("verilator", design, exported_verilog(design), optimise="-O2") as simulation:
+    with Simulation("verilator", design, exported_verilog(design)) as simulation:
         simulation.run(reset)
         for codes in pieces(design, rng):
             inputs = with_gaps(design, codes, rng)
@@ -93,4 +93,4 @@ if __name__ == "__main__":
     parser.add_argument("--seed", type=int, default=1, help="of the stimulus (default 1)")
     add_core_options(parser)
     args = parser.parse_args()
-    finish(measure(config, int(args.samples), args.seed) for config in chosen_cores(args, lanes=8))
+    finish(measure(config, int(args.samples), args.seed) for config in chosen_cores(args, lanes=16))

@@ -51,9 +51,8 @@ class Scenes:
         """Skew, gain and offset by channel after 0: `size` times the range, or up to `spread` less."""
         config, shape = self.design.config, (3, self.design.config.channels - 1)
         ranges = [[config.max_skew], [config.max_gain], [config.max_offset or 0.1 * self.word.highest]]
-        return (
-            size * np.array(ranges) * self.rng.choice([-1, 1], shape) * self.rng.uniform(1 - spread, 1, shape)
-        )
+        signs, shares = self.rng.choice([-1, 1], shape), self.rng.uniform(1 - spread, 1, shape)
+        return np.asarray(size * signs * shares * ranges)
 
     def tone(
         self,
@@ -99,13 +98,12 @@ class Scenes:
         """In range, at its very edge, just past it, or far past it."""
         limit, rng = entry.limit << entry.window_shift, self.rng
         sizes = [
-            rng.integers(limit + 1),
-            rng.integers(limit + 1),
+            *rng.integers(limit + 1, size=2).tolist(),
             limit,
             limit + 1,
             limit + (1 << int(rng.integers(31))),
         ]
-        return int(rng.choice([-1, 1]) * rng.choice(sizes))
+        return int(rng.choice([-1, 1]) * sizes[rng.integers(len(sizes))])
 
     def awkward_value(self, entry: Estimate) -> int:
         """A rounding tie, or one bit from a tie or from the limit. Random values all but never are."""
@@ -124,7 +122,7 @@ class Scenes:
         rng, count, rate = self.rng, len(clocks), 1 / self.design.frame_beats
 
         def held(values: NDArray[np.integer], change_rate: float) -> NDArray[np.integer]:
-            return values[np.cumsum(rng.random(count) < change_rate) % len(values)]
+            return values.take(np.cumsum(rng.random(count) < change_rate), mode="wrap")
 
         clocks["freeze"] = held(np.array([0, 1, 0, 0, 1, 0]), rate)
         clocks["bypass"] = held(np.array([0, 1, 0, 0, 0]), 0.1)

@@ -80,7 +80,7 @@ def _cocotb_environment(top: str, modules: Sequence[str], folders: Sequence[Path
     return {
         "GPI_USERS": f"{libpython};{cocotb_config.pygpi_entry_point()}",
         "PYGPI_PYTHON_BIN": sys.executable,
-        "PYTHONPATH": os.pathsep.join(str(Path(place).absolute()) for place in (*folders, *sys.path)),
+        "PYTHONPATH": os.pathsep.join(str(place.absolute()) for place in (*folders, *map(Path, sys.path))),
         "LD_LIBRARY_PATH": os.pathsep.join(libraries),
         "TOPLEVEL_LANG": "verilog",
         "COCOTB_TOPLEVEL": top,

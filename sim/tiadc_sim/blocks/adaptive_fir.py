@@ -151,7 +151,7 @@ def _phase_filter(design: AdaptiveFirDesign, rng: Rng) -> Script:
 
         def filtered(samples: Words) -> Words:
             tangent, out = (
-                int(rng.choice([*span(numbers.tangent), rng.integers(*span(numbers.tangent))])),
+                int(rng.choice([*span(numbers.tangent), int(rng.integers(*span(numbers.tangent)))])),
                 samples.copy(),
             )
             script.drive(block.tangent, tangent, after=block.tangent_latency)

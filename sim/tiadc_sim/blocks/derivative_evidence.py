@@ -24,7 +24,7 @@ def _any_size(rng: Rng, bits: int, shape: tuple[int, ...]) -> Words:
 
 
 def _single_file(words: Words) -> list[int]:
-    return [*words[:, 0], *words[:, 1:].flat]
+    return [*words[:, 0].tolist(), *words[:, 1:].ravel().tolist()]
 
 
 def looks_script(design: DerivativeDesign, rng: Rng) -> Script:

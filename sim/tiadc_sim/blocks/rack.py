@@ -21,7 +21,7 @@ from .script import Script
 TOP = "tiadc_blocks"
 
 
-class _Rack(wiring.Component):
+class _Rack(wiring.Component):  # type: ignore[misc]
     """Brings each block's ports out, behind the block's name."""
 
     def __init__(self, scripts: Mapping[str, Script]) -> None:

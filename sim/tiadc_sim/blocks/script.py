@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from typing import SupportsInt
 
 import numpy as np
 from amaranth import Signal
@@ -28,10 +29,10 @@ class Script:
             if member.flow == wiring.In:
                 self.drive(port, 0)
 
-    def drive(self, port: Signal | None, value: int, after: int = 0) -> None:
+    def drive(self, port: Signal | None, value: SupportsInt, after: int = 0) -> None:
         self.driven[self.now + after].append((port, int(value)))
 
-    def drive_all(self, ports: Iterable[Signal], values: Iterable[int], after: int = 0) -> None:
+    def drive_all(self, ports: Iterable[Signal], values: Iterable[SupportsInt], after: int = 0) -> None:
         for port, value in zip(ports, values, strict=True):
             self.drive(port, value, after)
 
@@ -39,7 +40,7 @@ class Script:
         self.drive(port, 1)
         self.drive(port, 0, after=1)
 
-    def expect(self, ports: Sequence[Signal], values: Iterable[int], latency: int) -> None:
+    def expect(self, ports: Sequence[Signal], values: Iterable[SupportsInt], latency: int) -> None:
         self.expected[self.now + latency - 1] += zip(ports, map(int, values), strict=True)
 
     def reset(self) -> None:
