@@ -89,3 +89,28 @@ def test_the_longest_look_starts_again_before_its_sums_can_overflow():
         model.process(silence)
         longest = max(longest, looks.long.sums[OFFSET, 0])
     assert 0.9 * BLOCK * MOST_BLOCKS < longest < BLOCK * MOST_BLOCKS
+
+
+@pytest.mark.parametrize(("channels", "bits", "frames"), [(2, 10, 130), (4, 12, 70)])
+def test_mirrored_tones_do_no_harm_whichever_look_they_begin_in(channels, bits, frames):
+    """In this phase they mimic gain alone, so a look with a few frames of them asks for a step in range."""
+    config, rng = core(channels, bits), np.random.default_rng(1)
+    mirrored = Tone(0.081234, 0.44) + Tone(0.418766, 0.44, 0.05)
+    for _ in range(3):
+        converter, frame = trials.mismatched(config, rng), derive(config).frame_samples
+        tone, pair = converter.convert(TONE, frames * frame), converter.convert(mirrored, 70 * frame)
+        for start in range(14, frames):
+            model = Model(config)
+            model.process(np.r_[tone[: start * frame], pair])
+            assert max(trials.errors_left(model, converter)) < 0.002, start
+
+
+@pytest.mark.parametrize("bits", [10, 12, 14, 16])
+def test_what_one_tone_teaches_holds_across_the_band(bits):
+    config, rng = core(2, bits), np.random.default_rng(1)
+    converter = Converter(bits=bits, skew=0.01, gain=0.01, noise=0.2)
+    for teacher in (0.081234, 0.131234, 0.311234, 0.441234):
+        model = Model(config)
+        model.process(converter.convert(Tone(teacher, 0.89), 2**19))
+        for heard in rng.uniform(0.3, 0.449, 6):
+            assert trials.loss_db(model, converter, Tone(heard, 0.89), 1024, freeze=True) <= 1

@@ -15,14 +15,15 @@ from .looks import Looks, gather
 
 _SKEW, _GAIN, _OFFSET = 1 << SKEW, 1 << GAIN, 1 << OFFSET
 _OUT_OF_RANGE, _LOW_SIGNAL, _SETTLED = int(Flag.OUT_OF_RANGE), int(Flag.LOW_SIGNAL), int(Flag.SETTLED)
-_FOLLOW_UP, _QUICK, _BLOCK, _LONG = range(4)
+_QUICK, _BLOCK, _LONG = range(3)
 _PROGRESS = (
     "wait",  # Frames still to be ignored.
     "count",  # Frames in the short look.
     "blocks",  # Short looks in the long one.
     "hurry",  # The short look has just restarted.
     "suspect",  # It did so because a block raised an alarm.
-    "follow_up",  # It did so because gain or skew moved.
+    "bold",  # That block asked for a bold step.
+    "follow_up",  # The short look restarted because gain or skew moved.
     "refining",  # The kinds that follow the long look's running mean.
     "spent",  # The kinds that have just moved, whose long sums are out of date.
     "clamped",  # The kinds whose last move met a limit.
@@ -111,12 +112,16 @@ def _judge_long(estimator: Estimator, coupled: bool, estimates: Samples) -> tupl
 @kernel
 def _judge_short(estimator: Estimator, coupled: bool, estimates: Samples) -> tuple[int, bool]:
     now, looks = estimator.progress[0], estimator.looks
-    threshold = estimator.thresholds[_FOLLOW_UP if now.follow_up else _QUICK if now.hurry else _BLOCK]
+    threshold = estimator.thresholds[_QUICK if now.hurry else _BLOCK]
     found = weigh(estimator.judge, looks.short, looks.block_spreads, threshold, estimates)
-    # A block may straddle a change of signal or of mismatch, so only a fresh look is believed.
-    alarm = found.evident != 0 and not (now.hurry or now.suspect)
-    moves, refused, beyond = _allow(now, 0 if alarm else found.evident, found, coupled)
-    if found.evident == _OFFSET and not refused:
+    # A follow-up or a block may straddle a change of signal. Each is believed only if it finds what was
+    # expected: a small remainder, or a step like the one for which the block before raised an alarm.
+    evident = found.probable if now.follow_up and not found.probable & found.bold else found.evident
+    bold = (evident & found.bold) != 0
+    alarm = evident != 0 and not (now.hurry or (now.suspect and (now.bold or not bold)))
+    now.bold = bold if alarm else now.bold
+    moves, refused, beyond = _allow(now, 0 if alarm else evident, found, coupled)
+    if evident == _OFFSET and not refused:
         # Offsets cannot reach the other readings, so the long look keeps what it has gathered of those.
         _end_block(now)
         now.wait, now.hurry, now.suspect, now.spent = estimator.flush, True, alarm, moves

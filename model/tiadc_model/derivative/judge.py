@@ -7,7 +7,13 @@ import numpy as np
 from ..blocks.kernel import Samples, kernel
 from ..design.derivative import rules as numbers
 from ..design.derivative.ranges import GAIN, KINDS, OFFSET, SKEW
-from ..design.derivative.rules import LOG_BITS, SHORT_SPREAD_BITS, SMALLEST_STEP_LOG, SURPRISE_LOG
+from ..design.derivative.rules import (
+    BOLD_STEP_LOG,
+    LOG_BITS,
+    SHORT_SPREAD_BITS,
+    SMALLEST_STEP_LOG,
+    SURPRISE_LOG,
+)
 from .logarithm import log_of, power_of
 from .looks import Look
 
@@ -16,6 +22,9 @@ class Findings(NamedTuple):
     """Each has a bit for each kind, set if it is so for any channel."""
 
     evident: int
+    probable: int
+    """Evident enough for a follow-up."""
+    bold: int
     large: int
     """The step is worth taking."""
     surprised: int
@@ -36,6 +45,7 @@ class Judge(NamedTuple):
     step_bits: int
     tilt_is_negative: bool
     least_tilt_log: int
+    probable: int
 
     @classmethod
     def of(cls, design: numbers.Rules, channels: int) -> "Judge":
@@ -43,7 +53,7 @@ class Judge(NamedTuple):
         logs, powers, step_logs, lowest, highest, far = (
             np.array(table, np.int64) for table in (numbers.LOGS, numbers.POWERS, design.step_logs, *ends)
         )
-        rules = design.step_bits, design.tilt_is_negative, design.least_tilt_log
+        rules = design.step_bits, design.tilt_is_negative, design.least_tilt_log, design.probable
         return cls(
             np.zeros((KINDS, channels), np.int64), logs, powers, step_logs, lowest, highest, far, *rules
         )
@@ -57,7 +67,7 @@ def _tells_skew(judge: Judge, tilt: int, power: int) -> bool:
 
 @kernel
 def weigh(judge: Judge, look: Look, block_spreads: Samples, threshold: int, estimates: Samples) -> Findings:
-    evident = large = surprised = far = clamped = 0
+    evident = probable = bold = large = surprised = far = clamped = 0
     sums, count_log = look.sums, log_of(look.sums[OFFSET, 0], judge.logs)
     for kind in range(KINDS):
         if kind == SKEW and not _tells_skew(judge, sums[SKEW, 0], sums[GAIN, 0]):
@@ -73,6 +83,8 @@ def weigh(judge: Judge, look: Look, block_spreads: Samples, threshold: int, esti
             if size + scale >= SMALLEST_STEP_LOG:
                 large |= 1 << kind
                 evident |= (size - (spread >> 1) > threshold) << kind
+                probable |= (size - (spread >> 1) > judge.probable) << kind
+                bold |= (size + scale >= BOLD_STEP_LOG) << kind
 
             own = power_of(size + scale, judge.powers, judge.step_bits)
             # A channel's skew is the sum of the gaps up to it.
@@ -82,4 +94,4 @@ def weigh(judge: Judge, look: Look, block_spreads: Samples, threshold: int, esti
             far |= (abs(landing) > judge.far[kind]) << kind
             clamped |= (held != landing) << kind
             judge.landings[kind, channel] = held
-    return Findings(evident, large, surprised, far, clamped)
+    return Findings(evident, probable, bold, large, surprised, far, clamped)

@@ -40,7 +40,8 @@ class Estimator(wiring.Component):
         # These change only as a frame is decided.
         self._wait = Signal(range(rules.flush + 1), init=rules.warm_up, name="waiting")
         self._count, self._blocks = Signal(range(BLOCK)), Signal(range(MOST_BLOCKS))
-        self._hurry, self._suspect, self._follow_up = Signal(init=1), Signal(), Signal()
+        self._hurry, self._suspect = Signal(init=1), Signal()
+        self._bold, self._follow_up = Signal(), Signal()
         self._refining, self._spent, self._clamped = Signal(KINDS), Signal(KINDS), Signal(KINDS)
 
     def elaborate(self, platform: object) -> Module:
@@ -49,13 +50,13 @@ class Estimator(wiring.Component):
         long = register(m, (self._wait == 0) & (self._count == 0) & (self._blocks >= FEWEST_BLOCKS), "long")
         short = register(m, self._count == Mux(self._hurry, QUICK_LOOK - 1, BLOCK - 1), "short")
         judge = self._judge(m, self._looks(m, gathering, long), long, short)
-        assert judge.latency + 3 == self.latency < self._design.frame_beats - 1
+        assert judge.latency + 4 == self.latency < self._design.frame_beats - 1
         interrupted, low = schedule.held(0, self.interrupted, "broken"), schedule.held(0, self.i.low, "low")
 
         refining = Mux(long, judge.evident | self._refining & ~judge.surprised, self._refining)
-        fresh, evident = self._hurry | self._suspect, Mux(short & ~interrupted, judge.evident, 0)
-        wanted = Mux(long & ~interrupted, refining & judge.large, Mux(fresh, evident, 0))
-        alarm = register(m, evident.any() & ~fresh, "alarm")
+        evident, bold, expected = self._evidence(m, judge, short & ~interrupted)
+        wanted = Mux(long & ~interrupted, refining & judge.large, Mux(expected, evident, 0))
+        alarm = register(m, evident.any() & ~expected, "alarm")
         offsets_alone = register(m, evident == 1 << OFFSET, "offsets_alone")
         coupled = schedule.held(0, self.i.coupled, "coupled")
         moves, refused = self._allow(m, register(m, wanted, "wanted"), judge.far, coupled)
@@ -71,6 +72,8 @@ class Estimator(wiring.Component):
             self._advance(m, offsets_alone)
             with m.If(short | interrupted):
                 m.d.sync += self._follow_up.eq(moves[SKEW] | moves[GAIN])
+            with m.If(alarm):
+                m.d.sync += self._bold.eq(bold)
             with m.If(disturbed):
                 self._restart(m, alarm, keeping_long=offsets_alone & ~refused)
         m.d.comb += [
@@ -78,7 +81,7 @@ class Estimator(wiring.Component):
             self.verdict.moves.eq(register(m, moves, "moves")),
             self.verdict.out_of_range.eq(register(m, refused | (clamped & self._clamped).any(), "beyond")),
             self.verdict.low_signal.eq(low),
-            self.verdict.settled.eq(~(low | fresh)),
+            self.verdict.settled.eq(~(low | self._hurry | self._suspect)),
         ]
         return m
 
@@ -101,8 +104,8 @@ class Estimator(wiring.Component):
 
     def _judge(self, m: Module, looks: Looks, long: Value, short: Value) -> Judge:
         m.submodules.judge = judge = Judge(self._design)
-        follow_up, quick, block, longest = self._design.rules.thresholds
-        threshold = Mux(long, longest, Mux(self._follow_up, follow_up, Mux(self._hurry, quick, block)))
+        quick, block, longest = self._design.rules.thresholds
+        threshold = Mux(long, longest, Mux(self._hurry, quick, block))
         wiring.connect(m, looks.o, judge.i)
         m.d.comb += [
             judge.start.eq(self.i.start),
@@ -112,6 +115,14 @@ class Estimator(wiring.Component):
             *assignments(words_in(self.landings), words_in(judge.landings)),
         ]
         return judge
+
+    def _evidence(self, m: Module, judge: Judge, judged: Value) -> tuple[Value, Value, Value]:
+        """A short look's evident kinds, whether their step is bold, and whether that was expected."""
+        remainder = self._follow_up & ~(judge.probable & judge.bold).any()
+        evident = register(m, Mux(judged, Mux(remainder, judge.probable, judge.evident), 0), "evident")
+        # Only a block needs this, and a block is no follow-up.
+        bold = register(m, Mux(judged, (judge.evident & judge.bold).any(), 0), "bold")
+        return evident, bold, self._hurry | self._suspect & (self._bold | ~bold)
 
     def _allow(self, m: Module, wanted: Value, far: Value, coupled: Value) -> tuple[Value, Value]:
         """The kinds that move, and whether any was refused."""

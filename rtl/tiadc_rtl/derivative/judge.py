@@ -8,7 +8,7 @@ from amaranth.lib.wiring import In, Out
 
 from tiadc_model.design.derivative import DerivativeDesign
 from tiadc_model.design.derivative.ranges import GAIN, KINDS, OFFSET, SKEW
-from tiadc_model.design.derivative.rules import SMALLEST_STEP_LOG, SURPRISE_LOG
+from tiadc_model.design.derivative.rules import BOLD_STEP_LOG, SMALLEST_STEP_LOG, SURPRISE_LOG
 from tiadc_model.design.formats import Format, tree_depth
 
 from ..blocks.pipeline import assignments, delayed, register
@@ -18,7 +18,7 @@ from .logarithm import LOG_LATENCY, POWER_LATENCY, log_of, power_of
 from .looks import SPREAD_LATENCY, SUM_LATENCY, look
 from .single_file import Ring, Schedule
 
-FINDINGS = "evident", "large", "surprised", "far", "clamped"
+FINDINGS = "evident", "probable", "bold", "large", "surprised", "far", "clamped"
 # Clocks from a reading until each of these is in its register.
 _SIZE = SUM_LATENCY + LOG_LATENCY
 _OWN_STEP = _SIZE + 1 + POWER_LATENCY
@@ -62,6 +62,9 @@ class Judge(wiring.Component):
         margin = register(m, delayed(m, size, SPREAD_LATENCY - _SIZE, "size") - self.i.spread[1:], "margin")
         lead = register(m, self.i.block_spread - self.i.spread, "lead")
         surprising = register(m, SURPRISE_LOG - divisors[OFFSET], "surprising")
+        probable = register(m, large & (margin > rules.probable), "probable")
+        self._find(m, "probable", SPREAD_LATENCY + 2, probable)
+        self._find(m, "bold", _SIZE + 2, register(m, step_log >= BOLD_STEP_LOG, "bold"))
         self._find(m, "large", SPREAD_LATENCY + 1, large)
         self._find(
             m, "evident", SPREAD_LATENCY + 2, register(m, large & (margin > self.threshold), "evident")

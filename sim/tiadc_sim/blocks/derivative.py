@@ -88,34 +88,47 @@ def _notch(design: DerivativeDesign, rng: Rng) -> Script:
     return stage_script(Notch(design.corrected, channels, design.lanes), rng, span(design.corrected), start)
 
 
-def _window(design: DerivativeDesign, rng: Rng) -> tuple[Script, Script]:
-    """The integrators, and the combs on what they should give."""
-    numbers, lanes, channels = design.detector, design.lanes, design.config.channels
-    integrators = Script(Integrators(numbers, numbers.product, lanes), rng)
-    combs, half = Script(Combs(numbers, channels - 1), rng), 1 << numbers.reading_bits - 1
-    for frames in (1, numbers.order + 1):
-        integrators.reset()
-        combs.reset()
+def _last_sums(design: DerivativeDesign, state: window.Window) -> Words:
+    numbers, half = design.detector, 1 << design.detector.reading_bits - 1
+    sums: Words = state.integrators[0, 1:, numbers.order - 1] >> numbers.window_shift
+    return (sums + half) % (2 * half) - half
+
+
+def _integrators(design: DerivativeDesign, word: Bounded, rng: Rng) -> Script:
+    """Looks after every row, since an error in the low bits shows only when it changes a carry."""
+    lanes, channels = design.lanes, design.config.channels
+    block = Integrators(design.detector, word, lanes)
+    script = Script(block, rng)
+    for frames in (1, 4):
+        script.reset()
+        state, means = window.Window.of(design.detector), np.zeros(channels, np.int64)
+        for row in hard_words(rng, frames * FRAME, *span(word)).reshape(-1, max(lanes, channels)):
+            for beat in row.reshape(-1, lanes):
+                script.gap()
+                script.drive_all([block.i.valid, *block.i.samples], [1, *beat])
+                script.now += 1
+            window.window_means(state, 0, row, means)
+            script.expect(block.sums, _last_sums(design, state), block.latency - 1)
+        script.drive(block.i.valid, 0)
+        script.now += block.latency
+    return script
+
+
+def _combs(design: DerivativeDesign, rng: Rng) -> Script:
+    numbers, channels = design.detector, design.config.channels
+    block = Combs(numbers, channels - 1)
+    script = Script(block, rng)
+    for frames in (1, 3 * numbers.order):
+        script.reset()
         state, means = window.Window.of(numbers), np.zeros(channels, np.int64)
         for _ in range(frames):
-            words = hard_words(rng, FRAME, *span(numbers.product))
-            for beat in words.reshape(-1, lanes):
-                integrators.gap()
-                integrators.drive_all([integrators.block.i.valid, *integrators.block.i.samples], [1, *beat])
-                integrators.now += 1
-            window.window_means(state, 0, words, means)
-            sums = ((state.integrators[0, 1:, numbers.order - 1] >> numbers.window_shift) + half) % (
-                2 * half
-            ) - half
-            integrators.expect(integrators.block.sums, sums, integrators.block.latency - 1)
-            combs.drive_all(combs.block.sums, sums)
-            combs.pulse(combs.block.start)
+            window.window_means(state, 0, hard_words(rng, numbers.frame, *span(numbers.product)), means)
+            script.drive_all(block.sums, _last_sums(design, state))
+            script.pulse(block.start)
             for turn, mean in enumerate(means[1:]):
-                combs.expect([combs.block.mean], [mean], combs.block.latency + turn)
-            combs.now += combs.block.latency + channels
-        integrators.drive(integrators.block.i.valid, 0)
-        integrators.now += integrators.block.latency
-    return integrators, combs
+                script.expect([block.mean], [mean], block.latency + turn)
+            script.now += block.latency + channels
+    return script
 
 
 def _correlation(design: DerivativeDesign, rng: Rng) -> Script:
@@ -160,9 +173,11 @@ def scripts(design: DerivativeDesign, rng: Rng) -> dict[str, Script]:
         "notch": _notch(design, rng),
         "looks": looks_script(design, rng),
         "judge": judge_script(design, rng),
+        "product_integrators": _integrators(design, design.detector.product, rng),
+        "offset_integrators": _integrators(design, design.detector.corrected, rng),
+        "combs": _combs(design, rng),
         "estimator": estimator_script(design, rng),
     }
-    found["integrators"], found["combs"] = _window(design, rng)
     if design.config.channels > 2:
         found |= {"correlation": _correlation(design, rng), "gaps": _gaps(design, rng)}
     return found

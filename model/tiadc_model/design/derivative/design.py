@@ -20,7 +20,7 @@ _QUEUE_LATENCY = 2
 
 def estimator_latency(channels: int) -> int:
     """Clocks from a frame's first reading to its verdict. They must be fewer than the frame's beats."""
-    return KINDS * channels + 15
+    return KINDS * channels + 16
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

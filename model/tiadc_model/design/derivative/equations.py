@@ -13,6 +13,7 @@ Response = Callable[[Reals], NDArray[np.complex128]]
 """A filter's gain at aliased frequencies, in cycles per sample."""
 
 _ROUNDS = 40
+_PROPORTIONAL_SHARE = 0.7
 _OUT_OF_BAND_WEIGHT = 1e-6
 """Just enough to keep a needlessly long filter's gain in bounds outside its band."""
 
@@ -34,8 +35,8 @@ def _weighted_problem(order: int, taps: int, band: Band, zone: int) -> tuple[Rea
     omega, pairs = true_frequency(grid, zone), 2 * np.pi * np.outer(grid, np.arange(taps // 2 + 1))
     if order == 2:
         return 2 * np.cos(pairs), -(omega**2)
-    # Near dc the error is held in proportion, or the skew that a low tone teaches would be far from true.
-    weight = 1 / np.minimum(1, 2 * np.abs(omega))
+    # Lower down the error is held in proportion, so that the skew which a low tone teaches suits a high one.
+    weight = 1 / np.minimum(1, np.abs(omega) / (_PROPORTIONAL_SHARE * np.abs(omega).max()))
     return 2 * np.sin(pairs[:, 1:]) * weight[:, None], omega * weight
 
 

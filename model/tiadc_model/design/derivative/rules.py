@@ -28,6 +28,8 @@ FEWEST_BLOCKS, MOST_BLOCKS = 4, 1024
 SHORT_SPREAD_BITS, LONG_SPREAD_BITS = 7, 16
 """Fraction bits of the logarithm of a sum of squares: enough that its last term still counts."""
 SMALLEST_STEP_LOG = OCTAVE
+BOLD_STEP_LOG = 8 * OCTAVE
+"""About eight codes at full scale. A few frames of a signal that mimics mismatch ask for much more."""
 LEAST_TILT_LOG = -8 * OCTAVE
 """With less tilt than this for its power, as below 0.01 fs, a signal tells too little about skew."""
 SURPRISE_LOG = (2 + tree_depth(BLOCK)) * OCTAVE
@@ -52,8 +54,10 @@ def spread_increments(fraction_bits: int) -> tuple[int, ...]:
 @dataclass(frozen=True)
 class Rules:
     ranges: tuple[Range, ...]
+    probable: int
+    """The logarithm that sum / √spread must pass in a follow-up."""
     thresholds: tuple[int, ...]
-    """The logarithm that sum / √spread must pass, for a follow-up, a quick look, a block and a long look."""
+    """The same for a quick look, a block and a long look."""
     step_logs: tuple[int, ...]
     """By kind, the logarithm of the factor from sum / normaliser to a step in words."""
     step_bits: int
@@ -78,9 +82,11 @@ class Rules:
         tilt_scale = detector.tilt_fraction_bits - detector.power_fraction_bits
         # With two channels the reading is the difference of two gaps, and so twice either.
         skew_log = skew + tilt_scale - (config.channels == 2)
+        probable, *thresholds = (_threshold(detector, *rule) for rule in _STANDARD_ERRORS)
         return cls(
             ranges=tuple(ranges),
-            thresholds=tuple(_threshold(detector, *rule) for rule in _STANDARD_ERRORS),
+            probable=probable,
+            thresholds=tuple(thresholds),
             step_logs=(skew_log * OCTAVE, (gain - 1) * OCTAVE, -MEAN_FRACTION_BITS * OCTAVE),
             step_bits=max(held.far + 2 * held.word.peak for held in ranges).bit_length() + 1,
             tilt_is_negative=config.zone % 2 == 1,
