@@ -17,6 +17,7 @@ from tiadc_rtl.verilog import to_verilog
 from ..benches.runner import Outcome, Playable, run_bench
 from ..exported import cached_export
 from .script import Script
+from .shared import window_script
 
 TOP = "tiadc_blocks"
 
@@ -60,7 +61,8 @@ class BlockBenches(NamedTuple):
 @lru_cache(maxsize=1)
 def block_benches(design: Design, seed: int) -> BlockBenches:
     module = import_module(f"{__package__}.{design.config.package}")
-    scripts: dict[str, Script] = module.scripts(design, np.random.default_rng(seed))
+    rng = np.random.default_rng(seed)
+    scripts: dict[str, Script] = module.scripts(design, rng) | {"window": window_script(design, rng)}
     rack = _Rack(scripts)
     return BlockBenches(
         cached_export("blocks", design, lambda: to_verilog(rack, TOP)),

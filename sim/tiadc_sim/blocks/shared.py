@@ -1,16 +1,21 @@
 # amaranth: UnusedElaboratable=no
 """Scripts for the blocks that both cores use."""
 
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from itertools import cycle
 
 import numpy as np
 
 from tiadc_model.blocks.constant_fir import ConstantFir, constant_fir
 from tiadc_model.blocks.rounding import round_words
+from tiadc_model.design.base import WINDOW, Design, Estimate
 from tiadc_model.design.constant_filter import ConstantFilter
 from tiadc_model.design.formats import Bounded
 from tiadc_rtl.blocks import constant_fir as rtl_fir
+from tiadc_rtl.blocks.pipeline import words_in
 from tiadc_rtl.blocks.rounding import Rounder
+from tiadc_rtl.window import Window
 
 from .script import FRAME, Rng, Script, Words, stage_script
 
@@ -45,3 +50,31 @@ def rounder_script(input: Bounded, output: Bounded, lanes: int, rng: Rng) -> Scr
         return filled(round_words, samples, shift)
 
     return stage_script(Rounder(input, output, lanes), rng, span(input), lambda _: round_with_ties)
+
+
+def _awkward_values(entry: Estimate, rng: Rng) -> Iterator[int]:
+    """Each bit in turn away from either limit, and from a rounding tie."""
+    limit, shift = entry.limit << entry.window_shift, entry.window_shift
+    for flip in (0, *(1 << bit for bit in range(WINDOW.bits - 1)), WINDOW.lowest):
+        tie = int(rng.integers(-entry.limit, entry.limit)) << shift | 1 << shift >> 1
+        # Just past a limit too, where the flipped bit can bring the value back inside.
+        yield from (value ^ flip for value in (limit, -limit, limit | (flip - 1) & WINDOW.highest, tie))
+        yield -limit & -abs(flip) ^ flip
+
+
+def window_script(design: Design, rng: Rng) -> Script:
+    block = Window(design)
+    script, pending_words = Script(block, rng), words_in(block.pending_words)
+    script.reset()
+    script.drive_all([block.load, block.take], [1, 1])
+    kinds: defaultdict[tuple[int, int], list[int]] = defaultdict(list)
+    for position, entry in enumerate(design.estimates):
+        kinds[entry.limit, entry.window_shift].append(position)
+    for positions in kinds.values():
+        for position, value in zip(cycle(positions), _awkward_values(design.estimates[positions[0]], rng)):
+            entry = design.estimates[position]
+            script.drive_all([block.index, block.load_value], [entry.index, value])
+            ports = [block.pending, pending_words[position], block.pending_clamped]
+            script.expect(ports, [1 << position, *entry.accept(value)], 1)
+            script.now += 1
+    return script
