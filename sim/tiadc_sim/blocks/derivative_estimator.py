@@ -1,7 +1,7 @@
 # amaranth: UnusedElaboratable=no
 """The script for the derivative core's estimator. It makes up readings, so that a frame takes few clocks."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from tiadc_model.derivative.estimator import estimate
 from tiadc_model.design.base import Flag
 from tiadc_model.design.derivative import DerivativeDesign
 from tiadc_model.design.derivative.detector import COUPLED
-from tiadc_model.design.derivative.ranges import GAIN, KINDS, OFFSET, SKEW, centred
+from tiadc_model.design.derivative.ranges import GAIN, KINDS, SKEW, centred
 from tiadc_model.design.derivative.rules import BLOCK, FEWEST_BLOCKS, OCTAVE, QUICK_LOOK
 from tiadc_rtl.blocks.pipeline import words_in
 from tiadc_rtl.derivative.estimator import Estimator
@@ -19,27 +19,39 @@ from tiadc_rtl.derivative.verdicts import VERDICT
 from .script import Rng, Script, Words
 
 
+def _scenes(design: DerivativeDesign, rng: Rng) -> Iterator[tuple[int, float, Sequence[float], float]]:
+    """Frames, the share of them that are faint, each kind's error as a share of its range, and the noise."""
+    look = QUICK_LOOK + design.rules.flush
+    # Within the range, past it and far past it; then silence, whole and broken.
+    yield from ((look, 0, [size] * KINDS, size / 50) for size in (0.3, 1.2, 1.2, 4))
+    yield from ((look, faint, [0.3] * KINDS, 0.01) for faint in (1, 0.7, 0.7))
+
+    # Errors that only a long look shows. Offsets alone step for a while, which the long look outlasts.
+    yield look + BLOCK, 0, [0.01, 0.01, 0.01], 0.005
+    yield 2 * BLOCK, 0, [0.01, 0.01, 0.3], 0.005
+    yield (FEWEST_BLOCKS - 1) * BLOCK, 0, [0.01, 0.01, 0.01], 0.005
+
+    # Follow-ups, alarms and close decisions, small and bold.
+    for _ in range(32 // design.config.channels):
+        sizes = rng.choice([0, 0, 0.004, 0.02, 0.3, 3], KINDS)
+        yield int(rng.choice([look, look, look + BLOCK])), 0, sizes, rng.choice([0.001, 0.003, 0.01, 0.15])
+
+
 def _readings(design: DerivativeDesign, rng: Rng) -> Iterator[Words]:
-    """Errors within the range, past it and far past it; silence; and some that only a long look shows."""
     rules, detector = design.rules, design.detector
-    look, peak = QUICK_LOOK + rules.flush, (1 << detector.reading_bits - 1) - 1
-    loud, faint = detector.product.peak >> 2, detector.low_power // 2
-    scenes = [(look, loud, size, size / 50) for size in (0.3, 1.2, 1.2, 4)]
-    scenes += [(look, faint, 0.3, 0.01), (look + (FEWEST_BLOCKS + 2) * BLOCK, loud, 0.01, 0.005)]
-    for frames, power, size, noise in scenes:
-        tilt = power * 2 ** (detector.tilt_fraction_bits - detector.power_fraction_bits)
-        divisors = np.array([[-tilt if rules.tilt_is_negative else tilt], [power], [1]])
-        ends = [
-            held.highest / 2 ** (log / OCTAVE)
-            for held, log in zip(rules.ranges, rules.step_logs, strict=True)
-        ]
-        scales = divisors * np.array(ends)[:, None]
-        errors = size * rng.choice([-1, 1], (KINDS, detector.channels - 1))
-        for frame in range(frames):
-            # Offsets alone step for a while, which the long look outlasts.
-            errors[OFFSET] *= {look + BLOCK: 30, look + 3 * BLOCK: 1 / 30}.get(frame, 1)
-            means = scales * (errors + noise * rng.normal(size=errors.shape))
-            yield np.clip(np.c_[divisors, means], -peak, peak).astype(np.int64)
+    peak, signs = (1 << detector.reading_bits - 1) - 1, rng.choice([-1, 1], (KINDS, detector.channels - 1))
+    ends = [
+        [held.highest / 2 ** (log / OCTAVE)] for held, log in zip(rules.ranges, rules.step_logs, strict=True)
+    ]
+    for frames, faint, sizes, noise in _scenes(design, rng):
+        if frames < BLOCK:
+            signs *= rng.choice([-1, 1], signs.shape)
+        for _ in range(frames):
+            power = detector.low_power // 2 if rng.random() < faint else detector.product.peak >> 2
+            tilt = power * 2 ** (detector.tilt_fraction_bits - detector.power_fraction_bits)
+            divisors = np.array([[-tilt if rules.tilt_is_negative else tilt], [power], [1]])
+            errors = signs * np.reshape(sizes, (KINDS, 1)) + noise * rng.normal(size=signs.shape)
+            yield np.clip(np.c_[divisors, divisors * ends * errors], -peak, peak).astype(np.int64)
 
 
 def estimator_script(design: DerivativeDesign, rng: Rng) -> Script:

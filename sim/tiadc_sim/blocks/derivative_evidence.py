@@ -7,14 +7,23 @@ from tiadc_model.derivative import judge, looks
 from tiadc_model.derivative.estimator import ignore_silence
 from tiadc_model.design.derivative import DerivativeDesign
 from tiadc_model.design.derivative.ranges import GAIN, KINDS, OFFSET, SKEW, centred
-from tiadc_model.design.derivative.rules import BLOCK, LOG_BITS, OCTAVE, SHORT_SPREAD_BITS, SURPRISE_LOG
+from tiadc_model.design.derivative.rules import (
+    BLOCK,
+    BOLD_STEP_LOG,
+    LOG_BITS,
+    OCTAVE,
+    SHORT_SPREAD_BITS,
+    SMALLEST_STEP_LOG,
+    SURPRISE_LOG,
+)
 from tiadc_rtl.blocks.pipeline import words_in
 from tiadc_rtl.derivative.judge import FINDINGS, Judge
 from tiadc_rtl.derivative.looks import SPREAD_LATENCY, SUM_LATENCY, Looks
 
 from .script import Rng, Script, Words
 
-_CHANNEL_FRAMES = 480
+_CHANNEL_FRAMES = 640
+_LAST_LOOK = 24
 _UNSET = 1 << 62
 
 
@@ -27,6 +36,17 @@ def _single_file(words: Words) -> list[int]:
     return [*words[:, 0].tolist(), *words[:, 1:].ravel().tolist()]
 
 
+def _next_readings(model: looks.Looks, rng: Rng, bits: int, starting: bool) -> Words:
+    """Their changes lie anywhere in the table below the long look's spread, or sometimes further."""
+    shape = model.previous.shape
+    if starting:
+        return rng.integers(-1, 1, shape)
+    half_octaves = np.maximum(model.long.spreads >> model.long.spread_bits - 1, 2 * bits)
+    below = rng.uniform(0, np.where(rng.random(shape) < 0.85, len(model.long.increments), half_octaves))
+    changes = 2 ** np.minimum((half_octaves - below) / 4, bits - 2)
+    return (model.previous - np.copysign(changes, model.previous)).astype(np.int64)
+
+
 def looks_script(design: DerivativeDesign, rng: Rng) -> Script:
     numbers, channels = design.detector, design.config.channels
     block, model, frames = Looks(numbers), looks.Looks.of(channels), _CHANNEL_FRAMES // channels
@@ -34,11 +54,11 @@ def looks_script(design: DerivativeDesign, rng: Rng) -> Script:
     script.reset()
     for frame in range(frames):
         # Three brief long looks, then one in which an error in the spread's last bit has time to show.
-        new_short, new_long = frame % BLOCK == 0 or rng.random() < 0.1, frame in (0, 6, 12, 18)
-        if new_short:
-            quieter = rng.integers(numbers.reading_bits, size=(KINDS, channels)) * rng.integers(2)
-        readings = _any_size(rng, numbers.reading_bits, (KINDS, channels)) >> quieter
-        silent, long, spent = rng.random() < 0.15, rng.random() < 0.7, int(rng.integers(8)) * (frame % 9 == 8)
+        new_short, new_long = frame % BLOCK == 0 or rng.random() < 0.05, frame in (0, 8, 16, _LAST_LOOK)
+        readings = _any_size(rng, numbers.reading_bits, (KINDS, channels))
+        if frame >= _LAST_LOOK - 1:
+            readings = _next_readings(model, rng, numbers.reading_bits, starting=frame <= _LAST_LOOK)
+        silent, long, spent = rng.random() < 0.1, rng.random() < 0.7, int(rng.integers(8)) * (frame % 9 == 8)
         levels = [block.silent, block.long, block.spent, block.new_short, block.new_long]
         script.drive_all(levels, [silent, long, spent, new_short, new_long])
         script.pulse(block.start)
@@ -61,7 +81,7 @@ def looks_script(design: DerivativeDesign, rng: Rng) -> Script:
 
 
 def _close_sums(design: DerivativeDesign, rng: Rng, bits: int, targets: Words) -> Words:
-    """Sums that ask for steps of about the targets, of about the smallest size, or of any size."""
+    """Sums that ask for steps of about the targets, of about a size that is tested, or of any size."""
     rules, shape = design.rules, targets.shape
     divisors = abs(_any_size(rng, bits - 1, (KINDS, 1))) + 1.0
     if rng.random() < 0.7:
@@ -71,7 +91,8 @@ def _close_sums(design: DerivativeDesign, rng: Rng, bits: int, targets: Words) -
         divisors[SKEW] = divisors[GAIN] * 2 ** (tilt_log / OCTAVE)
     choices = [
         targets * rng.uniform(0.8, 1.2, shape),
-        rng.uniform(1.9, 2.1, shape),
+        2 ** (rng.choice([SMALLEST_STEP_LOG, BOLD_STEP_LOG], shape) / OCTAVE)
+        * rng.uniform(0.95, 1.05, shape),
         _any_size(rng, 24, shape),
     ]
     steps = np.choose(rng.choice(3, shape, p=[0.6, 0.15, 0.25]), choices)
@@ -103,7 +124,7 @@ def judge_script(design: DerivativeDesign, rng: Rng) -> Script:
         targets, threshold = ends[:, rng.integers(4, size=channels)], int(rng.choice(rules.thresholds))
         sums = _close_sums(design, rng, len(block.i.sum), targets)
         sizes = (OCTAVE * np.log2(abs(sums) + 1)).astype(np.int64)
-        spreads = as_spreads(near(2 * (sizes - threshold), len(block.i.spread)))
+        spreads = as_spreads(near(2 * (sizes - rng.choice([threshold, rules.probable])), len(block.i.spread)))
         blocks = as_spreads(near(spreads + SURPRISE_LOG - sizes[OFFSET, 0], len(block.i.spread)))
         look = looks.Look(sums, spreads, LOG_BITS, np.zeros(1, np.int64))
         evidence = look, blocks << SHORT_SPREAD_BITS - LOG_BITS, threshold
