@@ -54,6 +54,7 @@ SHARED_LOOPS = "blocks.constant_fir.weighted_sum", "blocks.rounding.round_words"
 INNER_LOOPS = {
     "adaptive-fir": (
         *SHARED_LOOPS,
+        "adaptive_fir.correction._filter_odd_samples",
         "adaptive_fir.notch.notch",
         "adaptive_fir.chopper.chop",
         "adaptive_fir.correlator.correlate",

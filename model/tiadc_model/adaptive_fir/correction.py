@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..blocks.constant_fir import weighted_sum
 from ..blocks.delay_line import make_room, new_frame, new_line
 from ..blocks.kernel import Samples, kernel
+from ..blocks.vectors import VECTOR_WORDS, add_product, store, zeros_for
 from ..design.adaptive_fir import paths
 
 
@@ -14,10 +14,11 @@ class Phase(NamedTuple):
     """The even samples or the odd ones, and the half of the taps that adds odd samples to them."""
 
     line: Samples
+    """Any code fits 16 bits, and loading them is most of the filter's time."""
     taps: Samples
-    places: Samples
+    """The tap that meets each place of the odd line, oldest first."""
     scales: Samples
-    """Brings each tap's word to the sum's fraction bits."""
+    """Brings each tap's word to the sum's fraction bits. It is 0 where no tap meets the place."""
     weights: Samples
     sums: Samples
 
@@ -29,23 +30,26 @@ class Correction(NamedTuple):
 
     @classmethod
     def of(cls, design: paths.Correction, frame: int, dtype: Any) -> "Correction":
-        history, fraction_bits = (design.delay + len(design.taps) // 2) // 2 + 1, design.output.fraction_bits
+        assert frame % (2 * VECTOR_WORDS) == 0
+        fraction_bits = design.output.fraction_bits
+        even, odd = (
+            {(back + 1 - parity) // 2: tap for tap, back in design.phase(parity)} for parity in (0, 1)
+        )
+        ages = range(max(even | odd), min(even | odd) - 1, -1)
 
-        def phase(parity: int) -> Phase:
-            pairs = design.phase(parity)
-            scales = np.array(
-                [1 << fraction_bits - design.taps[tap].fraction_bits for tap, _ in pairs], dtype
-            )
+        def phase(history: int, taps_by_age: dict[int, int]) -> Phase:
+            scales = {
+                age: 1 << fraction_bits - design.taps[tap].fraction_bits for age, tap in taps_by_age.items()
+            }
             return Phase(
-                new_line(history if parity else design.delay // 2, frame // 2, dtype),
-                np.array([tap for tap, _ in pairs], np.int64),
-                np.array([history + (parity - back - 1) // 2 for _, back in pairs], np.int64),
-                scales,
-                np.zeros_like(scales),
+                new_line(history, frame // 2, np.int16),
+                np.array([taps_by_age.get(age, 0) for age in ages], np.int64),
+                np.array([scales.get(age, 0) for age in ages], dtype),
+                np.zeros(len(ages), dtype),
                 new_frame(frame // 2, dtype),
             )
 
-        return cls(phase(0), phase(1), fraction_bits)
+        return cls(phase(design.delay // 2, even), phase(ages[0], odd), fraction_bits)
 
 
 @kernel
@@ -56,14 +60,25 @@ def use_bank(correction: Correction, bank: Samples) -> None:
 
 
 @kernel
+def _filter_odd_samples(even: Phase, odd: Phase) -> None:
+    """Both phases at once, so that each sample is loaded once for the two."""
+    for start in range(0, len(odd.sums), VECTOR_WORDS):
+        even_total = odd_total = zeros_for(odd.sums)
+        for t in range(len(odd.weights)):
+            even_total = add_product(even_total, even.weights[t], odd.line, start + t)
+            odd_total = add_product(odd_total, odd.weights[t], odd.line, start + t)
+        store(even_total, even.sums, start)
+        store(odd_total, odd.sums, start)
+
+
+@kernel
 def correct(correction: Correction, codes: Samples, out: Samples) -> None:
     even, odd, pairs = correction.even, correction.odd, len(codes) // 2
     even_codes, odd_codes = even.line[make_room(even.line, pairs) :], odd.line[make_room(odd.line, pairs) :]
     # Unsigned indices spare numba its check for negative ones, which would make these loops gather.
     for i in range(pairs):
         even_codes[i], odd_codes[i] = codes[np.uint64(2 * i)], codes[np.uint64(2 * i + 1)]
-    weighted_sum(odd.line, even.places, even.weights, even.sums)
-    weighted_sum(odd.line, odd.places, odd.weights, odd.sums)
+    _filter_odd_samples(even, odd)
     one, odd_direct = 1 << correction.fraction_bits, odd.line[len(odd.line) - len(even.line) :]
     for i in range(pairs):
         out[np.uint64(2 * i)] = even.line[i] * one + even.sums[i]

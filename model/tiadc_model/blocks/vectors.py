@@ -38,16 +38,16 @@ def zeros_for(_: Any, words: Any) -> Any:
 
 @intrinsic  # type: ignore[untyped-decorator]
 def add_product(_: Any, total: Any, weight: Any, words: Any, start: Any) -> Any:
-    """`total + weight * words[start : start + VECTOR_WORDS]`."""
+    """`total + weight * words[start : start + VECTOR_WORDS]`. The words may be the narrower."""
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         sums, factor, array, first = arguments
         alone = builder.insert_element(sums, factor, ir.IntType(32)(0))
         factors = builder.shuffle_vector(alone, alone, ir.VectorType(ir.IntType(32), VECTOR_WORDS)(None))
         run = builder.load(_address(context, builder, words, array, first), align=1)
-        return builder.add(sums, builder.mul(factors, run))
+        return builder.add(sums, builder.mul(factors, builder.sext(run, sums.type)))
 
-    return _Vector(words.dtype)(_Vector(words.dtype), words.dtype, words, types.intp), generate
+    return total(total, total.word, words, types.intp), generate
 
 
 @intrinsic  # type: ignore[untyped-decorator]
