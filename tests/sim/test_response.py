@@ -46,7 +46,7 @@ def test_the_short_stimulus_works_every_input_and_depends_on_the_seed_alone(name
 
 
 def test_the_long_stimulus_raises_and_drops_every_flag():
-    design = derive(CORES["2-lanes"])
+    design = derive(CORES["1-lane"])
     flags = model_response(design, long_run(design, seed=1))["flags"].astype(int)
     for flag in Flag:
         assert {-flag, flag} <= set(np.unique(np.diff(flags & flag))), flag.name
