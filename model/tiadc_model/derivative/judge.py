@@ -8,7 +8,6 @@ from ..blocks.kernel import Samples, kernel
 from ..design.derivative import rules as numbers
 from ..design.derivative.ranges import GAIN, KINDS, OFFSET, SKEW
 from ..design.derivative.rules import (
-    BOLD_STEP_LOG,
     LOG_BITS,
     SHORT_SPREAD_BITS,
     SMALLEST_STEP_LOG,
@@ -46,6 +45,7 @@ class Judge(NamedTuple):
     tilt_is_negative: bool
     least_tilt_log: int
     probable: int
+    bold_step_log: int
 
     @classmethod
     def of(cls, design: numbers.Rules, channels: int) -> "Judge":
@@ -53,9 +53,18 @@ class Judge(NamedTuple):
         logs, powers, step_logs, lowest, highest, far = (
             np.array(table, np.int64) for table in (numbers.LOGS, numbers.POWERS, design.step_logs, *ends)
         )
-        rules = design.step_bits, design.tilt_is_negative, design.least_tilt_log, design.probable
+        rules = design.step_bits, design.tilt_is_negative, design.least_tilt_log
+        evidence = design.probable, design.bold_step_log
         return cls(
-            np.zeros((KINDS, channels), np.int64), logs, powers, step_logs, lowest, highest, far, *rules
+            np.zeros((KINDS, channels), np.int64),
+            logs,
+            powers,
+            step_logs,
+            lowest,
+            highest,
+            far,
+            *rules,
+            *evidence,
         )
 
 
@@ -84,7 +93,7 @@ def weigh(judge: Judge, look: Look, block_spreads: Samples, threshold: int, esti
                 large |= 1 << kind
                 evident |= (size - (spread >> 1) > threshold) << kind
                 probable |= (size - (spread >> 1) > judge.probable) << kind
-                bold |= (size + scale >= BOLD_STEP_LOG) << kind
+                bold |= (size + scale >= judge.bold_step_log) << kind
 
             own = power_of(size + scale, judge.powers, judge.step_bits)
             # A channel's skew is the sum of the gaps up to it.

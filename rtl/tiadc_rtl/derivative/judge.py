@@ -8,7 +8,7 @@ from amaranth.lib.wiring import In, Out
 
 from tiadc_model.design.derivative import DerivativeDesign
 from tiadc_model.design.derivative.ranges import GAIN, KINDS, OFFSET, SKEW
-from tiadc_model.design.derivative.rules import BOLD_STEP_LOG, SMALLEST_STEP_LOG, SURPRISE_LOG
+from tiadc_model.design.derivative.rules import SMALLEST_STEP_LOG, SURPRISE_LOG
 from tiadc_model.design.formats import Format, tree_depth
 
 from ..blocks.pipeline import assignments, delayed, register
@@ -64,7 +64,7 @@ class Judge(wiring.Component):
         surprising = register(m, SURPRISE_LOG - divisors[OFFSET], "surprising")
         probable = register(m, large & (margin > rules.probable), "probable")
         self._find(m, "probable", SPREAD_LATENCY + 2, probable)
-        self._find(m, "bold", _SIZE + 2, register(m, step_log >= BOLD_STEP_LOG, "bold"))
+        self._find(m, "bold", _SIZE + 2, register(m, step_log >= rules.bold_step_log, "bold"))
         self._find(m, "large", SPREAD_LATENCY + 1, large)
         self._find(
             m, "evident", SPREAD_LATENCY + 2, register(m, large & (margin > self.threshold), "evident")

@@ -9,7 +9,6 @@ from tiadc_model.design.derivative import DerivativeDesign
 from tiadc_model.design.derivative.ranges import GAIN, KINDS, OFFSET, SKEW, centred
 from tiadc_model.design.derivative.rules import (
     BLOCK,
-    BOLD_STEP_LOG,
     LOG_BITS,
     OCTAVE,
     SHORT_SPREAD_BITS,
@@ -91,7 +90,7 @@ def _close_sums(design: DerivativeDesign, rng: Rng, bits: int, targets: Words) -
         divisors[SKEW] = divisors[GAIN] * 2 ** (tilt_log / OCTAVE)
     choices = [
         targets * rng.uniform(0.8, 1.2, shape),
-        2 ** (rng.choice([SMALLEST_STEP_LOG, BOLD_STEP_LOG], shape) / OCTAVE)
+        2 ** (rng.choice([SMALLEST_STEP_LOG, design.rules.bold_step_log], shape) / OCTAVE)
         * rng.uniform(0.95, 1.05, shape),
         _any_size(rng, 24, shape),
     ]

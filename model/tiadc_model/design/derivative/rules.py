@@ -28,8 +28,6 @@ FEWEST_BLOCKS, MOST_BLOCKS = 4, 1024
 SHORT_SPREAD_BITS, LONG_SPREAD_BITS = 7, 16
 """Fraction bits of the logarithm of a sum of squares: enough that its last term still counts."""
 SMALLEST_STEP_LOG = OCTAVE
-BOLD_STEP_LOG = 8 * OCTAVE
-"""About eight codes at full scale. A few frames of a signal that mimics mismatch ask for much more."""
 LEAST_TILT_LOG = -8 * OCTAVE
 """With less tilt than this for its power, as below 0.01 fs, a signal tells too little about skew."""
 SURPRISE_LOG = (2 + tree_depth(BLOCK)) * OCTAVE
@@ -60,6 +58,8 @@ class Rules:
     """The same for a quick look, a block and a long look."""
     step_logs: tuple[int, ...]
     """By kind, the logarithm of the factor from sum / normaliser to a step in words."""
+    bold_step_log: int
+    """16 codes at full scale, or 3 % of gain if less. Frames that mimic mismatch ask for far more."""
     step_bits: int
     """A step saturates in the octave below 2 to this, which is too far for every kind."""
     tilt_is_negative: bool
@@ -88,6 +88,7 @@ class Rules:
             probable=probable,
             thresholds=tuple(thresholds),
             step_logs=(skew_log * OCTAVE, (gain - 1) * OCTAVE, -MEAN_FRACTION_BITS * OCTAVE),
+            bold_step_log=min(9, config.bits - 1) * OCTAVE,
             step_bits=max(held.far + 2 * held.word.peak for held in ranges).bit_length() + 1,
             tilt_is_negative=config.zone % 2 == 1,
             least_tilt_log=LEAST_TILT_LOG + tilt_scale * OCTAVE,
