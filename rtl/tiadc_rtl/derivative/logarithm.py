@@ -31,7 +31,8 @@ def _split(m: Module, word: Value, bits: int, name: str) -> tuple[Value, Value]:
     """The place of a magnitude's leading one, and the `bits` below it: found by groups, then within one."""
     magnitude = _magnitude(word)
     places = range(0, len(magnitude), _GROUP)
-    occupied = register(m, Cat(magnitude[at : at + _GROUP].any() for at in places), f"{name}_occupied")
+    upper = register(m, Cat(magnitude[at : at + _GROUP].any() for at in places[1:]), f"{name}_occupied")
+    occupied = Cat(1, upper)
     padded = Cat(Const(0, bits), register(m, magnitude, f"{name}_magnitude"), Const(0, _GROUP))
     groups = [
         (occupied[group], Cat(padded[at : at + bits + _GROUP], Const(group, range(len(places)))))

@@ -94,6 +94,7 @@ class Looks(wiring.Component):
     def _audible(self, m: Module, schedule: Schedule) -> Value:
         """In silence, only an offset of a code or more counts."""
         each, codes = self._design.channels - 1, self.reading[self._design.one_code.bit_length() - 1 :]
-        offsets = schedule.during(KINDS + 2 * each, each)
-        ignored = schedule.during(KINDS, 2 * each) | offsets & (codes.all() | ~codes.any())
-        return register(m, Mux(self.silent & ignored, 0, self.reading), "reading", len(self.reading))
+        muted = register(m, self.silent & schedule.during(KINDS - 1, 2 * each), "muted")
+        gated = register(m, self.silent & schedule.during(KINDS - 1 + 2 * each, each), "gated")
+        ignored = muted | gated & (codes.all() | ~codes.any())
+        return register(m, Mux(ignored, 0, self.reading), "reading", len(self.reading))
