@@ -16,6 +16,10 @@ from tiadc_tools.errors import ToolError
 _PLACER_INPUT = "netlist.json"
 # Above what the multipliers reach, so that the placer never stops trying.
 _AIM_MHZ = 250
+# A typical route between LUTs. With Yosys's 300, ABC trades depth for area until logic sets the clock.
+_ROUTE_PS = 800
+_MANY_MULTIPLIERS = 32
+_MOST_HOURS = 2
 _RESOURCES = {"MULT18X18D": "multipliers", "TRELLIS_FF": "flip-flops", "TRELLIS_COMB": "LUTs"}
 
 
@@ -29,7 +33,9 @@ def synthesise(verilog: str, top: str) -> Report:
             f"{synth} -run :map_luts",
             # Nothing merges registers after this point, and one run of ABC is quicker than many.
             *yosys.FLATTEN,
-            f"{synth} -run map_luts:check",
+            f"abc9 -W {_ROUTE_PS}",
+            "clean",
+            f"{synth} -run map_cells:check",
             f"hierarchy -check -top {top}",
             yosys.save_statistics(),
             "blackbox =A:whitebox",
@@ -58,9 +64,9 @@ def place_and_route(
     progress: Callable[[int], None] = lambda runs: None,
 ) -> Report:
     """Adds the rate of `clk` for each seed. The core has no pins, so its ports' paths are not timed."""
-    rates, files = [], dict(counts.files)
+    rates, files, spread = [], dict(counts.files), counts.multipliers >= _MANY_MULTIPLIERS
     for done, seed in enumerate(seeds, start=1):
-        folder = _run_nextpnr(counts.files[_PLACER_INPUT], device, speed_grade, seed)
+        folder = _run_nextpnr(counts.files[_PLACER_INPUT], device, speed_grade, seed, spread)
         clocks = json.loads((folder / "timing.json").read_text())["fmax"]
         if "clk" not in clocks:
             raise programs.failure("nextpnr-ecp5", "", folder / "nextpnr.log", "it timed no path of clk")
@@ -70,37 +76,38 @@ def place_and_route(
     return replace(counts, fmax_mhz_by_run=tuple(rates), files=files)
 
 
-def _run_nextpnr(netlist: Path, device: str, speed_grade: int, seed: int) -> Path:
+def _run_nextpnr(netlist: Path, device: str, speed_grade: int, seed: int, spread: bool) -> Path:
     options = [f"--{device.removesuffix('f')}k", "--speed", str(speed_grade), "--seed", str(seed)]
     options += ["--out-of-context", "--freq", str(_AIM_MHZ), "--timing-allow-fail"]
-    # The default placer leaves the registers of outlying DSP blocks in the middle of the chip.
-    options += ["--placer", "static"]
+    # The default placer leaves the registers of outlying DSP blocks in the middle of the chip. This one does
+    # not, but may never finish on a tiny design.
+    options += ["--placer", "static"] if spread else []
 
     def build(folder: Path) -> None:
         # nextpnr runs as WebAssembly, which sees relative paths only and follows no links.
         (folder / _PLACER_INPUT).write_bytes(netlist.read_bytes())
-        command = ["nextpnr-ecp5", *options, "--json", _PLACER_INPUT, "--report", "timing.json"]
-        log = folder / "nextpnr.log"
+        command, log = ["nextpnr-ecp5", *options, "--json", _PLACER_INPUT], folder / "nextpnr.log"
         try:
-            programs.run(command, log=log, cwd=folder)
-        except ToolError as error:
-            raise _misfit(log, device) or error from None
+            # A placer can struggle for a long time before it finds that there is no room.
+            programs.run([*command, "--pack-only"], log=log, cwd=folder)
+            _check_fit(log, device)
+            timeout = 3600 * _MOST_HOURS
+            programs.run([*command, "--report", "timing.json"], log=log, cwd=folder, timeout=timeout)
         finally:
             (folder / _PLACER_INPUT).unlink()
 
     return cached_build("nextpnr", [programs.identity("nextpnr-ecp5"), netlist.read_bytes(), *options], build)
 
 
-def _misfit(log: Path, device: str) -> ToolError | None:
+def _check_fit(log: Path, device: str) -> None:
     usage = re.findall(r"(\w+):\s+(\d+)/\s*(\d+)\s+\d+%", log.read_text(errors="replace"))
     needs = [
         f"{used} {_RESOURCES.get(kind, kind)} of its {available}"
         for kind, used, available in usage
         if int(used) > int(available)
     ]
-    if not needs:
-        return None
-    return ToolError(
-        f"the core does not fit the ECP5 {device.upper()}: it needs {' and '.join(needs)}. "
-        f"Choose a smaller core, a larger --device or --counts-only.\nThe log is {log}"
-    )
+    if needs:
+        raise ToolError(
+            f"the core does not fit the ECP5 {device.upper()}: it needs {' and '.join(needs)}. "
+            f"Choose a smaller core, a larger --device or --counts-only.\nIts log is {log}"
+        )

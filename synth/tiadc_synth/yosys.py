@@ -13,7 +13,8 @@ from tiadc_tools.cache import cached_build
 NETLIST = "netlist.v"
 # The attribute keeps each multiplier's own registers from being merged with its neighbours'.
 FLATTEN = ("setattr -mod -unset keep_hierarchy", "setattr -unset keep_hierarchy", "flatten")
-WRITE_NETLIST = ("splitnets", "opt_clean -purge", f"write_verilog -noattr {NETLIST}")
+# OpenSTA cannot read an assignment to a concatenation.
+WRITE_NETLIST = ("splitnets", "opt_clean -purge", f"write_verilog -noattr -simple-lhs {NETLIST}")
 
 
 def elaborate(top: str) -> tuple[str, ...]:
