@@ -1,7 +1,7 @@
 /* Lets a core learn, saves its calibration, cycles the power, and restores it before samples flow.
  * To run it on the Verilated core, from the folder that holds examples/:
  *
- *   tiadc generate --control axi-lite --mu-shift 16 --out core
+ *   tiadc generate --control axi-lite --mu-shift 14 --out core
  *   verilator --cc --exe --build --prefix Vtop -CFLAGS -I../core \
  *       core/tiadc_core.v examples/firmware/board.cpp examples/firmware/firmware.c
  *   obj_dir/Vtop
@@ -40,7 +40,7 @@ int main(void)
     board_power_cycle();
     check(tiadc_core_identify(&bus), "identify");
     report("cold:", 2048 + 2 * TIADC_CORE_DELAY_SAMPLES);
-    report("learnt:", 1L << 20);
+    report("learnt:", 1L << 18);
     check(tiadc_core_save(&bus, flash), "save");
     tiadc_core_to_mismatch(flash, &mismatch);
     for (int channel = 1; channel < TIADC_CORE_CHANNELS; channel++)

@@ -201,7 +201,7 @@ def test_the_example_saves_and_restores_a_calibration_on_the_verilated_core(kind
         *(EXAMPLE / name for name in ("board.h", "board.cpp", "firmware.c")),
     ]
     program = re.sub(r'#include "(board|tiadc_core).h"', "", "".join(path.read_text() for path in sources))
-    printed = run(tmp_path, verilator.build(core.verilog.read_text(), "tiadc_core", program))
+    printed = run(tmp_path, verilator.build(core.verilog.read_text(), "tiadc_core", program, optimise="-O0"))
     sndr = {moment: float(value) for moment, value in re.findall(r"(\w+): +SNDR (\S+)", printed)}
     assert sndr["cold"] + 3 < sndr["learnt"]
     assert sndr["restored"] == pytest.approx(sndr["learnt"], abs=0.3)

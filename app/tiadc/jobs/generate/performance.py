@@ -10,7 +10,7 @@ from tiadc_model.design.adaptive_fir import AdaptiveFirDesign
 from tiadc_model.design.base import Design, band_edges
 
 Table = list[list[str]]
-_SHARES_OF_THE_BAND = (0.1, 0.2, 0.4, 0.7, 0.9, 1.0)
+_SHARES_OF_THE_BAND = (0.02, 0.1, 0.2, 0.4, 0.7, 0.9, 1.0)
 
 
 def ideal_sndr_db(design: Design) -> float:
