@@ -26,7 +26,11 @@ class Netlist:
     def __init__(self, verilog: str, top: str) -> None:
         commands = ["read_verilog core.v", f"hierarchy -check -top {top}", "proc -norom", *FLATTEN]
         # Synthesis would drop these constant and unused bits too, so they are no part of the hardware.
-        commands += [*["opt -full -keepdc", "wreduce"] * 2, "opt_clean"]
+        commands += [
+            *["opt -full -keepdc", "wreduce"] * 2,
+            *["opt_clean", "splitcells t:$*dff* t:$mux"] * 3,
+            "opt_clean",
+        ]
         folder = run_yosys(verilog, [*commands, "write_rtlil sound.il", "write_json sound.json"])
         module = json.loads((folder / "sound.json").read_text())["modules"][top]
         self._top, self._sound, self.cells = top, folder / "sound.il", module["cells"]
@@ -119,20 +123,31 @@ def same_fault(fault: Fault, here: Netlist, path: str, there: Netlist, other_pat
                 # A register that feeds itself meets this.
                 signed[name], cell = -1, netlist.cells[name]
                 ports = [
-                    (port, *map(of_bit, bits)) for port, bits in cell["connections"].items() if port != "Y"
+                    # Yosys lists the inputs of an OR in any order.
+                    (
+                        port,
+                        *(sorted if cell["type"].startswith("$reduce") else list)(
+                            map(repr, map(of_bit, bits))
+                        ),
+                    )
+                    for port, bits in cell["connections"].items()
+                    if port != "Y"
                 ]
                 signature = cell["type"], *sorted(cell["parameters"].items()), *ports
                 signed[name] = numbers.setdefault(signature, len(numbers))
             return signed[name]
 
-        return of_cell
+        return of_cell, of_bit
 
-    wanted, kind, sign = (
-        signer(here, path)(fault.cell),
-        here.cells[fault.cell]["type"],
-        signer(there, other_path),
+    (our_cell, our_bit), (their_cell, their_bit) = signer(here, path), signer(there, other_path)
+    ours = here.cells[fault.cell]
+    alike = (name for name, cell in there.cells.items() if cell["type"] == ours["type"])
+    twin = next((name for name in alike if their_cell(name) == our_cell(fault.cell)), None)
+    if twin is None or not ours["type"].startswith("$reduce") or fault.port == "Y":
+        return twin and replace(fault, cell=twin)
+    inputs = [their_bit(bit) for bit in there.cells[twin]["connections"]["A"]]
+    portbit, ctrlbit = (
+        at and str(inputs.index(our_bit(ours["connections"]["A"][int(at)])))
+        for at in (fault.portbit, fault.ctrlbit)
     )
-    twin = next(
-        (name for name, cell in there.cells.items() if cell["type"] == kind and sign(name) == wanted), None
-    )
-    return twin and replace(fault, cell=twin)
+    return replace(fault, cell=twin, portbit=portbit, ctrlbit=ctrlbit)

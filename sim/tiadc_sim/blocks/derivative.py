@@ -5,19 +5,21 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tiadc_model.derivative import deskew, gaps, level, notch, window
+from tiadc_model.derivative import deskew, detector, gaps, level, notch, window
+from tiadc_model.derivative.corrector import Derivative
 from tiadc_model.design.derivative import DerivativeDesign, correction
 from tiadc_model.design.derivative.detector import CORRELATION_BITS
-from tiadc_model.design.derivative.ranges import KINDS
+from tiadc_model.design.derivative.ranges import GAIN, KINDS
 from tiadc_model.design.formats import Bounded
 from tiadc_rtl.derivative.deskew import Deskew
+from tiadc_rtl.derivative.detector import Detector
 from tiadc_rtl.derivative.gaps import Correlation, Gaps
 from tiadc_rtl.derivative.level import Level
 from tiadc_rtl.derivative.notch import Notch
 from tiadc_rtl.derivative.window import Combs, Integrators
 
 from .derivative_estimator import estimator_script
-from .derivative_evidence import judge_script, looks_script
+from .derivative_evidence import judge_script, looks_script, single_file
 from .script import FRAME, Rng, Script, Words, hard_words, stage_script
 from .shared import constant_fir_script, filled, span
 
@@ -164,6 +166,28 @@ def _gaps(design: DerivativeDesign, rng: Rng) -> Script:
     return script
 
 
+def _detector(design: DerivativeDesign, rng: Rng) -> Script:
+    numbers, lanes = design.detector, design.lanes
+    block, state = Detector(numbers, lanes), Derivative(design).state.detector
+    script, latency = Script(block, rng), numbers.latency(lanes) - 1
+    script.reset()
+    for quieter in (0, 2, design.input.bits - 2):
+        corrected, slope = (
+            hard_words(rng, numbers.frame, *span(word)) >> quieter
+            for word in (numbers.corrected, numbers.slope)
+        )
+        for beat in np.c_[corrected.reshape(-1, lanes), slope.reshape(-1, lanes)]:
+            script.gap()
+            script.drive_all([block.i.valid, *block.i.samples, *block.slope], [1, *beat])
+            script.now += 1
+        detector.detect(state, corrected.astype(state.work.dtype), slope.astype(state.work.dtype))
+        script.expect([block.o.start, block.o.low], [1, state.readings[GAIN, 0] < numbers.low_power], latency)
+        for turn, reading in enumerate(single_file(state.readings)):
+            script.expect([block.o.word], [reading], latency + turn)
+    script.drive(block.i.valid, 0)
+    return script
+
+
 def scripts(design: DerivativeDesign, rng: Rng) -> dict[str, Script]:
     last = design.correction.stages[-1]
     found = {
@@ -176,6 +200,7 @@ def scripts(design: DerivativeDesign, rng: Rng) -> dict[str, Script]:
         "product_integrators": _integrators(design, design.detector.product, rng),
         "offset_integrators": _integrators(design, design.detector.corrected, rng),
         "combs": _combs(design, rng),
+        "detector": _detector(design, rng),
         "estimator": estimator_script(design, rng),
     }
     if design.config.channels > 2:

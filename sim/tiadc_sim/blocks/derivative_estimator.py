@@ -10,12 +10,13 @@ from tiadc_model.derivative.estimator import estimate
 from tiadc_model.design.base import Flag
 from tiadc_model.design.derivative import DerivativeDesign
 from tiadc_model.design.derivative.detector import COUPLED
-from tiadc_model.design.derivative.ranges import GAIN, KINDS, SKEW, centred
+from tiadc_model.design.derivative.ranges import GAIN, KINDS, centred
 from tiadc_model.design.derivative.rules import BLOCK, FEWEST_BLOCKS, OCTAVE, QUICK_LOOK
 from tiadc_rtl.blocks.pipeline import words_in
 from tiadc_rtl.derivative.estimator import Estimator
 from tiadc_rtl.derivative.verdicts import VERDICT
 
+from .derivative_evidence import single_file
 from .script import Rng, Script, Words
 
 
@@ -63,7 +64,7 @@ def estimator_script(design: DerivativeDesign, rng: Rng) -> Script:
         low = readings[GAIN, 0] < design.detector.low_power
         script.drive_all([block.i.low, block.i.coupled, block.interrupted], [low, coupled, interrupted])
         script.pulse(block.i.start)
-        for turn, word in enumerate([*readings[SKEW:, 0], *readings[:, 1:].flat]):
+        for turn, word in enumerate(single_file(readings)):
             script.drive(block.i.word, word, after=turn)
 
         moves, flags = estimate(model, readings, coupled * 2 * COUPLED, estimates, interrupted)

@@ -31,7 +31,8 @@ def _any_size(rng: Rng, bits: int, shape: tuple[int, ...]) -> Words:
     return rng.integers(-1 << bits - 1, 1 << bits - 1, shape) >> rng.integers(bits, size=shape)
 
 
-def _single_file(words: Words) -> list[int]:
+def single_file(words: Words) -> list[int]:
+    """Readings in the order in which the RTL passes them."""
     return [*words[:, 0].tolist(), *words[:, 1:].ravel().tolist()]
 
 
@@ -61,14 +62,14 @@ def looks_script(design: DerivativeDesign, rng: Rng) -> Script:
         levels = [block.silent, block.long, block.spent, block.new_short, block.new_long]
         script.drive_all(levels, [silent, long, spent, new_short, new_long])
         script.pulse(block.start)
-        for turn, word in enumerate(_single_file(readings)):
+        for turn, word in enumerate(single_file(readings)):
             script.drive(block.reading, word, after=turn)
 
         if silent:
             ignore_silence(readings, numbers.one_code)
         looks.gather(model, readings, new_short, new_long, spent)
         look = model.long if long else model.short
-        for turn, total in enumerate(_single_file(look.sums)):
+        for turn, total in enumerate(single_file(look.sums)):
             script.expect([block.o.sum], [total], turn + SUM_LATENCY)
         shown = [(block.o.spread, look.spreads >> look.spread_bits - LOG_BITS)]
         shown += [(block.o.block_spread, model.block_spreads >> SHORT_SPREAD_BITS - LOG_BITS)] * (frame > 0)
@@ -140,7 +141,7 @@ def judge_script(design: DerivativeDesign, rng: Rng) -> Script:
 
         script.pulse(block.start)
         script.drive_all([block.threshold, *words_in(block.estimates)], [threshold, *estimates.flat])
-        for turn, total in enumerate(_single_file(sums)):
+        for turn, total in enumerate(single_file(sums)):
             script.drive(block.i.sum, total, after=turn + SUM_LATENCY)
         for turn, pair in enumerate(zip(spreads[:, 1:].flat, blocks[:, 1:].flat, strict=True), KINDS):
             script.drive_all([block.i.spread, block.i.block_spread], pair, after=turn + SPREAD_LATENCY)
