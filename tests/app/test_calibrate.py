@@ -214,6 +214,14 @@ def test_errors_are_short_and_leave_nothing(run, tmp_path, tmp_path_factory, mon
     assert sorted(path.name for path in tmp_path.iterdir()) == ["c.toml", "record.txt"]
 
 
+def test_a_calibration_that_the_configuration_names_is_an_input_too(run, tmp_path):
+    saved = tiadc.Calibration(bits=10, skew=(0, 0.001)).to_text()
+    (tmp_path / "saved.json").write_text(saved)
+    (tmp_path / "c.toml").write_text('calibration = "saved.json"\n')
+    status, _, err = run("record.txt --config c.toml --save-calibration saved.json")
+    assert (status, "input" in err, (tmp_path / "saved.json").read_text()) == (2, True, saved)
+
+
 def test_an_interrupted_run_leaves_the_old_output(tmp_path):
     def interrupt(done, total):
         if 2 * done > total:

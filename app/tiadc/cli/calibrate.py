@@ -6,6 +6,7 @@ from tiadc.cli.console import add_json_flag, print_json, progress_bar
 from tiadc.cli.core_options import add_core_options, config_from
 from tiadc.cli.file_options import add_file_options, capture_from
 from tiadc.outputs import check_outputs
+from tiadc_model.design.config_file import read_options
 
 if TYPE_CHECKING:
     from tiadc.jobs.calibrate.result import CalibrateResult
@@ -36,9 +37,9 @@ def run(args: argparse.Namespace) -> int:
     from tiadc.jobs.calibrate import calibrate
 
     config = config_from(args)
-    check_outputs(
-        [args.out, args.save_calibration, args.report], [*args.capture, args.config, args.calibration]
-    )
+    configured = read_options(args.config).get("calibration") if args.config else None
+    inputs = [*args.capture, args.config, args.calibration, configured]
+    check_outputs([args.out, args.save_calibration, args.report], inputs)
     with progress_bar("Calibrating") as progress:
         result = calibrate(
             capture_from(args),
