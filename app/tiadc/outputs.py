@@ -13,12 +13,14 @@ PathLike = str | os.PathLike[str]
 
 
 def check_outputs(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike | None] = ()) -> None:
-    """Refuses, before any work is done, output files that are folders, inputs or each other."""
+    """Refuses, before any work is done, outputs that are no ordinary files, or are inputs or each other."""
     sources = [Path(path) for path in inputs if path is not None and Path(path).exists()]
     seen = set()
     for path in (Path(path) for path in outputs if path is not None):
         if path.is_dir():
             raise ConfigError(f"{path} is a folder; name a file to write")
+        if path.exists() and not path.is_file():
+            raise ConfigError(f"{path} is a device or a pipe; name an ordinary file to write")
         if path.exists() and any(path.samefile(source) for source in sources):
             raise ConfigError(f"{path} is this command's input; choose another place for the output")
         if path.resolve() in seen:

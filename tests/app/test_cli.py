@@ -117,3 +117,25 @@ def test_a_reader_that_leaves_is_no_error(tmp_path):
 def test_json_has_no_infinity(capsys):
     print_json({"a": [1.5, float("inf")], "b": {"c": (float("nan"),)}})
     assert json.loads(capsys.readouterr().out) == {"a": [1.5, None], "b": {"c": [None]}}
+
+
+def test_a_pipe_is_refused_as_an_output_and_left_alone(tmp_path, capsys):
+    np.save(record := tmp_path / "record.npy", np.zeros(512, int))
+    os.mkfifo(pipe := tmp_path / "out.txt")
+    assert main(["calibrate", str(record), "--out", str(pipe)]) == 2
+    assert "is a device or a pipe" in capsys.readouterr().err
+    assert pipe.is_fifo()
+
+
+@pytest.mark.parametrize(
+    "command", [["generate", "--out", "."], ["export", "other.json", "--out", "manifest.json"]]
+)
+def test_a_calibration_that_a_configuration_names_is_not_overwritten(command, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    text = tiadc.Calibration(bits=10, skew=(0, 0.01)).to_text()
+    for name in ("manifest.json", "other.json"):
+        (tmp_path / name).write_text(text)
+    (tmp_path / "mine.toml").write_text('calibration = "manifest.json"')
+    assert main([*command, "--config", "mine.toml"]) == 2
+    assert "is this command's input" in capsys.readouterr().err
+    assert (tmp_path / "manifest.json").read_text() == text

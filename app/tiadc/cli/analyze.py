@@ -1,8 +1,7 @@
 import argparse
-import warnings
 from typing import TYPE_CHECKING
 
-from tiadc.cli.console import add_json_flag, print_json
+from tiadc.cli.console import add_json_flag, print_result
 from tiadc.cli.file_options import add_file_options, capture_from
 
 if TYPE_CHECKING:
@@ -36,12 +35,7 @@ def run(args: argparse.Namespace) -> int:
         sample_rate=args.sample_rate,
         report=args.report,
     )
-    if args.json:
-        print_json(result.to_json())
-    else:
-        print(_text(result), flush=True)
-    for message in result.warnings:
-        warnings.warn(message, stacklevel=1)
+    print_result(result, args.json, _text)
     return 0
 
 

@@ -1,12 +1,10 @@
 import argparse
-import warnings
 from typing import TYPE_CHECKING
 
-from tiadc.cli.console import add_json_flag, print_json, progress_bar
-from tiadc.cli.core_options import add_core_options, config_from
+from tiadc.cli.console import add_json_flag, print_result, progress_bar
+from tiadc.cli.core_options import add_core_options, config_from, option_files
 from tiadc.cli.file_options import add_file_options, capture_from
 from tiadc.outputs import check_outputs
-from tiadc_model.design.config_file import read_options
 
 if TYPE_CHECKING:
     from tiadc.jobs.calibrate.result import CalibrateResult
@@ -37,9 +35,7 @@ def run(args: argparse.Namespace) -> int:
     from tiadc.jobs.calibrate import calibrate
 
     config = config_from(args)
-    configured = read_options(args.config).get("calibration") if args.config else None
-    inputs = [*args.capture, args.config, args.calibration, configured]
-    check_outputs([args.out, args.save_calibration, args.report], inputs)
+    check_outputs([args.out, args.save_calibration, args.report], [*args.capture, *option_files(args)])
     with progress_bar("Calibrating") as progress:
         result = calibrate(
             capture_from(args),
@@ -52,12 +48,7 @@ def run(args: argparse.Namespace) -> int:
             report=args.report,
             progress=progress,
         )
-    if args.json:
-        print_json(result.to_json())
-    else:
-        print(_text(result), flush=True)
-    for message in result.warnings:
-        warnings.warn(message, stacklevel=1)
+    print_result(result, args.json, _text)
     return 0
 
 

@@ -3,6 +3,7 @@
 import argparse
 import json
 import math
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -23,6 +24,16 @@ def _finite(value: Any) -> Any:
 
 def print_json(result: Mapping[str, Any]) -> None:
     print(json.dumps(_finite(result), indent=2))
+
+
+def print_result(result: Any, as_json: bool, text: Callable[[Any], str]) -> None:
+    """Prints a job's result, and then its warnings, which so stay in sight."""
+    if as_json:
+        print_json(result.to_json())
+    else:
+        print(text(result), flush=True)
+    for message in result.warnings:
+        warnings.warn(message, stacklevel=1)
 
 
 @contextmanager

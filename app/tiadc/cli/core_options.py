@@ -4,6 +4,7 @@ import argparse
 from typing import Any
 
 from tiadc_model.design.config import OPTIONS, Config
+from tiadc_model.design.config_file import read_options
 from tiadc_model.design.options import flag_of
 
 _METAVARS = {int: "N", float: "X", str: "NAME", tuple: "X,X,…"}
@@ -38,3 +39,9 @@ def chosen_flags(args: argparse.Namespace) -> dict[str, Any]:
 def config_from(args: argparse.Namespace) -> Config:
     flags = chosen_flags(args)
     return Config(**flags) if args.config is None else Config.load(args.config, **flags)
+
+
+def option_files(args: argparse.Namespace) -> list[str]:
+    """Every file that the options came from, which the command must not overwrite."""
+    named = read_options(args.config).get("calibration") if args.config else None
+    return [str(path) for path in (args.config, args.calibration, named) if path]

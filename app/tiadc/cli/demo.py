@@ -27,19 +27,16 @@ def run(args: argparse.Namespace) -> int:
 
 def _text(result: "Demo") -> str:
     from tiadc.jobs.demo import SCENES
-    from tiadc.reports.tables import aligned
+    from tiadc.reports.tables import aligned, tone_table
 
     lines = []
     for scene, (name, repair) in zip(SCENES, result.cores.items(), strict=True):
-        rows = [["", "SNDR (dB)", "SFDR (dB)", "ENOB"]]
-        for when, tone in (("Before", repair.before), ("After", repair.after)):
-            rows.append([when, f"{tone.sndr_db:.1f}", f"{tone.sfdr_db:.1f}", f"{tone.enob:.2f}"])
         agreed = f"equals the model on every clock of {repair.samples:,} samples from reset."
         verdict = f"DIFFERS from the model: {repair.failure}" if repair.failure else agreed
         lines += [
             f"{name}: {scene.summary}",
             f"  {scene.note}",
-            *(f"  {row}" for row in aligned(rows)),
+            *(f"  {row}" for row in aligned(tone_table(repair.before, repair.after))),
             f"  Under Verilator, the Verilog {verdict}",
             "",
         ]

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from tiadc.cli.console import add_json_flag, print_json, progress_bar
-from tiadc.cli.core_options import add_core_options, config_from
+from tiadc.cli.core_options import add_core_options, config_from, option_files
 from tiadc.outputs import check_outputs
 from tiadc.reports.tables import aligned
 from tiadc_model.design.config import Config
@@ -67,7 +67,7 @@ def run(args: argparse.Namespace) -> int:
 
     config = config_from(args)
     if args.out is not None:
-        check_outputs((Path(args.out) / name for name in FILES), [args.config, args.calibration])
+        check_outputs((Path(args.out) / name for name in FILES), option_files(args))
     with progress_bar("Exploring") as progress:
         result = explore(
             config,

@@ -1,7 +1,7 @@
 import argparse
 
 from tiadc.cli.console import add_json_flag, print_json
-from tiadc.cli.core_options import add_core_options, config_from
+from tiadc.cli.core_options import add_core_options, config_from, option_files
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,8 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from tiadc.jobs.export import export
 
-    inputs = filter(None, (args.config, args.calibration))
-    result = export(args.saved, config_from(args), out=args.out, array=args.array, inputs=inputs)
+    result = export(args.saved, config_from(args), out=args.out, array=args.array, inputs=option_files(args))
     if args.json:
         print_json(result.to_json())
     elif args.out is None:

@@ -1,9 +1,8 @@
 import argparse
-import warnings
 from typing import TYPE_CHECKING
 
-from tiadc.cli.console import add_json_flag, print_json
-from tiadc.cli.core_options import add_core_options, config_from
+from tiadc.cli.console import add_json_flag, print_result
+from tiadc.cli.core_options import add_core_options, config_from, option_files
 
 if TYPE_CHECKING:
     from tiadc.jobs.generate import Generated
@@ -18,13 +17,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from tiadc.jobs.generate import generate
 
-    result = generate(config_from(args), args.out, inputs=filter(None, (args.config, args.calibration)))
-    if args.json:
-        print_json(result.to_json())
-    else:
-        print(_text(result), flush=True)
-    for message in result.warnings:
-        warnings.warn(message, stacklevel=1)
+    result = generate(config_from(args), args.out, inputs=option_files(args))
+    print_result(result, args.json, _text)
     return 0
 
 
