@@ -141,13 +141,21 @@ def same_fault(fault: Fault, here: Netlist, path: str, there: Netlist, other_pat
 
     (our_cell, our_bit), (their_cell, their_bit) = signer(here, path), signer(there, other_path)
     ours = here.cells[fault.cell]
-    alike = (name for name, cell in there.cells.items() if cell["type"] == ours["type"])
-    twin = next((name for name in alike if their_cell(name) == our_cell(fault.cell)), None)
-    if twin is None or not ours["type"].startswith("$reduce") or fault.port == "Y":
-        return twin and replace(fault, cell=twin)
-    inputs = [their_bit(bit) for bit in there.cells[twin]["connections"]["A"]]
-    portbit, ctrlbit = (
-        at and str(inputs.index(our_bit(ours["connections"]["A"][int(at)])))
-        for at in (fault.portbit, fault.ctrlbit)
-    )
-    return replace(fault, cell=twin, portbit=portbit, ctrlbit=ctrlbit)
+    alike = [name for name, cell in there.cells.items() if cell["type"] == ours["type"]]
+    twins = (name for name in alike if their_cell(name) == our_cell(fault.cell))
+    if fault.port in ("D", "Q"):
+        # Registers are cut where their readers differ, so a bit is found by its own name.
+        port, twins = "Q", alike
+    elif ours["type"].startswith("$reduce") and fault.port == "A":
+        port = "A"
+    else:
+        return next((replace(fault, cell=twin) for twin in twins), None)
+    wanted = [
+        our_bit(ours["connections"][port][int(at)]) for at in (fault.portbit, fault.ctrlbit or fault.portbit)
+    ]
+    for twin in twins:
+        theirs = [their_bit(bit) for bit in there.cells[twin]["connections"][port]]
+        if all(bit in theirs for bit in wanted):
+            portbit, ctrlbit = (str(theirs.index(bit)) for bit in wanted)
+            return replace(fault, cell=twin, portbit=portbit, ctrlbit=fault.ctrlbit and ctrlbit)
+    return None

@@ -1,11 +1,11 @@
 """The regression's stimulus: a short one for either simulator, and a long one for slow states."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tiadc_model.design.base import MU_ADJUST, Design
+from tiadc_model.design.base import MU_ADJUST, Design, Estimate
 
 from .ports import Clocks, controls_at_rest
 from .scenes import Scenes
@@ -58,7 +58,8 @@ def long_run(design: Design, seed: int) -> Clocks:
         scenes.commands(scenes.beats(scenes.tone(commanded, scenes.errors(0.5)))),
         scenes.commands(scenes.beats(scenes.extremes(commanded))),
         *_worst_cases(scenes, 6),
-        *_awkward_loads(scenes, 1200 if design.has_mu else 200),
+        *_frames_after_loads(scenes, [scenes.awkward_value] * (600 if design.has_mu else 100)),
+        *_frames_after_loads(scenes, _every_skew_word(design)),
     ]
     for _ in range(12):
         # A reset on any clock of a frame, and a state that only it can have cleared.
@@ -117,9 +118,16 @@ def _worst_cases(scenes: Scenes, frames: int) -> Iterator[Clocks]:
         yield scenes.idle(1, clear_flags=1)
 
 
-def _awkward_loads(scenes: Scenes, frames: int) -> Iterator[Clocks]:
-    for _ in range(frames):
-        loads = scenes.loads(scenes.awkward_value)
+def _every_skew_word(design: Design) -> Iterator[Callable[[Estimate], int]]:
+    """Coefficients depend on the skew word alone, so up to 13 bits this tries all that there are."""
+    steps = 1 << min(13, design.estimate_bits) if design.has_mu else 0
+    for step in range(steps):
+        yield lambda entry, step=step: entry.limit * (2 * step - steps + 1) // (steps - 1)  # type: ignore[misc]
+
+
+def _frames_after_loads(scenes: Scenes, values: Iterable[Callable[[Estimate], int]]) -> Iterator[Clocks]:
+    for value in values:
+        loads = scenes.loads(value)
         loads["clear_flags"] = 1
         yield loads
         yield scenes.beats(scenes.noise(scenes.frame))

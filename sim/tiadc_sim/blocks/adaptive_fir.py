@@ -1,7 +1,9 @@
 # amaranth: UnusedElaboratable=no
 """Scripts for the blocks of the paper's core."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from fractions import Fraction
+from itertools import product
 
 import numpy as np
 
@@ -17,7 +19,7 @@ from tiadc_model.adaptive_fir import (
 from tiadc_model.blocks.delay_line import push
 from tiadc_model.design.adaptive_fir import AdaptiveFirDesign
 from tiadc_model.design.adaptive_fir.design import ACCUMULATOR_LATENCY
-from tiadc_model.design.base import MU_ADJUST
+from tiadc_model.design.base import MU_ADJUST, WINDOW
 from tiadc_rtl.adaptive_fir.accumulator import Accumulator
 from tiadc_rtl.adaptive_fir.chopper import Chopper
 from tiadc_rtl.adaptive_fir.coefficients import Coefficients
@@ -110,21 +112,39 @@ def _correlator(design: AdaptiveFirDesign, rng: Rng) -> Script:
     return script
 
 
-def _accumulator(design: AdaptiveFirDesign, rng: Rng) -> Script:
-    block, entry, peak = Accumulator(design), design.estimates[0], design.accumulator.total.peak
-    script = Script(block, rng)
-    for turn in range(200):
-        if turn % 100 == 0:
-            script.reset()
-            state = accumulator.Accumulator.of(design.accumulator, entry.reset)
+def _accumulator_turns(design: AdaptiveFirDesign, rng: Rng) -> Iterator[tuple[int, int, bool, bool, int]]:
+    """A total, `mu_adjust`, `freeze`, `load` and its word."""
+    numbers, limit = design.accumulator, design.estimates[0].limit
+    peak, hidden_bits = numbers.total.peak, numbers.state.fraction_bits - WINDOW.fraction_bits
+    adjustments = range(MU_ADJUST.lowest, MU_ADJUST.highest + 1)
+    for _ in range(150):
         total = int(rng.choice([-peak, peak, *rng.integers(-peak, peak, 4)])) >> int(
             rng.integers(peak.bit_length())
         )
-        mu_adjust, word = (
-            int(rng.integers(MU_ADJUST.lowest, MU_ADJUST.highest + 1)),
-            rng.integers(-entry.limit, entry.limit),
-        )
-        freeze, load = rng.random(2) < 0.15
+        freeze, load = (rng.random(2) < 0.15).tolist()
+        yield total, int(rng.choice(adjustments)), freeze, load, int(rng.integers(-limit, limit))
+
+    def step_from(word: int, step: Fraction) -> Iterator[tuple[int, int, bool, bool, int]]:
+        for mu_adjust in adjustments:
+            total = step * Fraction(2) ** (numbers.step_shift + mu_adjust)
+            if total.denominator == 1 and abs(total) <= peak:
+                yield from [(0, 0, False, True, word), (int(total), mu_adjust, False, False, 0)]
+                return
+
+    # One bit above a tie in the step, which tips a tie in the estimate; then one bit past each limit.
+    for place in range(2, numbers.step_shift + MU_ADJUST.highest + 1):
+        yield from step_from(0, (1 << hidden_bits >> 1) + Fraction(1, 2) + Fraction(1, 1 << place))
+    for place, word, sign in product(range(hidden_bits + 4), (-limit, limit), (-1, 1)):
+        yield from step_from(word, Fraction(sign << place))
+
+
+def _accumulator(design: AdaptiveFirDesign, rng: Rng) -> Script:
+    block = Accumulator(design)
+    script = Script(block, rng)
+    for turn, (total, mu_adjust, freeze, load, word) in enumerate(_accumulator_turns(design, rng)):
+        if turn in (0, 100):
+            script.reset()
+            state = accumulator.Accumulator.of(design.accumulator, design.estimates[0].reset)
         ports = [block.total, block.mu_adjust, block.freeze, block.load, block.load_word]
         script.drive_all(ports, [total, mu_adjust, freeze, load, word])
         script.drive_all(ports, [~total, ~mu_adjust, not freeze, not load, ~word], after=1)

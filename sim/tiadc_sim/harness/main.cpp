@@ -42,9 +42,10 @@ static void clock_once(Vtop& core, const Inputs& in, Outputs& out) {
 #endif
     std::memset(static_cast<void*>(&core.s_axis_tdata), 0, sizeof core.s_axis_tdata);
     std::memcpy(static_cast<void*>(&core.s_axis_tdata), in.data, INPUT_BYTES);
-    core.clk = 0;
-    core.eval();
     core.clk = 1;
+    core.eval();
+    // The outputs must hold through the falling edge.
+    core.clk = 0;
     core.eval();
     out.valid = core.m_axis_tvalid;
 #if !HAS_BUS
@@ -60,6 +61,8 @@ int main(int argc, char** argv) {
     context.randSeed(1);
     context.commandArgs(argc, argv);
     Vtop core{&context};
+    core.clk = 0;
+    core.eval();
     std::vector<Inputs> inputs;
     std::vector<Outputs> outputs;
     for (uint32_t count; std::fread(&count, sizeof count, 1, stdin) == 1;) {
