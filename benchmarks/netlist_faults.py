@@ -5,6 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 
 from tiadc_synth.yosys import FLATTEN, NETLIST, run_yosys
 
@@ -94,8 +95,9 @@ class Netlist:
         return self._name(named[0]).rpartition("[")[0]
 
 
-def same_fault(fault: Fault, here: Netlist, path: str, there: Netlist, other_path: str) -> Fault | None:
-    """The fault in another instance of its block, if a cell there is the same function of the same nets."""
+@cache
+def _signers(here: Netlist, path: str, there: Netlist, other_path: str):
+    """For each side, functions that give a cell and a bit the same signature as their twins."""
     shared = {
         name.removeprefix(path)
         for name, bits in here.nets.items()
@@ -107,39 +109,39 @@ def same_fault(fault: Fault, here: Netlist, path: str, there: Netlist, other_pat
     def signer(netlist: Netlist, prefix: str):
         signed = {}
 
+        @cache
         def of_bit(bit):
             local = [
                 (name.removeprefix(prefix), at) for name, at in netlist.names[bit] if name.startswith(prefix)
             ]
             if isinstance(bit, str) or (named := [each for each in local if each[0] in shared]):
                 return bit if isinstance(bit, str) else min(named)
-            if bit not in netlist.drivers:
+            cell, position = netlist.drivers.get(bit, (None, 0))
+            if cell is None or (not local and "Q" in netlist.cells[cell]["connections"]):
+                # An input or a register outside the block has no twin.
                 return prefix, bit
-            cell, position = netlist.drivers[bit]
             return of_cell(cell), position
 
         def of_cell(name: str) -> int:
             if name not in signed:
                 # A register that feeds itself meets this.
                 signed[name], cell = -1, netlist.cells[name]
-                ports = [
-                    # Yosys lists the inputs of an OR in any order.
-                    (
-                        port,
-                        *(sorted if cell["type"].startswith("$reduce") else list)(
-                            map(repr, map(of_bit, bits))
-                        ),
-                    )
-                    for port, bits in cell["connections"].items()
-                    if port != "Y"
-                ]
+                # Yosys lists the inputs of an OR in any order.
+                order = sorted if cell["type"].startswith("$reduce") else list
+                inputs = {port: bits for port, bits in cell["connections"].items() if port != "Y"}
+                ports = [(port, *order(repr(of_bit(bit)) for bit in bits)) for port, bits in inputs.items()]
                 signature = cell["type"], *sorted(cell["parameters"].items()), *ports
                 signed[name] = numbers.setdefault(signature, len(numbers))
             return signed[name]
 
         return of_cell, of_bit
 
-    (our_cell, our_bit), (their_cell, their_bit) = signer(here, path), signer(there, other_path)
+    return signer(here, path), signer(there, other_path)
+
+
+def same_fault(fault: Fault, here: Netlist, path: str, there: Netlist, other_path: str) -> Fault | None:
+    """The fault in another instance of its block, if a cell there is the same function of the same nets."""
+    (our_cell, our_bit), (their_cell, their_bit) = _signers(here, path, there, other_path)
     ours = here.cells[fault.cell]
     alike = [name for name, cell in there.cells.items() if cell["type"] == ours["type"]]
     twins = (name for name in alike if their_cell(name) == our_cell(fault.cell))

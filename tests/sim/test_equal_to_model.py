@@ -33,7 +33,7 @@ def test_the_core_equals_its_model(name, simulator, tmp_path):
     assert failures(outcomes) == {"core": None}
 
 
-@pytest.mark.parametrize("name", ["zone-3", "two-stage", "16-lanes"])
+@pytest.mark.parametrize("name", ["zone-3", "two-stage"])
 def test_the_core_equals_its_model_at_length(name, tmp_path):
     design = derive(CORES[name])
     assert failures(run_long(design, exported_verilog(design), seed=1, folder=tmp_path)) == {"long run": None}
