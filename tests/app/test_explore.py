@@ -70,9 +70,14 @@ def test_the_winner_holds_at_any_tone_and_skew_and_is_not_wasteful(config, lowes
     edges = [(f, skew) for f in (lowest + 1.3e-4, highest - 1.3e-4) for skew in (-0.01, 0.01)]
     cases = [*edges, *zip(rng.uniform(lowest, highest, 60), rng.uniform(-0.01, 0.01, 60), strict=True)]
     assert max(loss_db(result.config, *case) for case in cases) < 1.05
-    named = abs(best.frequency - (config.zone - 1)), best.skew[1]
-    assert loss_db(result.config, named[0] + 1.3e-5, named[1]) == pytest.approx(best.loss_db, abs=0.15)
-    assert loss_db(result.config, highest - 0.0377, 0.01, settling=1 << 20) < 1.05
+    # A narrow detector fails first on skews that move the samples by a small part of a code.
+    for frequency, skew in ((0.0377, 0.01), (0.105, 1.3e-4), (0.103, -2e-4), (0.0523, 5e-4)):
+        assert loss_db(result.config, highest - frequency - 1.7e-5, skew, settling=1 << 20) < 1.05
+
+    swept = min((point for point in result.points if not point.confirmed), key=lambda p: abs(p.loss_db - 3))
+    core = config.replace(**{name: getattr(swept, name) for name in SWEPT})
+    tone = abs(swept.frequency - (config.zone - 1)) + 1.3e-5
+    assert loss_db(core, tone, swept.skew[1]) == pytest.approx(swept.loss_db, abs=0.15)
 
     for name, step in (("taps", 2), ("coefficient_bits", 1), ("estimate_bits", 1)):
         smaller = result.config.replace(**{name: getattr(best, name) - step})

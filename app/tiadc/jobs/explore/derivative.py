@@ -22,6 +22,9 @@ _SHORT_OF_HALF = 0.499
 _SETTLING_SAMPLES = 1 << 19
 _LOOP_LEVEL = 0.89
 _LOOP_MISMATCH = 0.01
+_SCATTERED_CASES = 48
+_LOWEST_TONE, _CLEARANCE = 0.02, 0.01
+"""The core learns from no tone nearer than this to dc, or to another multiple of fs/2M."""
 
 
 def suspects(design: DerivativeDesign, grid: Reals, dense: bool) -> Iterator[Case]:
@@ -72,6 +75,18 @@ def loop_cases(design: DerivativeDesign) -> Iterator[Case]:
         for sign, level in ((1, _LOOP_LEVEL), (-1, min(_LOOP_LEVEL, weak_level(config)))):
             skew = tuple(sign * each * config.design_skew + 0.0 for each in signs)
             yield Case(frequency, skew, level, gain, offset)
+    yield from _nearly_matched(config)
+
+
+def _nearly_matched(config: Config) -> Iterator[Case]:
+    """A narrow detector misleads the loop at scattered tones, when the error is a small part of a code."""
+    rng, (low, high) = np.random.default_rng(0), band_edges(config)
+    for frequency in rng.uniform(max(low, _LOWEST_TONE), high, _SCATTERED_CASES).tolist():
+        if abs(math.remainder(frequency, 0.5 / config.channels)) > _CLEARANCE:
+            (skew,) = small_skews(config, frequency, [2 ** rng.uniform(-4, 0)])
+            yield Case(
+                frequency, skew, rng.choice([_LOOP_LEVEL, min(_LOOP_LEVEL, weak_level(config))]).item()
+            )
 
 
 def settle(model: Model, codes: Codes, case: Case) -> Codes:
