@@ -33,10 +33,10 @@ from unittest.mock import patch
 
 import loky
 import numpy as np
-from goals import best_seconds, run_sections, verdict
 from numba.core import event
 
 import tiadc
+from goals import best_seconds, run_sections, verdict
 from tiadc.workers import open_executor
 from tiadc_model.design import derive
 from tiadc_sim.engines import open_engine
@@ -89,7 +89,9 @@ def empty_cache(**variables: str) -> Iterator[Path]:
 
 def wall_seconds(*command: object) -> float:
     start = time.perf_counter()
-    subprocess.run([str(word) for word in command], stdout=subprocess.DEVNULL, check=True)
+    done = subprocess.run([str(word) for word in command], capture_output=True, text=True)
+    if done.returncode:
+        sys.exit(f"{done.args} failed:\n{done.stdout}{done.stderr}")
     return time.perf_counter() - start
 
 

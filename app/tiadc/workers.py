@@ -17,6 +17,8 @@ from tiadc_tools.errors import ToolError
 MAX_WORKERS = 1024
 _CONNECT_SECONDS = 5
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_KEPT_HEAP = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(128 << 20)}
+"""Or glibc hands each point's arrays back to the system, and takes a fifth of the time to get them again."""
 
 
 @contextmanager
@@ -75,11 +77,15 @@ def _local(workers: int | None) -> Iterator[Executor]:
             future.cancel = lambda: False
             return future
 
-    pool = Pool(count, initializer=_leave_with, initargs=(os.getpid(),), env=_ONE_THREAD)
+    pool = Pool(count, initializer=_leave_with, initargs=(os.getpid(),), env=_ONE_THREAD | _KEPT_HEAP)
     try:
         yield pool
     finally:
+        # loky leaves this thread to free a semaphore, and warns of a leak if Python exits first.
+        feeder = getattr(getattr(pool, "_call_queue", None), "_thread", None)
         pool.shutdown(kill_workers=True)
+        if feeder:
+            feeder.join(timeout=1)
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """Repairs a simulated converter with each core's generated Verilog, and checks that against the model."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import repeat
 from pathlib import Path
@@ -141,10 +142,13 @@ def _simulate(design: Design, verilog: str, codes: ArrayLike) -> tuple[Clocks, M
     inputs["rst"][0], inputs["s_axis_tvalid"][1:], inputs["s_axis_tdata"][1:] = 1, 1, beats
     round_of_indices = np.resize([entry.index for entry in design.estimates], _PIECE)
     inputs["estimate_index"][1:] = np.resize(round_of_indices, len(beats))
-    # For so few clocks, optimising would take longer than it saves.
-    with Simulation("verilator", design, verilog, optimise="-O0") as simulation:
-        outputs = simulation.run(inputs)
-    return outputs[1:], first_mismatch(model_response(design, inputs), outputs)
+    with ThreadPoolExecutor(1) as thread:
+        # On first use the model has to be compiled, which it can be while the Verilog is.
+        expected = thread.submit(model_response, design, inputs)
+        # For so few clocks, optimising would take longer than it saves.
+        with Simulation("verilator", design, verilog, optimise="-O0") as simulation:
+            outputs = simulation.run(inputs)
+    return outputs[1:], first_mismatch(expected.result(), outputs)
 
 
 def _play(scene: Scene, folder: Path) -> _Played:
