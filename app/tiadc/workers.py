@@ -93,7 +93,7 @@ def _cluster(address: str) -> Iterator[Executor]:
     try:
         from distributed import Client
     except ImportError:
-        raise ToolError("--scheduler needs Dask; install it with: pip install 'tiadc[dask]'") from None
+        raise ToolError("--scheduler needs Dask; install it with: pip install 'dask[distributed]'") from None
     if not str(address).strip():
         raise ConfigError("--scheduler needs an address, such as tcp://HOST:8786")
     try:

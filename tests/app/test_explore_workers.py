@@ -79,7 +79,7 @@ def test_a_scheduler_that_is_not_there_is_an_error(monkeypatch):
 
 def test_without_dask_the_error_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(ToolError, match=r"tiadc\[dask\]"):
+    with pytest.raises(ToolError, match=r"dask\[distributed\]"):
         tiadc.explore(SMALL, scheduler="tcp://127.0.0.1:1")
 
 
