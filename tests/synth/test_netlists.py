@@ -1,4 +1,4 @@
-"""A synthesised netlist, simulated with its cells' own models, equals the model on the regression's inputs."""
+"""A synthesised netlist, simulated with its cells' own models, equals the model in the regression."""
 
 from pathlib import Path
 
