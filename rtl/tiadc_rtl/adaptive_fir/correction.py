@@ -29,20 +29,17 @@ class Correction(Stage):
 
     def elaborate(self, platform: object) -> Module:
         m, design = Module(), self._design
-        history, fraction_bits, sums = (
-            History(m, self.i.valid, self.i.samples),
-            design.output.fraction_bits,
-            [],
-        )
+        history, sums = History(m, self.i.valid, self.i.samples), []
+        fraction_bits, multiplied = design.output.fraction_bits, design.travel_clocks + MULTIPLIER_LATENCY
         for lane in range(self.lanes):
-            direct = delayed(m, history.before(lane, design.delay), MULTIPLIER_LATENCY, f"direct_{lane}")
+            direct = delayed(m, history.before(lane, design.delay), multiplied, f"direct_{lane}")
             terms = [Term(direct, design.input.peak, fraction_bits)]
             operands = self._alternating(m) if self.lanes == 1 else self._fixed(history, lane)
             for k, (sample, coefficient, tap) in enumerate(operands):
                 product = design.input * tap
-                value = multiply(m, sample, coefficient, f"{lane}_{k}", product.bits)
+                value = multiply(m, sample, coefficient, f"{lane}_{k}", product.bits, design.travel_clocks)
                 terms.append(Term(value, product.peak, fraction_bits - tap.fraction_bits))
-            sums.append(add_terms(m, terms, f"sum_{lane}", self.latency - MULTIPLIER_LATENCY))
+            sums.append(add_terms(m, terms, f"sum_{lane}", self.latency - multiplied))
         self.drive_output(m, sums)
         return m
 

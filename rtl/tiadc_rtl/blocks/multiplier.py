@@ -13,23 +13,27 @@ MODULE_PREFIX = "multiplier"
 
 
 class Multiplier(wiring.Component):
-    """a × b, signed, in `product_bits`; latency `MULTIPLIER_LATENCY` clocks."""
+    """a × b, signed, in `product_bits`; latency `travel_clocks` + `MULTIPLIER_LATENCY`."""
 
-    def __init__(self, a_bits: int, b_bits: int, product_bits: int) -> None:
+    def __init__(self, a_bits: int, b_bits: int, product_bits: int, travel_clocks: int) -> None:
+        self._travel_clocks = travel_clocks
         super().__init__(
             {"a": In(signed(a_bits)), "b": In(signed(b_bits)), "product": Out(signed(product_bits))}
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        product = register(m, self.a, "a_held") * register(m, self.b, "b_held")
+        a, b = delayed(m, self.a, self._travel_clocks, "a"), delayed(m, self.b, self._travel_clocks, "b")
+        product = register(m, a, "a_held") * register(m, b, "b_held")
         first = register(m, product, "product_0", len(self.product))
         m.d.comb += self.product.eq(delayed(m, first, MULTIPLIER_LATENCY - 2, "product"))
         return m
 
 
-def multiply(m: Module, a: Value, b: Value, name: str, product_bits: int | None = None) -> Value:
+def multiply(
+    m: Module, a: Value, b: Value, name: str, product_bits: int | None = None, travel_clocks: int = 0
+) -> Value:
     bits = min(product_bits or len(a) + len(b), len(a) + len(b))
-    m.submodules[f"{MODULE_PREFIX}_{name}"] = multiplier = Multiplier(len(a), len(b), bits)
+    m.submodules[f"{MODULE_PREFIX}_{name}"] = multiplier = Multiplier(len(a), len(b), bits, travel_clocks)
     m.d.comb += [multiplier.a.eq(a), multiplier.b.eq(b)]
     return multiplier.product

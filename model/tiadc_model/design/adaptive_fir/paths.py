@@ -13,6 +13,7 @@ from ..formats import MULTIPLIER_LATENCY, Bounded, round_up, tree_depth
 from .equations import Reals, analogue_frequency, band_select_taps, hilbert_taps
 
 _DSP_BITS = 18
+_WIDE_LANES = 8
 _PHASE_CONSTANT_FRACTION_BITS = 9
 
 
@@ -28,10 +29,13 @@ class Correction:
     input: Bounded
     taps: tuple[Bounded, ...]
     delay: int
+    travel_clocks: int
+    """With many lanes the multipliers cover a whole FPGA, so operands get a clock more to reach them."""
 
     @classmethod
     def of(cls, config: Config, taps: tuple[Bounded, ...]) -> "Correction":
-        return cls(Bounded(2 ** (config.bits - 1)), taps, _whole_delay(config, len(taps) // 2))
+        delay = _whole_delay(config, len(taps) // 2)
+        return cls(Bounded(2 ** (config.bits - 1)), taps, delay, int(config.lanes >= _WIDE_LANES))
 
     def phase(self, parity: int) -> list[tuple[int, int]]:
         """The (tap, samples back) pairs that meet an odd sample when the output's index has this parity."""
@@ -46,7 +50,7 @@ class Correction:
 
     @property
     def latency(self) -> int:
-        return MULTIPLIER_LATENCY + tree_depth(len(self.taps) // 2 + 2)
+        return self.travel_clocks + MULTIPLIER_LATENCY + tree_depth(len(self.taps) // 2 + 2)
 
 
 @dataclass(frozen=True)
