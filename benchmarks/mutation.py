@@ -60,7 +60,8 @@ def instances(fragment: Fragment, path: str = "") -> Iterator[tuple[str, type]]:
 def caught_in_blocks(design, core: Netlist, faults: dict[int, Fault], seed: int) -> set[int]:
     """A block's bench has its own instance of the block, so each fault is moved to the same cell there."""
     verilog, blocks, scripts = block_benches(design, seed)
-    rack, twins, plays = Netlist(verilog, TOP), {}, {}
+    # Whole registers hold both bits of any fault in a piece of one.
+    rack, twins, plays = Netlist(verilog, TOP, trimmed="t:$mux"), {}, {}
     benched = [
         (path, name)
         for path, kind in instances(Fragment.get(Core(design.config), None))

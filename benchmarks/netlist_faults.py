@@ -24,12 +24,13 @@ class Fault:
 
 
 class Netlist:
-    def __init__(self, verilog: str, top: str) -> None:
+    def __init__(self, verilog: str, top: str, trimmed: str = "t:$*dff* t:$mux") -> None:
+        """`trimmed` selects the cells that are cut up, so that their unread bits can go."""
         commands = ["read_verilog core.v", f"hierarchy -check -top {top}", "proc -norom", *FLATTEN]
         # Synthesis would drop these constant and unused bits too, so they are no part of the hardware.
         commands += [
             *["opt -full -keepdc", "wreduce"] * 2,
-            *["opt_clean", "splitcells t:$*dff* t:$mux"] * 3,
+            *["opt_clean", f"splitcells {trimmed}"] * 3,
             "opt_clean",
         ]
         folder = run_yosys(verilog, [*commands, "write_rtlil sound.il", "write_json sound.json"])

@@ -19,7 +19,7 @@ from tiadc_rtl.derivative.notch import Notch
 from tiadc_rtl.derivative.window import Combs, Integrators
 
 from .derivative_estimator import estimator_script
-from .derivative_evidence import judge_script, looks_script, single_file
+from .derivative_evidence import any_size, judge_script, looks_script, single_file
 from .script import FRAME, Rng, Script, Words, hard_words, stage_script
 from .shared import constant_fir_script, filled, span
 
@@ -101,10 +101,14 @@ def _integrators(design: DerivativeDesign, word: Bounded, rng: Rng) -> Script:
     lanes, channels = design.lanes, design.config.channels
     block = Integrators(design.detector, word, lanes)
     script = Script(block, rng)
-    for frames in (1, 4):
+    # These rows keep the last integrator about zero, where the smallest error changes its sign.
+    order, shape = design.detector.order, (3 * FRAME // channels, channels)
+    hovering = any_size(rng, word.peak.bit_length() - order, shape) * (np.arange(channels) > 0)
+    steered = np.diff(hovering, order, axis=0, prepend=np.zeros((order, channels), np.int64))
+    for words in (steered, hard_words(rng, 3 * FRAME, *span(word))):
         script.reset()
         state, means = window.Window.of(design.detector), np.zeros(channels, np.int64)
-        for row in hard_words(rng, frames * FRAME, *span(word)).reshape(-1, max(lanes, channels)):
+        for row in np.ascontiguousarray(words).reshape(-1, max(lanes, channels)):
             for beat in row.reshape(-1, lanes):
                 script.gap()
                 script.drive_all([block.i.valid, *block.i.samples], [1, *beat])

@@ -26,7 +26,7 @@ _LAST_LOOK = 24
 _UNSET = 1 << 62
 
 
-def _any_size(rng: Rng, bits: int, shape: tuple[int, ...]) -> Words:
+def any_size(rng: Rng, bits: int, shape: tuple[int, ...]) -> Words:
     """Signed words whose logarithms are uniform."""
     return rng.integers(-1 << bits - 1, 1 << bits - 1, shape) >> rng.integers(bits, size=shape)
 
@@ -55,7 +55,7 @@ def looks_script(design: DerivativeDesign, rng: Rng) -> Script:
     for frame in range(frames):
         # Three brief long looks, then one in which an error in the spread's last bit has time to show.
         new_short, new_long = frame % BLOCK == 0 or rng.random() < 0.05, frame in (0, 8, 16, _LAST_LOOK)
-        readings = _any_size(rng, numbers.reading_bits, (KINDS, channels))
+        readings = any_size(rng, numbers.reading_bits, (KINDS, channels))
         if frame >= _LAST_LOOK - 1:
             readings = _next_readings(model, rng, numbers.reading_bits, starting=frame <= _LAST_LOOK)
         silent, long, spent = rng.random() < 0.1, rng.random() < 0.7, int(rng.integers(8)) * (frame % 9 == 8)
@@ -83,7 +83,7 @@ def looks_script(design: DerivativeDesign, rng: Rng) -> Script:
 def _close_sums(design: DerivativeDesign, rng: Rng, bits: int, targets: Words) -> Words:
     """Sums that ask for steps of about the targets, of about a size that is tested, or of any size."""
     rules, shape = design.rules, targets.shape
-    divisors = abs(_any_size(rng, bits - 1, (KINDS, 1))) + 1.0
+    divisors = abs(any_size(rng, bits - 1, (KINDS, 1))) + 1.0
     if rng.random() < 0.7:
         divisors[:] = 2 ** rng.uniform(bits / 2, bits - 12, (KINDS, 1))
         divisors[OFFSET] = 2 ** rng.uniform(0, 15)
@@ -93,7 +93,7 @@ def _close_sums(design: DerivativeDesign, rng: Rng, bits: int, targets: Words) -
         targets * rng.uniform(0.8, 1.2, shape),
         2 ** (rng.choice([SMALLEST_STEP_LOG, design.rules.bold_step_log], shape) / OCTAVE)
         * rng.uniform(0.95, 1.05, shape),
-        _any_size(rng, 24, shape),
+        any_size(rng, 24, shape),
     ]
     steps = np.choose(rng.choice(3, shape, p=[0.6, 0.15, 0.25]), choices)
     sums = steps * divisors / 2 ** (np.array(rules.step_logs)[:, None] / OCTAVE)
@@ -113,7 +113,7 @@ def judge_script(design: DerivativeDesign, rng: Rng) -> Script:
     ends = np.array([[held.lowest, held.highest, held.far, -held.far] for held in rules.ranges])
 
     def near(words: Words, bits: int) -> Words:
-        return words + _any_size(rng, bits, shape)
+        return words + any_size(rng, bits, shape)
 
     def as_spreads(words: Words) -> Words:
         return np.clip(words, 0, (1 << len(block.i.spread)) - 1).astype(np.int64)
