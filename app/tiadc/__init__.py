@@ -1,6 +1,6 @@
 """Background calibration of time-interleaved ADCs.
 
-The names in `__all__` and in `tiadc.testing` are public. They load on first use, so that commands start quickly.
+The names in `__all__` and in `tiadc.testing` are public. They load on first use, so commands start quickly.
 """
 
 from importlib import import_module

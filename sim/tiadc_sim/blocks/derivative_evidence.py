@@ -44,7 +44,7 @@ def _next_readings(model: looks.Looks, rng: Rng, bits: int, starting: bool) -> W
     half_octaves = np.maximum(model.long.spreads >> model.long.spread_bits - 1, 2 * bits)
     below = rng.uniform(0, np.where(rng.random(shape) < 0.85, len(model.long.increments), half_octaves))
     changes = 2 ** np.minimum((half_octaves - below) / 4, bits - 2)
-    return (model.previous - np.copysign(changes, model.previous)).astype(np.int64)
+    return np.asarray(model.previous - np.copysign(changes, model.previous)).astype(np.int64)
 
 
 def looks_script(design: DerivativeDesign, rng: Rng) -> Script:

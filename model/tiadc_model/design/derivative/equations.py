@@ -3,13 +3,14 @@
 import itertools
 from collections.abc import Callable
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 Reals = NDArray[np.float64]
 Band = tuple[float, float]
-Response = Callable[[Reals], NDArray[np.complex128]]
+Response = Callable[[Reals], NDArray[np.complexfloating[Any, Any]]]
 """A filter's gain at aliased frequencies, in cycles per sample."""
 
 _ROUNDS = 40
@@ -21,7 +22,7 @@ _OUT_OF_BAND_WEIGHT = 1e-6
 def true_frequency(aliased: Reals, zone: int) -> Reals:
     """Radians per sample before aliasing. Negative in even zones, which mirror the spectrum."""
     folded = aliased - np.round(aliased)
-    return 2 * np.pi * (folded + np.sign(folded) * (0, -1, 1, -2)[zone - 1])
+    return np.asarray(2 * np.pi * (folded + np.sign(folded) * (0, -1, 1, -2)[zone - 1]))
 
 
 def band_grid(band: Band, taps: int) -> Reals:
