@@ -122,18 +122,19 @@ def _integrators(design: DerivativeDesign, word: Bounded, rng: Rng) -> Script:
 
 def _combs(design: DerivativeDesign, rng: Rng) -> Script:
     numbers, channels = design.detector, design.config.channels
-    block = Combs(numbers, channels - 1)
-    script = Script(block, rng)
+    block, sources = Combs(numbers, KINDS * (channels - 1)), [rng, *rng.spawn(KINDS - 1)]
+    script, means = Script(block, rng), np.zeros((KINDS, channels), np.int64)
     for frames in (1, 3 * numbers.order):
         script.reset()
-        state, means = window.Window.of(numbers), np.zeros(channels, np.int64)
+        states = [window.Window.of(numbers) for _ in range(KINDS)]
         for _ in range(frames):
-            window.window_means(state, 0, hard_words(rng, numbers.frame, *span(numbers.product)), means)
-            script.drive_all(block.sums, _last_sums(design, state))
+            for state, source, own in zip(states, sources, means, strict=True):
+                window.window_means(state, 0, hard_words(source, numbers.frame, *span(numbers.product)), own)
+            script.drive_all(block.sums, np.concatenate([_last_sums(design, state) for state in states]))
             script.pulse(block.start)
-            for turn, mean in enumerate(means[1:]):
+            for turn, mean in enumerate(means[:, 1:].flat):
                 script.expect([block.mean], [mean], block.latency + turn)
-            script.now += block.latency + channels
+            script.now += block.latency + KINDS * channels
     return script
 
 
