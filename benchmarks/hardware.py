@@ -4,7 +4,7 @@ clock        each core against a lone multiplier, routed on the ECP5 85F, as the
 lanes        the paper core's DSP blocks for each lane, and eight lanes against one
 transistors  the derivative core against the paper core, and its multipliers against its filter's length
 
-Results are cached by their Verilog. From a cold cache, `clock` takes about half an hour.
+Results are cached by their Verilog. From a cold cache, `clock` takes about 25 minutes.
 """
 
 import math
