@@ -34,7 +34,7 @@ def _scenes(design: DerivativeDesign, rng: Rng) -> Iterator[tuple[int, float, Se
 
     # Follow-ups, alarms and close decisions, small and bold.
     for _ in range(32 // design.config.channels):
-        sizes = rng.choice([0, 0, 0.004, 0.02, 0.3, 3], KINDS).tolist().tolist()
+        sizes = rng.choice([0, 0, 0.004, 0.02, 0.3, 3], KINDS).tolist()
         yield int(rng.choice([look, look, look + BLOCK])), 0, sizes, rng.choice([0.001, 0.003, 0.01, 0.15])
 
 
