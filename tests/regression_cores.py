@@ -32,6 +32,7 @@ PAPER_OPTIONS = {
         detector="delay",
         coefficient_source="table",
         max_skew=0.125,
+        estimate_bits=12,
         output_format="input",
         input_alignment="left",
     ),

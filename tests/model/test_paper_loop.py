@@ -45,10 +45,12 @@ def test_a_table_calibrates_too():
 def test_a_table_too_large_is_refused_with_its_size():
     with pytest.raises(ConfigError, match="--coefficient-source calculated") as refusal:
         derive(Config(bits=16, coefficient_source="table"))
-    size, rows, row_bits, limit = (
+    size, rows, row_bits, limit, _ = (
         int(text.replace(",", "")) for text in re.findall(r"\d[\d,]*", str(refusal.value))
     )
     assert size == rows * row_bits > limit and rows == 2 * np.ceil(0.03 * 2**21) + 1
+    with pytest.raises(ConfigError, match="in 65,536 rows"):
+        derive(Config(taps=3, estimate_bits=17, coefficient_source="table"))
 
 
 @pytest.mark.parametrize("bits", [10, 12, 14])

@@ -1,5 +1,6 @@
 """Constants by address."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 
 from amaranth import Module, Value
@@ -8,6 +9,9 @@ from amaranth.lib.wiring import In, Out
 
 MODULE_PREFIX = "rom"
 """The export writes these modules as `case` statements, which need no initial values, unlike a memory."""
+_MOST_FLAT_ROWS = 2048
+"""Amaranth's time grows with the square of a switch's cases, so a larger table is split into pages."""
+_PAGE_BITS = 6
 
 
 class Rom(wiring.Component):
@@ -19,13 +23,26 @@ class Rom(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        with m.Switch(self.address):
-            for address, word in self._contents.items():
-                with m.Case(address % (1 << len(self.address))):
-                    m.d.comb += self.data.eq(word % (1 << len(self.data)))
+        rows = {address % (1 << len(self.address)): word for address, word in self._contents.items()}
+        if len(rows) <= _MOST_FLAT_ROWS:
+            self._switch(m, self.address, rows)
+            return m
+        pages = defaultdict[int, dict[int, int]](dict)
+        for address, word in rows.items():
+            pages[address >> _PAGE_BITS][address % (1 << _PAGE_BITS)] = word
+        self._switch(m, self.address[_PAGE_BITS:], pages)
+        return m
+
+    def _switch(self, m: Module, address: Value, rows: Mapping[int, int | Mapping[int, int]]) -> None:
+        with m.Switch(address):
+            for at, row in rows.items():
+                with m.Case(at):
+                    if isinstance(row, Mapping):
+                        self._switch(m, self.address[:_PAGE_BITS], row)
+                    else:
+                        m.d.comb += self.data.eq(row % (1 << len(self.data)))
             with m.Default():
                 m.d.comb += self.data.eq(0)
-        return m
 
 
 def look_up(m: Module, address: Value, contents: Mapping[int, int], bits: int, name: str) -> Value:

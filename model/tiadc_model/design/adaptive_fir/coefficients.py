@@ -17,7 +17,7 @@ Integers = NDArray[np.int64]
 
 GUARD_BITS = 4
 """Bits that the polynomials carry below a coefficient's least."""
-MAX_TABLE_BITS = 1 << 22
+MAX_TABLE_BITS, MAX_TABLE_ROWS = 1 << 22, 1 << 16
 HORNER_STAGE_LATENCY = MULTIPLIER_LATENCY + 2
 _SCALE_SPREAD = 5
 """Small taps stop this many bits below the largest tap's step. Finer steps widen the sum and gain little."""
@@ -133,10 +133,10 @@ def design_bank(config: Config, taps: int, bits: int) -> CoefficientBank:
         )
 
     rows, row_bits = 2 * limit + 1, sum(entry.bits for entry in entries)
-    if rows * row_bits > MAX_TABLE_BITS:
+    if rows * row_bits > MAX_TABLE_BITS or rows > MAX_TABLE_ROWS:
         raise ConfigError(
             f"the coefficient table would hold {rows * row_bits:,} bits ({rows:,} rows of {row_bits}), "
-            f"and the limit is {MAX_TABLE_BITS:,}; "
+            f"and the limit is {MAX_TABLE_BITS:,} in {MAX_TABLE_ROWS:,} rows; "
             "use --coefficient-source calculated, or lower --max-skew or --estimate-bits"
         )
     table = quantise(real_bank(np.arange(-limit, limit + 1.0)) * steps, 0)
