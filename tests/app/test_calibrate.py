@@ -158,7 +158,7 @@ def test_a_derivative_calibration_from_volts_holds_for_the_same_converters_codes
 
 def test_it_says_what_the_core_left_alone_and_when_repeats_can_mislead():
     quiet = calibrate(np.zeros(8192, int), Config(architecture="derivative"))
-    assert "no cause to move its estimates of skew, gain, offset" in quiet.notes[-1]
+    assert "did not move its estimates of skew, gain, offset" in quiet.notes[-1]
     jumps = [calibrate(RECORD[:samples], QUICK, repeat=2).warnings for samples in (9000, 10000)]
     assert [any("jumps" in warning for warning in warnings) for warnings in jumps] == [True, False]
 

@@ -59,7 +59,7 @@ def notes_for(playback: Playback, outcome: Outcome, freeze: bool) -> Iterator[st
     first, *later = (calibration.to_json() for calibration in outcome.history.values())
     unmoved = [kind for kind in first if all(estimates[kind] == first[kind] for estimates in later)]
     if unmoved and not freeze:
-        yield f"the core found no cause to move its estimates of {', '.join(unmoved)}"
+        yield f"the core did not move its estimates of {', '.join(unmoved)}"
 
 
 def _is_still_moving(outcome: Outcome) -> bool:
