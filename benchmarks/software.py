@@ -62,8 +62,8 @@ INNER_LOOPS = {
     "derivative": (
         *SHARED_LOOPS,
         "blocks.rounding.saturate_words",
-        "derivative.detector._multiply",
-        "derivative.detector._tilt",
+        "derivative.loop.detector._multiply",
+        "derivative.loop.detector._tilt",
     ),
 }
 TIADC = sys.executable, "-m", "tiadc"

@@ -7,8 +7,8 @@ import derivative_trials as trials
 from derivative_trials import core
 from tiadc import Converter, Model, Tone
 from tiadc_model.design import derive
+from tiadc_model.design.derivative.loop.rules import BLOCK, MOST_BLOCKS
 from tiadc_model.design.derivative.ranges import GAIN, OFFSET
-from tiadc_model.design.derivative.rules import BLOCK, MOST_BLOCKS
 
 TONE = Tone(0.171234, 0.7)
 
@@ -68,14 +68,14 @@ def test_frozen_every_lane_count_gives_the_same_samples(channels):
 def test_the_hardest_inputs_keep_every_reading_in_its_word(channels, bits):
     """The looks' sums are that word, plus a bit for each doubling of their frames."""
     config, half = core(channels, bits), 2 ** (bits - 1)
-    limit, rng = 2 ** (derive(config).detector.reading_bits - 1), np.random.default_rng(1)
+    limit, rng = 2 ** (derive(config).loop.detector.reading_bits - 1), np.random.default_rng(1)
     # Four rows of one sign and four of the other pass the notch at nearly its highest gain.
     rows = np.resize(np.repeat([1, -1], 4), 8192 // channels)[:, None]
     for pattern in rng.choice([-1, 0, 1], (12, channels)):
         codes = np.clip(half * rows * pattern, -half, half - 1).ravel()
         trace = Model(config).process(codes, freeze=True, trace=True).signals
         squares = trace["notched"][-1024:].reshape(-1, channels).astype(float) ** 2
-        detector = derive(config).detector
+        detector = derive(config).loop.detector
         wanted = (squares.mean(axis=0)[1:] - squares[:, 0].mean()) * 2.0 ** (5 - detector.product_shift)
         assert np.abs(trace["readings"]).max() < limit
         assert trace["readings"][-1, GAIN, 1:] == pytest.approx(wanted, abs=64)
@@ -84,7 +84,7 @@ def test_the_hardest_inputs_keep_every_reading_in_its_word(channels, bits):
 def test_the_longest_look_starts_again_before_its_sums_can_overflow():
     model = Model(core(2, 10))
     silence = np.zeros(BLOCK * model.frame_samples * 61, np.int32)
-    looks, longest = model._stream._corrector.state.estimator.looks, 0
+    looks, longest = model._stream._corrector.state.loop.estimator.looks, 0
     for _ in range(2 * MOST_BLOCKS // 61 + 1):
         model.process(silence)
         longest = max(longest, looks.long.sums[OFFSET, 0])

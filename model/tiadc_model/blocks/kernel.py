@@ -25,7 +25,7 @@ _OPTIONS = {
 
 @cache
 def _sources(package: Path) -> bytes:
-    paths = sorted({*package.glob("*.py"), *Path(__file__).parent.glob("*.py")})
+    paths = sorted({*package.rglob("*.py"), *Path(__file__).parent.glob("*.py")})
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).digest()
 
 

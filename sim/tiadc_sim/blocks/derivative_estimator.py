@@ -5,22 +5,22 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from tiadc_model.derivative.estimator import Estimator as EstimatorModel
-from tiadc_model.derivative.estimator import estimate
+from tiadc_model.derivative.loop.estimator import Estimator as EstimatorModel
+from tiadc_model.derivative.loop.estimator import estimate
 from tiadc_model.design.base import Flag
-from tiadc_model.design.derivative import DerivativeDesign
-from tiadc_model.design.derivative.detector import COUPLED
+from tiadc_model.design.derivative.loop import LoopDesign
+from tiadc_model.design.derivative.loop.detector import COUPLED
+from tiadc_model.design.derivative.loop.rules import BLOCK, FEWEST_BLOCKS, OCTAVE, QUICK_LOOK
 from tiadc_model.design.derivative.ranges import GAIN, KINDS, centred
-from tiadc_model.design.derivative.rules import BLOCK, FEWEST_BLOCKS, OCTAVE, QUICK_LOOK
 from tiadc_rtl.blocks.pipeline import words_in
-from tiadc_rtl.derivative.estimator import Estimator
-from tiadc_rtl.derivative.verdicts import VERDICT
+from tiadc_rtl.derivative.loop.estimator import Estimator
+from tiadc_rtl.derivative.loop.verdicts import VERDICT
 
 from .derivative_evidence import single_file
 from .script import Rng, Script, Words
 
 
-def _scenes(design: DerivativeDesign, rng: Rng) -> Iterator[tuple[int, float, Sequence[float], float]]:
+def _scenes(design: LoopDesign, rng: Rng) -> Iterator[tuple[int, float, Sequence[float], float]]:
     """Frames, the share of them that are faint, each kind's error as a share of its range, and the noise."""
     look = QUICK_LOOK + design.rules.flush
     # Within the range, past it and far past it; then silence, whole and broken.
@@ -33,12 +33,12 @@ def _scenes(design: DerivativeDesign, rng: Rng) -> Iterator[tuple[int, float, Se
     yield (FEWEST_BLOCKS - 1) * BLOCK, 0, [0.01, 0.01, 0.01], 0.005
 
     # Follow-ups, alarms and close decisions, small and bold.
-    for _ in range(32 // design.config.channels):
+    for _ in range(32 // design.channels):
         sizes = rng.choice([0, 0, 0.004, 0.02, 0.3, 3], KINDS).tolist()
         yield int(rng.choice([look, look, look + BLOCK])), 0, sizes, rng.choice([0.001, 0.003, 0.01, 0.15])
 
 
-def _readings(design: DerivativeDesign, rng: Rng) -> Iterator[Words]:
+def _readings(design: LoopDesign, rng: Rng) -> Iterator[Words]:
     rules, detector = design.rules, design.detector
     peak, signs = (1 << detector.reading_bits - 1) - 1, rng.choice([-1, 1], (KINDS, detector.channels - 1))
     ends = [
@@ -55,8 +55,8 @@ def _readings(design: DerivativeDesign, rng: Rng) -> Iterator[Words]:
             yield np.clip(np.c_[divisors, divisors * ends * errors], -peak, peak).astype(np.int64)
 
 
-def estimator_script(design: DerivativeDesign, rng: Rng) -> Script:
-    block, model, channels = Estimator(design), EstimatorModel.of(design), design.config.channels
+def estimator_script(design: LoopDesign, rng: Rng) -> Script:
+    block, model, channels = Estimator(design), EstimatorModel.of(design), design.channels
     script, estimates = Script(block, rng), np.zeros((KINDS, channels), np.int64)
     script.reset()
     for frame, readings in enumerate(_readings(design, rng)):

@@ -3,11 +3,10 @@
 
 import numpy as np
 
-from tiadc_model.derivative import judge, looks
-from tiadc_model.derivative.estimator import ignore_silence
-from tiadc_model.design.derivative import DerivativeDesign
-from tiadc_model.design.derivative.ranges import GAIN, KINDS, OFFSET, SKEW, centred
-from tiadc_model.design.derivative.rules import (
+from tiadc_model.derivative.loop import judge, looks
+from tiadc_model.derivative.loop.estimator import ignore_silence
+from tiadc_model.design.derivative.loop import LoopDesign
+from tiadc_model.design.derivative.loop.rules import (
     BLOCK,
     LOG_BITS,
     OCTAVE,
@@ -15,9 +14,10 @@ from tiadc_model.design.derivative.rules import (
     SMALLEST_STEP_LOG,
     SURPRISE_LOG,
 )
+from tiadc_model.design.derivative.ranges import GAIN, KINDS, OFFSET, SKEW, centred
 from tiadc_rtl.blocks.pipeline import words_in
-from tiadc_rtl.derivative.judge import FINDINGS, Judge
-from tiadc_rtl.derivative.looks import SPREAD_LATENCY, SUM_LATENCY, Looks
+from tiadc_rtl.derivative.loop.judge import FINDINGS, Judge
+from tiadc_rtl.derivative.loop.looks import SPREAD_LATENCY, SUM_LATENCY, Looks
 
 from .script import Rng, Script, Words
 
@@ -47,8 +47,8 @@ def _next_readings(model: looks.Looks, rng: Rng, bits: int, starting: bool) -> W
     return np.asarray(model.previous - np.copysign(changes, model.previous)).astype(np.int64)
 
 
-def looks_script(design: DerivativeDesign, rng: Rng) -> Script:
-    numbers, channels = design.detector, design.config.channels
+def looks_script(design: LoopDesign, rng: Rng) -> Script:
+    numbers, channels = design.detector, design.channels
     block, model, frames = Looks(numbers), looks.Looks.of(channels), _CHANNEL_FRAMES // channels
     script = Script(block, rng)
     script.reset()
@@ -80,7 +80,7 @@ def looks_script(design: DerivativeDesign, rng: Rng) -> Script:
     return script
 
 
-def _close_sums(design: DerivativeDesign, rng: Rng, bits: int, targets: Words) -> Words:
+def _close_sums(design: LoopDesign, rng: Rng, bits: int, targets: Words) -> Words:
     """Sums that ask for steps of about the targets, of about a size that is tested, or of any size."""
     rules, shape = design.rules, targets.shape
     divisors = abs(any_size(rng, bits - 1, (KINDS, 1))) + 1.0
@@ -105,8 +105,8 @@ def _close_sums(design: DerivativeDesign, rng: Rng, bits: int, targets: Words) -
     return words
 
 
-def judge_script(design: DerivativeDesign, rng: Rng) -> Script:
-    rules, channels = design.rules, design.config.channels
+def judge_script(design: LoopDesign, rng: Rng) -> Script:
+    rules, channels = design.rules, design.channels
     block, model, shape = Judge(design), judge.Judge.of(rules, channels), (KINDS, channels)
     unlimited = model._replace(lowest=np.full(KINDS, -_UNSET), highest=np.full(KINDS, _UNSET))
     script, peaks = Script(block, rng), np.array([[held.word.peak] for held in rules.ranges])

@@ -9,6 +9,7 @@ from amaranth import Signal
 from amaranth.lib import wiring
 from numpy.typing import NDArray
 
+from tiadc_model.design.formats import Bounded
 from tiadc_rtl.blocks.pipeline import Stage
 
 Words = NDArray[np.int64]
@@ -78,6 +79,11 @@ def hard_words(rng: Rng, count: int, lowest: int, highest: int) -> Words:
     noise = rng.integers(lowest, highest, part, endpoint=True)
     steps = rng.choice([lowest, highest], count - 2 * part - part // 4)
     return np.concatenate([tone, noise, steps, np.full(part // 4, lowest)]).astype(np.int64)
+
+
+def any_words(rng: Rng, word: Bounded, count: int) -> Words:
+    """Half of them are at an end of the range."""
+    return np.clip(rng.integers(-2 * word.peak, 2 * word.peak, count), -word.peak, word.peak)
 
 
 def stage_script(

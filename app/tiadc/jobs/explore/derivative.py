@@ -30,7 +30,7 @@ _LOWEST_TONE, _CLEARANCE = 0.02, 0.01
 def suspects(design: DerivativeDesign, grid: Reals, dense: bool) -> Iterator[Case]:
     """The filter errs most with every channel at ±the design skew, and rounding adds most close by."""
     config, stage = design.config, design.correction.stages[-1]
-    limit, step = config.design_skew, 2.0 ** -design.rules.ranges[SKEW].word.fraction_bits
+    limit, step = config.design_skew, 2.0 ** -design.ranges[SKEW].word.fraction_bits
     curve = stage.curve_filter.response if stage.curve_filter else None
 
     def images(skews: Reals) -> Reals:
@@ -99,7 +99,7 @@ def cost(design: DerivativeDesign) -> int:
     lanes, level, detector, channels = (
         design.lanes,
         design.correction.level,
-        design.detector,
+        design.loop.detector,
         design.config.channels,
     )
     total = lanes * (costs.multiplier(level.input.bits, level.gain.bits) + costs.adder(level.exact.bits))

@@ -43,5 +43,5 @@ def header(design: Design) -> str:
         full_scale=-design.input.lowest,
         limits=[entry.limit << entry.window_shift for entry in design.estimates],
         steps=[1 << entry.window_shift for entry in design.estimates[:: design.config.channels]],
-        ranges=design.rules.ranges if isinstance(design, DerivativeDesign) else (),
+        ranges=design.ranges if isinstance(design, DerivativeDesign) else (),
     )

@@ -6,14 +6,13 @@ from amaranth import Cat, Module, Mux, Shape, Signal, Value, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from tiadc_model.design.derivative import DerivativeDesign
+from tiadc_model.design.derivative.loop import LoopDesign
+from tiadc_model.design.derivative.loop.rules import SMALLEST_STEP_LOG, SURPRISE_LOG
 from tiadc_model.design.derivative.ranges import GAIN, KINDS, OFFSET, SKEW
-from tiadc_model.design.derivative.rules import SMALLEST_STEP_LOG, SURPRISE_LOG
 from tiadc_model.design.formats import Format, tree_depth
 
-from ..blocks.pipeline import assignments, delayed, register
-from ..corrector import estimate_words
-from .channels import by_kind
+from ...blocks.pipeline import assignments, delayed, register, word_list
+from ..channels import by_kind
 from .logarithm import LOG_LATENCY, POWER_LATENCY, log_of, power_of
 from .looks import SPREAD_LATENCY, SUM_LATENCY, look
 from .single_file import Ring, Schedule
@@ -26,15 +25,19 @@ _LANDING = _OWN_STEP + 2
 _HELD = _LANDING + 2
 
 
+def estimate_words(design: LoopDesign) -> wiring.Signature:
+    return word_list(entry.format.bits for entry in design.estimates)
+
+
 class Judge(wiring.Component):
     """Each finding has a bit for each kind. `landings` are centred, and change only if it is `judged`.
 
     The findings are whole `latency` clocks after `start`, and the landings one later.
     """
 
-    def __init__(self, design: DerivativeDesign) -> None:
-        self._design, self._each = design, design.config.channels - 1
-        self.latency = KINDS * design.config.channels - 1 + _HELD
+    def __init__(self, design: LoopDesign) -> None:
+        self._design, self._each = design, design.channels - 1
+        self.latency = KINDS * design.channels - 1 + _HELD
         super().__init__(
             {
                 "start": In(1),

@@ -4,9 +4,8 @@ from amaranth import Module, Mux, Value, signed, unsigned
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from tiadc_model.design.derivative.detector import Detector
-from tiadc_model.design.derivative.ranges import KINDS
-from tiadc_model.design.derivative.rules import (
+from tiadc_model.design.derivative.loop.detector import Detector
+from tiadc_model.design.derivative.loop.rules import (
     BLOCK,
     LOG_BITS,
     LONG_SPREAD_BITS,
@@ -14,9 +13,10 @@ from tiadc_model.design.derivative.rules import (
     SHORT_SPREAD_BITS,
     spread_increments,
 )
+from tiadc_model.design.derivative.ranges import KINDS
 from tiadc_model.design.formats import tree_depth
 
-from ..blocks.pipeline import delayed, register
+from ...blocks.pipeline import delayed, register
 from .logarithm import ADD_LATENCY, SPLIT_LATENCY, add_square, half_octaves_of_square
 from .single_file import Ring, Schedule
 

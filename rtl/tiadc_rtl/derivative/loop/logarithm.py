@@ -2,10 +2,10 @@
 
 from amaranth import Cat, Const, Module, Mux, Value
 
-from tiadc_model.design.derivative.rules import LOG_BITS, LOGS, POWERS, spread_increments
+from tiadc_model.design.derivative.loop.rules import LOG_BITS, LOGS, POWERS, spread_increments
 
-from ..blocks.pipeline import register
-from ..blocks.rom import look_up
+from ...blocks.pipeline import register
+from ...blocks.rom import look_up
 
 SPLIT_LATENCY = 3
 LOG_LATENCY = SPLIT_LATENCY + 1

@@ -8,10 +8,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..config import Config
-from ..formats import tree_depth
+from ...config import Config
+from ...formats import tree_depth
+from ..ranges import Range
 from .detector import MEAN_FRACTION_BITS, Detector
-from .ranges import Range
 
 LOG_BITS = 6
 """Fraction bits of a logarithm to base 2. A quotient is then good to about 1 %."""

@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..config import Config
-from ..formats import MULTIPLIER_LATENCY, Bounded, Format, tree_depth
-from .correction import Correction
-from .equations import Reals
-from .ranges import KINDS
+from ...config import Config
+from ...formats import MULTIPLIER_LATENCY, Bounded, Format, tree_depth
+from ..equations import Reals
+from ..ranges import KINDS
 
 NOTCH_ROWS = 4, 6
 """The notch, 2 − z^(−4M) − z^(−6M), nulls each multiple of fs/2M and has risen well 0.01 fs away."""
@@ -38,8 +37,8 @@ class Detector:
     """In a reading's units. Below it, the converter's own noise would be taken for the signal."""
 
     @classmethod
-    def of(cls, config: Config, correction: Correction) -> "Detector":
-        bits, corrected = config.bits, correction.output
+    def of(cls, config: Config, corrected: Bounded, slope: Bounded, second_order: bool) -> "Detector":
+        bits = config.bits
         whole_bits = bits + 2
         # With fewer than two fraction bits, a small correction would round away unseen.
         fraction_bits = min((config.detector_bits or whole_bits + 2) - whole_bits, corrected.fraction_bits)
@@ -47,14 +46,14 @@ class Detector:
         product_shift = max(0, 2 * fraction_bits + bits - 7)
         low_power_log = max(5, bits // 2 + 2, bits - 4) + 2 * fraction_bits - product_shift
         # A tone's own beats leak through the window, and must stay below the images that are to be found.
-        frame = 1024 if config.channels == 8 or len(correction.stages) > 1 else 512
+        frame = 1024 if config.channels == 8 or second_order else 512
         fine = bits + tree_depth(config.channels) > 13
         return cls(
             channels=config.channels,
             frame=frame,
             order=4 if fine else 3,
             corrected=corrected,
-            slope=correction.stages[-1].slope,
+            slope=slope,
             notched=notched,
             product_shift=product_shift,
             tilt_operand_shift=max(0, notched.bits - _TILT_OPERAND_BITS),

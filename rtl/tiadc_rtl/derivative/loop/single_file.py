@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from amaranth import Module, Mux, Shape, Signal, Value
 
-from ..blocks.pipeline import assignments, delayed_strobe
+from ...blocks.pipeline import assignments, delayed_strobe
 
 
 class Schedule:

@@ -6,7 +6,7 @@ from amaranth.lib.wiring import In, Out
 
 from tiadc_model.design.derivative.ranges import KINDS
 
-from ..blocks.pipeline import register
+from ...blocks.pipeline import register
 
 VERDICT = data.StructLayout({"moves": KINDS, "out_of_range": 1, "settled": 1, "low_signal": 1})
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..blocks.kernel import Samples, kernel
-from ..design.derivative.detector import Detector
-from ..design.derivative.ranges import KINDS
+from ...blocks.kernel import Samples, kernel
+from ...design.derivative.loop.detector import Detector
+from ...design.derivative.ranges import KINDS
 
 _HIGHEST_ORDER = 4
 

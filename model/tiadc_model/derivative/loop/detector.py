@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..blocks.delay_line import make_room, new_frame, new_line
-from ..blocks.kernel import Samples, kernel
-from ..blocks.rounding import round_words, saturate_words, shift_right
-from ..design.derivative import detector as numbers
-from ..design.derivative.ranges import GAIN, KINDS, OFFSET, SKEW
+from ...blocks.delay_line import make_room, new_frame, new_line
+from ...blocks.kernel import Samples, kernel
+from ...blocks.rounding import round_words, saturate_words, shift_right
+from ...design.derivative.loop import detector as numbers
+from ...design.derivative.ranges import GAIN, KINDS, OFFSET, SKEW
 from .gaps import correlation_of, make_gaps
 from .notch import notch, notch_line
 from .window import Window, window_means

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..blocks.kernel import Samples, kernel
-from ..design.derivative.ranges import KINDS
-from ..design.derivative.rules import LONG_SPREAD_BITS, SHORT_SPREAD_BITS, spread_increments
+from ...blocks.kernel import Samples, kernel
+from ...design.derivative.loop.rules import LONG_SPREAD_BITS, SHORT_SPREAD_BITS, spread_increments
+from ...design.derivative.ranges import KINDS
 from .logarithm import add_square, half_octaves_of_square
 
 

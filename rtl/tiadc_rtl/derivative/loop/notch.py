@@ -1,10 +1,10 @@
 from amaranth import Module
 
-from tiadc_model.design.derivative.detector import NOTCH_GAIN, NOTCH_LATENCY, NOTCH_ROWS
+from tiadc_model.design.derivative.loop.detector import NOTCH_GAIN, NOTCH_LATENCY, NOTCH_ROWS
 from tiadc_model.design.formats import Bounded
 
-from ..blocks.delay_line import History
-from ..blocks.pipeline import Stage, register
+from ...blocks.delay_line import History
+from ...blocks.pipeline import Stage, register
 
 
 class Notch(Stage):

@@ -4,15 +4,14 @@ from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from tiadc_model.design.derivative import DerivativeDesign
-from tiadc_model.design.derivative.design import estimator_latency
+from tiadc_model.design.derivative.loop import LoopDesign
+from tiadc_model.design.derivative.loop.design import estimator_latency
+from tiadc_model.design.derivative.loop.rules import BLOCK, FEWEST_BLOCKS, MOST_BLOCKS, QUICK_LOOK
 from tiadc_model.design.derivative.ranges import GAIN, KINDS, OFFSET, SKEW
-from tiadc_model.design.derivative.rules import BLOCK, FEWEST_BLOCKS, MOST_BLOCKS, QUICK_LOOK
 
-from ..blocks.pipeline import assignments, register, words_in
-from ..corrector import estimate_words
+from ...blocks.pipeline import assignments, register, words_in
 from .detector import readings
-from .judge import Judge
+from .judge import Judge, estimate_words
 from .looks import Looks
 from .single_file import Schedule
 from .verdicts import VERDICT
@@ -24,9 +23,9 @@ class Estimator(wiring.Component):
     `interrupted` counts with the file's start. `landings` holds until the next look is judged.
     """
 
-    def __init__(self, design: DerivativeDesign) -> None:
+    def __init__(self, design: LoopDesign) -> None:
         self._design, rules = design, design.rules
-        self.latency = estimator_latency(design.config.channels)
+        self.latency = estimator_latency(design.channels)
         super().__init__(
             {
                 "i": In(readings(design.detector)),

@@ -1,8 +1,8 @@
 """Nulls every multiple of fs/2M: offsets lie there, and tones that would read as mismatch."""
 
-from ..blocks.delay_line import new_line, push
-from ..blocks.kernel import Samples, kernel
-from ..design.derivative.detector import NOTCH_ROWS
+from ...blocks.delay_line import new_line, push
+from ...blocks.kernel import Samples, kernel
+from ...design.derivative.loop.detector import NOTCH_ROWS
 
 _NEAR, _FAR = NOTCH_ROWS
 

@@ -1,8 +1,8 @@
 """Turns products of neighbours into gaps: each channel's distance from the one before, less the mean."""
 
-from ..blocks.kernel import Samples, kernel
-from ..blocks.rounding import round_word
-from ..design.derivative.detector import CORRELATION_BITS
+from ...blocks.kernel import Samples, kernel
+from ...blocks.rounding import round_word
+from ...design.derivative.loop.detector import CORRELATION_BITS
 
 
 @kernel

@@ -4,12 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..blocks.kernel import Samples, kernel
-from ..design.base import Flag
-from ..design.derivative import DerivativeDesign
-from ..design.derivative.detector import COUPLED
-from ..design.derivative.ranges import GAIN, KINDS, OFFSET, SKEW
-from ..design.derivative.rules import BLOCK, FEWEST_BLOCKS, MOST_BLOCKS, QUICK_LOOK
+from ...blocks.kernel import Samples, kernel
+from ...design.base import Flag
+from ...design.derivative.loop import LoopDesign
+from ...design.derivative.loop.detector import COUPLED
+from ...design.derivative.loop.rules import BLOCK, FEWEST_BLOCKS, MOST_BLOCKS, QUICK_LOOK
+from ...design.derivative.ranges import GAIN, KINDS, OFFSET, SKEW
 from .judge import Findings, Judge, weigh
 from .looks import Looks, gather
 
@@ -43,8 +43,8 @@ class Estimator(NamedTuple):
     flush: int
 
     @classmethod
-    def of(cls, design: DerivativeDesign) -> "Estimator":
-        rules, channels = design.rules, design.config.channels
+    def of(cls, design: LoopDesign) -> "Estimator":
+        rules, channels = design.rules, design.channels
         progress = np.zeros(1, [(name, np.int64) for name in _PROGRESS])
         progress["wait"], progress["hurry"] = rules.warm_up, True
         return cls(

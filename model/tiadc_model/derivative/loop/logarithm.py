@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ..blocks.kernel import Samples, kernel
-from ..design.derivative.rules import LOG_BITS, OCTAVE
+from ...blocks.kernel import Samples, kernel
+from ...design.derivative.loop.rules import LOG_BITS, OCTAVE
 
 
 @kernel

@@ -8,13 +8,13 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from tiadc_model.design.constant_filter import signed_digits
-from tiadc_model.design.derivative.detector import HALVING_LATENCY, Detector
+from tiadc_model.design.derivative.loop.detector import HALVING_LATENCY, Detector
 from tiadc_model.design.formats import Bounded, Format
 
-from ..blocks.adder_tree import Term, add_terms
-from ..blocks.delay_line import History
-from ..blocks.pipeline import assignments, beat, delayed_strobe, register
-from .channels import beat_phase
+from ...blocks.adder_tree import Term, add_terms
+from ...blocks.delay_line import History
+from ...blocks.pipeline import assignments, beat, delayed_strobe, register
+from ..channels import beat_phase
 from .single_file import Ring, Schedule
 
 Differences = tuple[Value, Value, range]

@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..blocks.kernel import Samples, kernel
-from ..design.derivative import rules as numbers
-from ..design.derivative.ranges import GAIN, KINDS, OFFSET, SKEW
-from ..design.derivative.rules import (
+from ...blocks.kernel import Samples, kernel
+from ...design.derivative.loop import rules as numbers
+from ...design.derivative.loop.rules import (
     LOG_BITS,
     SHORT_SPREAD_BITS,
     SMALLEST_STEP_LOG,
     SURPRISE_LOG,
 )
+from ...design.derivative.ranges import GAIN, KINDS, OFFSET, SKEW
 from .logarithm import log_of, power_of
 from .looks import Look
 

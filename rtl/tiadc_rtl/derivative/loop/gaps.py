@@ -4,12 +4,12 @@ from amaranth import Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from tiadc_model.design.derivative.detector import CORRELATION_BITS, Detector
+from tiadc_model.design.derivative.loop.detector import CORRELATION_BITS, Detector
 from tiadc_model.design.formats import MULTIPLIER_LATENCY, tree_depth
 
-from ..blocks.multiplier import multiply
-from ..blocks.pipeline import register
-from ..blocks.rounding import round_word
+from ...blocks.multiplier import multiply
+from ...blocks.pipeline import register
+from ...blocks.rounding import round_word
 from .single_file import Schedule
 
 

@@ -4,17 +4,17 @@ from amaranth import Module, Value, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from tiadc_model.design.derivative import detector as numbers
-from tiadc_model.design.derivative.detector import COUPLED
+from tiadc_model.design.derivative.loop import detector as numbers
+from tiadc_model.design.derivative.loop.detector import COUPLED
 from tiadc_model.design.formats import Bounded
 
-from ..blocks.adder_tree import Term
-from ..blocks.beat_counter import every_nth_beat
-from ..blocks.delay_line import History
-from ..blocks.frame_sum import frame_sum
-from ..blocks.multiplier import multiply
-from ..blocks.pipeline import assignments, beat, delayed, delayed_strobe, feed, register
-from ..blocks.rounding import Rounder, saturate_word
+from ...blocks.adder_tree import Term
+from ...blocks.beat_counter import every_nth_beat
+from ...blocks.delay_line import History
+from ...blocks.frame_sum import frame_sum
+from ...blocks.multiplier import multiply
+from ...blocks.pipeline import assignments, beat, delayed, delayed_strobe, feed, register
+from ...blocks.rounding import Rounder, saturate_word
 from .gaps import Correlation, Gaps
 from .notch import Notch
 from .single_file import Schedule

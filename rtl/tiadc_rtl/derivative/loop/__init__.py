@@ -1,0 +1,5 @@
+"""The hardware loop."""
+
+from .loop import FLAGS, Loop
+
+__all__ = ["FLAGS", "Loop"]
