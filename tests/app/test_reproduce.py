@@ -4,6 +4,7 @@ import re
 import pytest
 
 import tiadc
+from released.facts import assert_kept, key_paths
 from tiadc.cli.main import main
 from tiadc.jobs.reproduce import Reproduction
 from tiadc.jobs.reproduce.comparisons import table_i
@@ -13,6 +14,7 @@ def test_the_paper_is_reproduced(tmp_path, capsys):
     """One test, because the run is long and its parts would be spread over several workers."""
     assert main(["reproduce", "--out", str(tmp_path), "--workers", "1", "--json"]) == 0
     result = json.loads(capsys.readouterr().out)
+    assert_kept("json", "reproduce", key_paths(result))
     page = (tmp_path / "index.html").read_text("utf-8")
     check_figures({(row["source"], row["quantity"]): row["measured"] for row in result["comparisons"]})
     check_differences(page[page.index('id="differences"') :])
