@@ -14,7 +14,7 @@ import numpy as np
 from cores import add_core_options, chosen_cores
 from goals import finish, verdict
 from tiadc_model.design import derive
-from tiadc_model.design.base import flag_names
+from tiadc_model.design.flags import flag_names
 from tiadc_model.slots import Slots
 from tiadc_sim.exported import exported_verilog
 from tiadc_sim.harness import Simulation

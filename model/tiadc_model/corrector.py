@@ -3,14 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from importlib import import_module
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .blocks.kernel import Samples
-from .design.base import Design
 
 
 @dataclass(frozen=True)
@@ -49,8 +47,3 @@ def arrays_in(state: Any) -> Iterator[NDArray[Any]]:
     elif isinstance(state, tuple):
         for part in state:
             yield from arrays_in(part)
-
-
-def corrector_for(design: Design) -> Corrector:
-    corrector: Corrector = import_module(f"tiadc_model.{design.config.package}").build(design)
-    return corrector

@@ -9,13 +9,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from .blocks.kernel import Samples
 from .design import derive
-from .design.base import MU_ADJUST, STICKY_FLAGS, WINDOW, WINDOW_INDEX_BITS, flag_names
 from .design.calibration import Calibration
 from .design.config import Config
 from .design.errors import ConfigError
+from .design.flags import STICKY_FLAGS, flag_names
 from .design.formats import Format
+from .design.ports import shell_ports
 from .slots import Slots
-from .stream import Codes, Stream
+from .stream import Codes, Levels, Stream
 
 
 class Outputs(NamedTuple):
@@ -50,7 +51,7 @@ class Model:
         self.config = config
         self._design = derive(config)
         self._input, self._output = Slots.input_of(self._design), Slots.output_of(self._design)
-        self._positions = {estimate.index: at for at, estimate in enumerate(self._design.estimates)}
+        self._inputs = {port.name: port for port in shell_ports(self._design) if port.direction == "input"}
         self.reset()
 
     def reset(self) -> None:
@@ -117,9 +118,10 @@ class Model:
         trace: bool = False,
     ) -> Codes | Trace:
         """Turns a record's next signed codes, however many, into as many signed output words."""
-        checked, mu_adjust = checked_codes(codes, self._design.input), self._checked_mu(mu_adjust)
+        levels = Levels.of(self._checked({"freeze": freeze, "bypass": bypass, "mu_adjust": mu_adjust}))
+        checked = checked_codes(codes, self._design.input)
         self._stream.traced = traced = defaultdict[str, list[Samples]](list) if trace else None
-        out, flags = self._stream.push(checked, bool(freeze), bool(bypass), mu_adjust)
+        out, flags = self._stream.push(checked, levels)
         self._stream.traced = None
         self._publish(self._stream.estimates, flags)
         if traced is None:
@@ -139,28 +141,29 @@ class Model:
         load: int = 0,
         load_value: int = 0,
         clear_flags: int = 0,
+        **optional_ports: int,
     ) -> Outputs:
-        """One rising edge of `clk`, with these values on the input ports."""
+        """One rising edge of `clk`, with these values on the input ports, and 0 on the rest."""
+        # The arguments are only a signature to complete against. The list of ports says what they may hold.
+        given = {name: value for name, value in locals().items() if name not in ("self", "optional_ports")}
         if rst:
             self.reset()
             return Outputs(0, 0, 0, 0)
-        mu_adjust = self._checked_mu(mu_adjust)
-        _check_port("estimate_index", estimate_index, 0, (1 << WINDOW_INDEX_BITS) - 1)
-        _check_port("load_value", load_value, WINDOW.lowest, WINDOW.highest)
-        if load:
-            self._stream.load(estimate_index, int(load_value))
+        inputs = self._checked(given | optional_ports)
+        if inputs["load"]:
+            self._stream.load(inputs["estimate_index"], inputs["load_value"])
         entering = None
-        if s_axis_tvalid:
-            codes = np.array(self._input.unpack_beat(int(s_axis_tdata)), np.int32)
-            words, flags = self._stream.push(codes, bool(freeze), bool(bypass), mu_adjust)
+        if inputs["s_axis_tvalid"]:
+            codes = np.array(self._input.unpack_beat(inputs["s_axis_tdata"]), np.int32)
+            words, flags = self._stream.push(codes, Levels.of(inputs))
             entering = _Beat(self._output.pack_beat(words), self._stream.estimates, flags)
         self._pipeline.append(entering)
-        if clear_flags:
+        if inputs["clear_flags"]:
             self._flags &= ~STICKY_FLAGS
         if leaving := self._pipeline.popleft():
             self._tdata = leaving.tdata
             self._publish(leaving.estimates, leaving.flags)
-        at = self._positions.get(estimate_index)
+        at = self._design.positions.get(inputs["estimate_index"])
         estimate = 0 if at is None else self._estimates[at] << self._design.estimates[at].window_shift
         return Outputs(self._tdata, int(leaving is not None), estimate, self._flags)
 
@@ -168,16 +171,24 @@ class Model:
         for flags in frames_flags:
             self._estimates, self._flags = estimates, self._flags & STICKY_FLAGS | flags
 
-    def _checked_mu(self, mu_adjust: int) -> int:
-        if mu_adjust and not self._design.has_mu:
-            raise ConfigError(f"{self.config.architecture} has no mu_adjust")
-        _check_port("mu_adjust", mu_adjust, MU_ADJUST.lowest, MU_ADJUST.highest)
-        return int(mu_adjust)
-
-
-def _check_port(name: str, value: int, lowest: int, highest: int) -> None:
-    if not lowest <= value <= highest or value != int(value):
-        raise ConfigError(f"{name} must be a whole number from {lowest} to {highest}, not {value}")
+    def _checked(self, given: dict[str, int]) -> dict[str, int]:
+        values = dict.fromkeys(self._inputs, 0)
+        for name, value in given.items():
+            if (port := self._inputs.get(name)) is None:
+                # One script can then drive any core, with 0 on the ports that only some have.
+                if value or name not in Levels._fields:
+                    raise ConfigError(f"this {self.config.architecture} core has no {name}")
+            elif port.bits == 1 or name == "s_axis_tdata":
+                values[name] = int(value) if port.bits > 1 else bool(value)
+            else:
+                lowest = -(1 << (port.bits - 1)) if port.signed else 0
+                highest = lowest + (1 << port.bits) - 1
+                if not lowest <= value <= highest or value != int(value):
+                    raise ConfigError(
+                        f"{name} must be a whole number from {lowest} to {highest}, not {value}"
+                    )
+                values[name] = int(value)
+        return values
 
 
 def checked_codes(codes: ArrayLike, word: Format) -> Samples:

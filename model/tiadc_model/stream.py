@@ -1,17 +1,33 @@
 """The shell as valid beats see it: frames, commands, the output word and bypass."""
 
 from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .architectures import corrector_for
 from .blocks.kernel import Samples
-from .corrector import Commands, arrays_in, corrector_for
-from .design.base import Design, Flag
+from .corrector import Commands, arrays_in
+from .design.base import Design
+from .design.flags import Flag
 
 Codes = NDArray[np.int32]
 _BATCH_SAMPLES = 1 << 20
 """Makes a kernel's call cheap beside its work, and bounds the copy that codes of another type need."""
+
+
+class Levels(NamedTuple):
+    """The control inputs that hold for a run of samples."""
+
+    freeze: bool = False
+    bypass: bool = False
+    mu_adjust: int = 0
+
+    @classmethod
+    def of(cls, ports: Mapping[str, Any]) -> "Levels":
+        return cls(**{name: ports[name] for name in cls._fields if name in ports})
 
 
 class Stream:
@@ -32,12 +48,11 @@ class Stream:
 
     def load(self, index: int, value: int) -> None:
         """Latches a window value until the frame ends. An index with no estimate is ignored."""
-        for position, estimate in enumerate(self._design.estimates):
-            if estimate.index == index:
-                self._loads[position], clamped = estimate.accept(value)
-                self._load_flags |= Flag.OUT_OF_RANGE if clamped else 0
+        if (position := self._design.positions.get(index)) is not None:
+            self._loads[position], clamped = self._design.estimates[position].accept(value)
+            self._load_flags |= Flag.OUT_OF_RANGE if clamped else 0
 
-    def push(self, codes: Samples, freeze: bool, bypass: bool, mu_adjust: int) -> tuple[Codes, list[int]]:
+    def push(self, codes: Samples, levels: Levels) -> tuple[Codes, list[int]]:
         """Returns the output words, and the flags of each run of frames that ended."""
         frame, out, flags = len(self._frame), np.empty(len(codes), np.int32), []
         batch = frame if self.traced is not None else _BATCH_SAMPLES // frame * frame
@@ -51,14 +66,14 @@ class Stream:
                 if self._filled:
                     self._preview(words)
                 else:
-                    flags.append(self._finish(self._frame, words, freeze, mu_adjust))
+                    flags.append(self._finish(self._frame, words, levels))
                 out[done : done + count] = words[start : start + count]
             else:
                 count = min(batch, left - left % frame)
                 piece = np.require(codes[done : done + count], np.int32, ["C", "W", "A"])
-                flags.append(self._finish(piece, out[done : done + count], freeze, mu_adjust))
+                flags.append(self._finish(piece, out[done : done + count], levels))
             done += count
-        self._bypass(codes, out, bypass)
+        self._bypass(codes, out, levels.bypass)
         return out, flags
 
     def _preview(self, out: Codes) -> None:
@@ -68,8 +83,9 @@ class Stream:
         for array, before in zip(self._state, saved, strict=True):
             array[...] = before
 
-    def _finish(self, codes: Codes, out: Codes, freeze: bool, mu_adjust: int) -> int:
-        flags = self._corrector.run(codes, out, Commands(freeze, mu_adjust, self._loads)) | self._load_flags
+    def _finish(self, codes: Codes, out: Codes, levels: Levels) -> int:
+        commands = Commands(bool(levels.freeze), levels.mu_adjust, self._loads)
+        flags = self._corrector.run(codes, out, commands) | self._load_flags
         self._loads, self._load_flags = {}, 0
         self.estimates = self._corrector.estimates
         if self.traced is not None:

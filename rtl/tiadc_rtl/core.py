@@ -7,13 +7,14 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In
 
 from tiadc_model.design import derive
-from tiadc_model.design.base import Port
-from tiadc_model.design.bus import core_ports, has_bus
+from tiadc_model.design.bus import has_bus
 from tiadc_model.design.config import Config
+from tiadc_model.design.ports import Port, control_ports, core_ports, stream_ports
 
+from .bus.access import access_layout
 from .bus.crossing import Crossing
 from .bus.register_file import RegisterFile
-from .bus.slave import CHANNEL_PORTS, Slave
+from .bus.slave import Slave, channel_ports
 from .shell import Shell, members
 
 
@@ -32,16 +33,16 @@ class Core(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m, design = Module(), self._design
         m.submodules.shell = shell = Shell(design)
-        _join(m, self, shell, design.stream_ports)
-        _join(m, self._add_bus(m) if has_bus(design) else self, shell, design.control_ports)
+        _join(m, self, shell, stream_ports(design))
+        _join(m, self._add_bus(m) if has_bus(design) else self, shell, control_ports(design))
         return m
 
     def _add_bus(self, m: Module) -> RegisterFile:
         m.domains.bus = domain = ClockDomain(local=True)
         m.submodules.slave = slave = Slave(self._design)
-        m.submodules.crossing = crossing = Crossing()
+        m.submodules.crossing = crossing = Crossing(access_layout(self._design))
         m.submodules.registers = registers = RegisterFile(self._design)
-        _join(m, self, slave, CHANNEL_PORTS)
+        _join(m, self, slave, channel_ports(self._design))
         m.d.comb += [
             domain.clk.eq(self.s_axi_aclk),
             domain.rst.eq(~self.s_axi_aresetn),

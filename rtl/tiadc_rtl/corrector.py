@@ -1,12 +1,11 @@
 """What the shell needs from an architecture's RTL."""
 
-from importlib import import_module
-
 from amaranth import signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from tiadc_model.design.base import MU_ADJUST, Design
+from tiadc_model.design.flags import STICKY_FLAGS, flag_names
 
 from .blocks.pipeline import Stage, word_list
 
@@ -38,11 +37,5 @@ class Corrector(Stage):
             load_words=In(estimate_words(design)),
             estimates=Out(estimate_words(design)),
             out_of_range=Out(1),
-            low_signal=Out(1),
-            settled=Out(1),
+            **dict.fromkeys(flag_names(design.flags & ~STICKY_FLAGS), Out(1)),
         )
-
-
-def corrector_for(design: Design) -> Corrector:
-    corrector: Corrector = import_module(f"tiadc_rtl.{design.config.package}").build(design)
-    return corrector

@@ -6,13 +6,16 @@ from amaranth import Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from tiadc_model.design.base import Design, Port
+from tiadc_model.design.base import Design
+from tiadc_model.design.flags import STICKY_FLAGS, flag_names
+from tiadc_model.design.ports import Port, shell_ports
 
+from .architectures import corrector_for
 from .blocks.beat_counter import every_nth_beat
 from .blocks.delay_line import DelayLine
 from .blocks.pipeline import assignments, delayed, delayed_strobe, feed, register, words_in
 from .blocks.rounding import Rounder, overflows, saturate_word
-from .corrector import Corrector, corrector_for
+from .corrector import Corrector
 from .slots import pack, unpack
 from .window import Window
 
@@ -31,7 +34,7 @@ class Shell(wiring.Component):
 
     def __init__(self, design: Design) -> None:
         self._design = design
-        super().__init__(members(design.stream_ports + design.control_ports))
+        super().__init__(members(shell_ports(design)))
 
     def elaborate(self, platform: object) -> Module:
         m, design = Module(), self._design
@@ -42,9 +45,8 @@ class Shell(wiring.Component):
         self._connect_window(m, corrector, window, leaving)
         overflow = self._drive_samples(m, corrector)
         clamped = delayed_strobe(m, corrector.last & window.pending_clamped, corrector.latency, "clamped")
-        reported = register(
-            m, Cat(corrector.out_of_range | clamped, corrector.low_signal, corrector.settled), "reported"
-        )
+        live = (getattr(corrector, name) for name in flag_names(design.flags & ~STICKY_FLAGS))
+        reported = register(m, Cat(corrector.out_of_range | clamped, *live), "reported")
         self._drive_flags(m, overflow, reported, delayed_strobe(m, leaving, 1, "publishing"))
         return m
 
@@ -56,7 +58,7 @@ class Shell(wiring.Component):
             corrector.last.eq(delayed_strobe(m, last, 1, "input_last")),
             corrector.freeze.eq(register(m, self.freeze, "input_freeze")),
         ]
-        if design.has_mu:
+        if design.step_size:
             m.d.comb += corrector.mu_adjust.eq(register(m, self.mu_adjust, "input_mu_adjust"))
         for lane, code in enumerate(unpack(design, self.s_axis_tdata)):
             m.d.comb += corrector.i.samples[lane].eq(register(m, code, f"input_{lane}"))
@@ -98,4 +100,4 @@ class Shell(wiring.Component):
         kept = Mux(self.clear_flags, 0, self.flags[:2])
         m.d.sync += self.flags[:2].eq(kept)
         with m.If(publishing):
-            m.d.sync += self.flags[:4].eq(kept | Cat(frame_overflow | overflow, reported))
+            m.d.sync += self.flags[: 1 + len(reported)].eq(kept | Cat(frame_overflow | overflow, reported))

@@ -6,7 +6,8 @@ from amaranth import Module, Mux, Signal, Value, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from tiadc_model.design.base import WINDOW, WINDOW_INDEX_BITS, Design
+from tiadc_model.design.base import Design
+from tiadc_model.design.parameters import WINDOW
 
 from .blocks.pipeline import words_in
 from .blocks.rounding import round_word
@@ -20,7 +21,7 @@ class Window(wiring.Component):
         self._design = design
         super().__init__(
             {
-                "index": In(WINDOW_INDEX_BITS),
+                "index": In(design.index_bits),
                 "value": Out(signed(WINDOW.bits)),
                 "load": In(1),
                 "load_value": In(signed(WINDOW.bits)),
@@ -38,7 +39,7 @@ class Window(wiring.Component):
 
         @cache
         def accept(limit: int, shift: int, bits: int) -> tuple[Value, Value]:
-            above, below = self.load_value > limit << shift, self.load_value < -limit << shift
+            above, below = self.load_value > (limit << shift), self.load_value < (-limit << shift)
             word, clamped = Signal(signed(bits)), Signal()
             m.d.comb += word.eq(Mux(above, limit, Mux(below, -limit, round_word(self.load_value, shift))))
             m.d.comb += clamped.eq(above | below)

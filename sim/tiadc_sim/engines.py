@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tiadc_model.design import derive
-from tiadc_model.design.base import Design, flag_names
+from tiadc_model.design.base import Design
 from tiadc_model.design.calibration import Calibration
 from tiadc_model.design.errors import ConfigError
+from tiadc_model.design.flags import flag_names
 from tiadc_model.model import Model, checked_codes
 from tiadc_model.slots import Slots
 from tiadc_model.stream import Codes

@@ -1,46 +1,44 @@
 """The core's ports over many clocks, as arrays with one row for each clock."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tiadc_model.design.base import Design
-from tiadc_model.slots import Slots
+from tiadc_model.design.formats import tree_depth
+from tiadc_model.design.ports import Port, control_ports, shell_ports
 
 from .mismatch import Mismatch
 
 Clocks = NDArray[np.void]
 
-# The compiled harness reads these same layouts.
-_INPUT_FIELDS = [
-    ("rst", "u1"),
-    ("s_axis_tvalid", "u1"),
-    ("freeze", "u1"),
-    ("bypass", "u1"),
-    ("load", "u1"),
-    ("clear_flags", "u1"),
-    ("estimate_index", "u1"),
-    ("mu_adjust", "i1"),
-    ("load_value", "<i4"),
-]
-_OUTPUT_FIELDS = [("m_axis_tvalid", "u1"), ("flags", "u1"), ("estimate", "<i4")]
+
+def _field(port: Port) -> tuple[Any, ...]:
+    """Samples, and whatever is too wide for a number, are bytes with the least significant first."""
+    size = -(-port.bits // 8)
+    if port.name.endswith("tdata") or size > 4:
+        return port.name, "u1", (size,)
+    return port.name, f"<{'i' if port.signed else 'u'}{1 << tree_depth(size)}"
+
+
+def row_type(design: Design, direction: str) -> np.dtype[np.void]:
+    """A field for each input or output port. The compiled harnesses read this same layout."""
+    return np.dtype([_field(port) for port in shell_ports(design) if port.direction == direction])
 
 
 def idle_inputs(design: Design, clocks: int) -> Clocks:
-    return np.zeros(clocks, [*_INPUT_FIELDS, ("s_axis_tdata", "u1", (Slots.input_of(design).beat_bytes,))])
+    return np.zeros(clocks, row_type(design, "input"))
 
 
-def controls_at_rest(inputs: Clocks) -> Clocks:
-    """The same samples and resets with every control at 0, which is also how an idle bus holds them."""
-    resting = np.zeros_like(inputs)
-    for port in ("rst", "s_axis_tvalid", "s_axis_tdata"):
-        resting[port] = inputs[port]
+def at_rest(design: Design, clocks: Clocks) -> Clocks:
+    """The same stream with every control port at 0, which is also how an idle bus holds them."""
+    resting = clocks.copy()
+    for port in control_ports(design):
+        if port.name in (clocks.dtype.names or ()):
+            resting[port.name] = 0
     return resting
-
-
-def output_type(design: Design) -> np.dtype[np.void]:
-    return np.dtype([*_OUTPUT_FIELDS, ("m_axis_tdata", "u1", (Slots.output_of(design).beat_bytes,))])
 
 
 def rows(clocks: Clocks) -> Iterator[dict[str, int]]:
@@ -48,7 +46,7 @@ def rows(clocks: Clocks) -> Iterator[dict[str, int]]:
     names = clocks.dtype.names or ()
     columns = [
         [int.from_bytes(beat.tobytes(), "little") for beat in clocks[name]]
-        if name.endswith("tdata")
+        if clocks[name].ndim > 1
         else clocks[name].tolist()
         for name in names
     ]

@@ -5,11 +5,12 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from tiadc_model.design.base import STICKY_FLAGS, WINDOW_INDEX_BITS, Design, Flag
+from tiadc_model.design.base import Design
+from tiadc_model.design.flags import STICKY_FLAGS, Flag
 from tiadc_model.slots import Slots
-from tiadc_model.stream import Stream
+from tiadc_model.stream import Levels, Stream
 
-from .ports import Clocks, output_type
+from .ports import Clocks, row_type, rows
 
 _Indices = NDArray[np.intp]
 
@@ -27,7 +28,7 @@ class Response:
 
     def run(self, inputs: Clocks) -> Clocks:
         """What the output ports must show just after each row's clock edge."""
-        outputs, start = np.zeros(len(inputs), output_type(self._design)), 0
+        outputs, start = np.zeros(len(inputs), row_type(self._design, "output")), 0
         for stop in [*np.flatnonzero(inputs["rst"]).tolist(), len(inputs)]:
             if start < stop:
                 self._between_resets(inputs[start:stop], outputs[start:stop])
@@ -48,7 +49,7 @@ class Response:
         outputs["m_axis_tdata"], self._tdata = beats.take(_latest(leaving, count), axis=0), beats[-1:]
 
         published = _latest(leaving[last_beats], count)
-        window = np.zeros((len(estimates), 1 << WINDOW_INDEX_BITS), np.int32)
+        window = np.zeros((len(estimates), 1 << design.index_bits), np.int32)
         for entry, column in zip(design.estimates, np.transpose(estimates), strict=True):
             window[:, entry.index] = column << entry.window_shift
         outputs["estimate"] = window[published, inputs["estimate_index"]]
@@ -74,14 +75,14 @@ class Response:
         turns = np.flatnonzero(np.diff(inputs["bypass"][entering])) + 1
         cuts = np.unique(np.concatenate([[0, len(entering)], last_beats + 1, turns]))
         ends = entering[cuts[1:] - 1]
-        levels = inputs[ends][["freeze", "bypass", "mu_adjust"]].tolist()
+        held = rows(inputs[ends][[name for name in Levels._fields if name in (inputs.dtype.names or ())]])
         loaded = [0, *np.searchsorted(np.flatnonzero(inputs["load"]), ends, "right").tolist()]
-        for (start, stop), (first, last), (freeze, bypass, mu_adjust) in zip(
-            pairwise((cuts * lanes).tolist()), pairwise(loaded), levels, strict=True
+        for (start, stop), (first, last), levels in zip(
+            pairwise((cuts * lanes).tolist()), pairwise(loaded), held, strict=True
         ):
             for load in loads[first:last]:
                 stream.load(*load)
-            words[start:stop], ended = stream.push(codes[start:stop], bool(freeze), bool(bypass), mu_adjust)
+            words[start:stop], ended = stream.push(codes[start:stop], Levels.of(levels))
             estimates += [stream.estimates] * len(ended)
             flags += ended
         for load in loads[loaded[-1] :]:

@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from tiadc_lab.converter import Converter
 from tiadc_lab.signals import Tone
-from tiadc_model.design.base import MU_ADJUST, WINDOW, WINDOW_INDEX_BITS, Design, Estimate
+from tiadc_model.design.base import MU_ADJUST, Design
+from tiadc_model.design.parameters import WINDOW, Estimate
 from tiadc_model.slots import Slots
 
 from .ports import Clocks, idle_inputs
@@ -35,8 +36,8 @@ class Scenes:
         clocks["s_axis_tdata"], clocks["s_axis_tvalid"][at] = rubbish, 1
         clocks["estimate_index"] = np.resize(self.indices, len(clocks))
         clocks["load_value"] = rng.integers(WINDOW.lowest, WINDOW.highest, len(clocks), endpoint=True)
-        if self.design.has_mu:
-            lively = _LIVELY_MU_SHIFT - self.design.config.mu_shift
+        if self.design.step_size:
+            lively = _LIVELY_MU_SHIFT - self.design.step_size.shift
             clocks["mu_adjust"] = np.clip(lively, MU_ADJUST.lowest, MU_ADJUST.highest)
         return clocks
 
@@ -109,13 +110,13 @@ class Scenes:
         """A rounding tie, or one bit from a tie or from the limit. Random values all but never are."""
         limit, rng = entry.limit << entry.window_shift, self.rng
         if rng.random() < 0.25:
-            return int(rng.choice([-1, 1])) * limit ^ 1 << int(rng.integers(WINDOW.bits - 1))
+            return int(rng.choice([-1, 1])) * limit ^ (1 << int(rng.integers(WINDOW.bits - 1)))
         place = int(rng.integers(limit.bit_length()))
         if rng.random() < 0.7:
             # Where the window's value is rounded to the word that corrects.
             place = max(1, entry.window_shift or limit.bit_length() + 1 - self.design.estimate_bits) - 1
-        tie = (int(rng.integers(-limit, limit)) >> place | 1) << place
-        return tie | 1 << int(rng.integers(place + 1))
+        tie = ((int(rng.integers(-limit, limit)) >> place) | 1) << place
+        return tie | (1 << int(rng.integers(place + 1)))
 
     def commands(self, clocks: Clocks) -> Clocks:
         """Works every control input at random, about once a frame."""
@@ -128,13 +129,13 @@ class Scenes:
         clocks["bypass"] = held(np.array([0, 1, 0, 0, 0]), 0.1)
         clocks["clear_flags"] = rng.random(count) < 2 * rate
         strays = rng.random(count) < 0.1
-        clocks["estimate_index"][strays] = rng.integers(0, 1 << WINDOW_INDEX_BITS, strays.sum())
+        clocks["estimate_index"][strays] = rng.integers(0, 1 << self.design.index_bits, strays.sum())
         clocks["load"] = strays & ~np.isin(clocks["estimate_index"], self.indices)
         for clock in np.flatnonzero(rng.random(count) < rate / 2):
             entry = self.design.estimates[rng.integers(len(self.indices))]
             clocks["load"][clock], clocks["estimate_index"][clock] = 1, entry.index
             clocks["load_value"][clock] = self.any_value(entry)
-        if self.design.has_mu:
+        if self.design.step_size:
             clocks["mu_adjust"] = held(
                 rng.permutation(np.arange(MU_ADJUST.lowest, MU_ADJUST.highest + 1)), 2 * rate
             )

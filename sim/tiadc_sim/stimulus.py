@@ -1,34 +1,56 @@
 """The regression's stimulus: a short one for either simulator, and a long one for slow states."""
 
 from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tiadc_model.design.base import MU_ADJUST, Design, Estimate
+from tiadc_model.design.adaptive_fir import AdaptiveFirDesign
+from tiadc_model.design.base import MU_ADJUST, Design
+from tiadc_model.design.derivative import DerivativeDesign
+from tiadc_model.design.parameters import Estimate
 
-from .ports import Clocks, controls_at_rest
+from .ports import Clocks, at_rest
 from .scenes import Scenes
 
 _LOOK = 20
 """Frames in which a core that waits for evidence makes one move."""
 
 
+class Pace(NamedTuple):
+    """The frames that each part of the stimulus needs."""
+
+    learning: int
+    commanded: int
+    worst_case: int
+    long_commanded: int
+    awkward_loads: int
+    every_skew_word: bool
+
+
+# The paper's loop moves on every frame, so it needs few frames to learn, and gains more from commands.
+PACES: dict[type[Design], Pace] = {
+    AdaptiveFirDesign: Pace(4, 6, 3, 200, 600, every_skew_word=True),
+    DerivativeDesign: Pace(_LOOK, 2, 2, 60, 100, every_skew_word=False),
+}
+
+
 def regression(design: Design, seed: int) -> Clocks:
     """Tones, noise, full-scale steps, the most negative code, gaps, a mid-stream reset and all controls."""
     scenes, frame = Scenes(design, seed), design.frame_samples
-    # A loop with µ moves on every frame, so it needs few frames to learn, and gains more from commands.
-    learning, commanded = (4, 6) if design.has_mu else (_LOOK, 2)
+    pace = PACES[type(design)]
+    learning, commanded = pace.learning, pace.commanded
     tone = scenes.tone((2 + learning) * frame, scenes.errors(0.4))
     parts = [
         scenes.idle(1, rst=1),
         # With every other input at 0, reset alone must start calibration.
-        controls_at_rest(scenes.beats(tone[: 2 * frame])),
+        at_rest(design, scenes.beats(tone[: 2 * frame])),
         scenes.beats(tone[2 * frame :], busy=0.95),
         scenes.idle(design.frame_beats // 4 + design.latency_clocks),
         scenes.commands(scenes.beats(scenes.noise(commanded * frame), busy=0.8)),
         scenes.commands(scenes.beats(scenes.tone(commanded * frame, scenes.errors(0.5)))),
-        *_worst_cases(scenes, 3 if design.has_mu else 2),
+        *_worst_cases(scenes, pace.worst_case),
         scenes.beats(np.full(frame, design.input.lowest)),
         _interrupted(scenes, frame + frame // 2),
         scenes.loads(scenes.any_value),
@@ -41,25 +63,25 @@ def regression(design: Design, seed: int) -> Clocks:
 def long_run(design: Design, seed: int) -> Clocks:
     """Each kind of signal, for long enough that a loop can make up its mind, between bursts of commands."""
     scenes, frame = Scenes(design, seed), design.frame_samples
-    rng, parts = scenes.rng, [scenes.idle(1, rst=1)]
+    pace, rng, parts = PACES[type(design)], scenes.rng, [scenes.idle(1, rst=1)]
     for turn, codes in enumerate(_signals(scenes)):
         clocks = scenes.beats(codes, busy=rng.choice([1, 1, 0.9]))
         clocks["clear_flags"] = rng.random(len(clocks)) < 0.5 / design.frame_beats
-        if design.has_mu:
+        if design.step_size:
             clocks["mu_adjust"] += np.int8(rng.integers(6))
             clocks["mu_adjust"] = np.minimum(clocks["mu_adjust"], MU_ADJUST.highest)
         parts.append(clocks)
         if turn % 3 == 2:
             # The length keeps the next signal's changes off the frames' boundaries.
             parts.append(_interrupted(scenes, int(rng.integers(frame, 2 * frame))))
-    commanded = (200 if design.has_mu else 60) * frame
+    commanded = pace.long_commanded * frame
     parts += [
         scenes.commands(scenes.beats(scenes.noise(commanded), busy=0.8)),
         scenes.commands(scenes.beats(scenes.tone(commanded, scenes.errors(0.5)))),
         scenes.commands(scenes.beats(scenes.extremes(commanded))),
         *_worst_cases(scenes, 6),
-        *_frames_after_loads(scenes, [scenes.awkward_value] * (600 if design.has_mu else 100)),
-        *_frames_after_loads(scenes, _every_skew_word(design)),
+        *_frames_after_loads(scenes, [scenes.awkward_value] * pace.awkward_loads),
+        *_frames_after_loads(scenes, _every_skew_word(design) if pace.every_skew_word else ()),
     ]
     for _ in range(12):
         # A reset on any clock of a frame, and a state that only it can have cleared.
@@ -120,7 +142,7 @@ def _worst_cases(scenes: Scenes, frames: int) -> Iterator[Clocks]:
 
 def _every_skew_word(design: Design) -> Iterator[Callable[[Estimate], int]]:
     """Coefficients depend on the skew word alone, so up to 13 bits this tries all that there are."""
-    steps = 1 << min(13, design.estimate_bits) if design.has_mu else 0
+    steps = 1 << min(13, design.estimate_bits)
     for step in range(steps):
         yield lambda entry, step=step: entry.limit * (2 * step - steps + 1) // (steps - 1)  # type: ignore[misc]
 

@@ -3,12 +3,13 @@
 from pathlib import Path
 
 from tiadc_model.design.base import Design
-from tiadc_model.design.bus import core_ports, has_bus
+from tiadc_model.design.bus import has_bus
+from tiadc_model.design.ports import core_ports
 
 from .benches.runner import Outcome, Playable, run_bench
 from .harness import Simulation
 from .mismatch import Mismatch
-from .ports import Clocks, controls_at_rest, rows
+from .ports import Clocks, at_rest, rows
 from .response import model_response
 from .stimulus import long_run, regression
 
@@ -17,10 +18,8 @@ def _as_seen(design: Design, inputs: Clocks) -> tuple[Clocks, Clocks]:
     """The inputs and outputs at the top level, where a bus hides the control ports."""
     if not has_bus(design):
         return inputs, model_response(design, inputs)
-    inputs = controls_at_rest(inputs)
-    outputs = model_response(design, inputs)
-    outputs["estimate"] = outputs["flags"] = 0
-    return inputs, outputs
+    inputs = at_rest(design, inputs)
+    return inputs, at_rest(design, model_response(design, inputs))
 
 
 def _playable(design: Design, inputs: Clocks, outputs: Clocks) -> Playable:

@@ -14,8 +14,9 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from tiadc_model.design.base import Design, Port
+from tiadc_model.design.base import Design
 from tiadc_model.design.bus import has_bus
+from tiadc_model.design.ports import Port
 from tiadc_synth import yosys
 from tiadc_tools import programs
 from tiadc_tools.cache import cached_build

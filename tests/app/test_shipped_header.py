@@ -71,7 +71,7 @@ def test_several_cores_headers_and_calibrations_compile_into_one_program(
 )
 def test_the_conversions_agree_with_pythons_and_refuse_the_same_values(config, tmp_path):
     design, c, rng = derive(config), library(config, tmp_path), np.random.default_rng(1)
-    limits = [config.max_skew] if design.has_mu else [config.max_skew, 0.25, 0.1 * 2 ** (config.bits - 1)]
+    limits = [config.max_skew] if design.step_size else [config.max_skew, 0.25, 0.1 * 2 ** (config.bits - 1)]
     shifts, refused = [entry.window_shift for entry in design.estimates], 0
     for _ in range(200):
         mismatch = rng.uniform(-1.1, 1.1, (len(limits), config.channels)) * np.c_[limits]

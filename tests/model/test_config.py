@@ -12,6 +12,7 @@ from tiadc.cli.core_options import add_core_options, config_from
 from tiadc_model.design import derive
 from tiadc_model.design.config import OPTIONS
 from tiadc_model.design.options import flag_of
+from tiadc_model.design.ports import core_ports
 
 DOCS = Path(__file__).parents[2] / "docs"
 DERIVATIVE = {"architecture": "derivative"}
@@ -138,5 +139,5 @@ def test_the_manuals_ports_are_the_designs():
             port.direction.removesuffix("put"),
             "lanes × slot" if port.name.endswith("tdata") else f"{port.bits}{', signed' * port.signed}",
         )
-        for port in design.stream_ports + design.control_ports
+        for port in core_ports(design)
     ]

@@ -5,7 +5,7 @@ import pytest
 
 from tiadc import Config, Converter, Model, Tone
 from tiadc_model.design import derive
-from tiadc_model.design.base import WINDOW
+from tiadc_model.design.parameters import WINDOW
 
 K = {1: 1, 2: -1, 3: 3, 4: -3}
 ZONE_CENTRE = {1: 0, 2: -1, 3: 1, 4: -2}

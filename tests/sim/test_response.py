@@ -6,7 +6,8 @@ import pytest
 import tiadc
 from regression_cores import CORES, ONE_OF_EACH
 from tiadc_model.design import derive
-from tiadc_model.design.base import Flag
+from tiadc_model.design.flags import Flag
+from tiadc_model.design.ports import shell_ports
 from tiadc_model.slots import Slots
 from tiadc_sim.ports import first_mismatch, idle_inputs, rows
 from tiadc_sim.response import Response, model_response
@@ -38,7 +39,7 @@ def test_the_short_stimulus_works_every_input_and_depends_on_the_seed_alone(name
     design = derive(CORES[name])
     inputs = regression(design, seed=1)
     assert inputs.tobytes() == regression(design, seed=1).tobytes() != regression(design, seed=2).tobytes()
-    for port in design.stream_ports[1:] + design.control_ports:
+    for port in shell_ports(design):
         assert port.direction == "output" or len(np.unique(inputs[port.name])) > 1, port.name
     assert (inputs["rst"] & np.roll(inputs["s_axis_tvalid"], 1))[1:].any(), "no reset in mid-stream"
     codes = Slots.input_of(design).unpack(inputs["s_axis_tdata"][inputs["s_axis_tvalid"] == 1])

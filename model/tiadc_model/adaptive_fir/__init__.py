@@ -1,5 +1,1 @@
 """The model of the paper's core (Fig. 7)."""
-
-from .corrector import AdaptiveFir as build
-
-__all__ = ["build"]

@@ -7,7 +7,7 @@ import numpy as np
 from ..blocks.kernel import Samples, kernel
 from ..blocks.rounding import round_word
 from ..design.adaptive_fir import design as numbers
-from ..design.base import WINDOW
+from ..design.parameters import WINDOW
 
 
 class Accumulator(NamedTuple):

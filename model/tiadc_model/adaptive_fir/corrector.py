@@ -10,7 +10,8 @@ from ..blocks.output import Output, emit
 from ..blocks.rounding import round_word
 from ..corrector import Commands, Corrector
 from ..design.adaptive_fir import AdaptiveFirDesign
-from ..design.base import WINDOW, Flag
+from ..design.flags import Flag
+from ..design.parameters import WINDOW
 from .accumulator import Accumulator, accumulate, estimate_of
 from .coefficients import Coefficients, make_bank
 from .correction import Correction, correct, use_bank

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from ..blocks.kernel import Samples, kernel, word_type
 from ..blocks.output import Output, emit
 from ..corrector import Commands, Corrector
-from ..design.base import STICKY_FLAGS, Flag
 from ..design.derivative import DerivativeDesign
+from ..design.flags import STICKY_FLAGS, Flag
 from .correction import Correction, correct, use_words, widest_sum
 from .loop import Loop, learn
 

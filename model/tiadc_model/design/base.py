@@ -1,73 +1,50 @@
 """What every architecture's design states, and what the shared shell adds to it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from enum import IntFlag
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from numpy.typing import ArrayLike
 
 from .calibration import Calibration
-from .config import ADAPTIVE_FIR, Config
-from .formats import Bounded, Format, round_shift, round_up
+from .config import Config
+from .flags import Flag
+from .formats import Bounded, Format, round_up, tree_depth
+from .geometry import Geometry
+from .parameters import Bank, Estimate, bank_base, estimates_in
 
-WINDOW = Format(32, 30)
-WINDOW_INDEX_BITS = 6
-SKEW_INDEX, GAIN_INDEX, OFFSET_INDEX = 0, 16, 32
 MU_ADJUST = Format(5)
-FLAG_BITS = 8
 SHELL_LATENCY = 3
 """The input register, the output's rounding, and the output register."""
 
 
-class Flag(IntFlag):
-    OVERFLOW = 1
-    OUT_OF_RANGE = 2
-    LOW_SIGNAL = 4
-    SETTLED = 8
+class StepSize(NamedTuple):
+    """Of a loop whose step is µ, 2 to the minus `shift`. The `mu_adjust` port changes it."""
+
+    shift: int
+    safe_shift: int
+    gain: Callable[[ArrayLike], ArrayLike]
+    """The detector's, for full-scale tones at these frequencies."""
 
 
-STICKY_FLAGS = int(Flag.OVERFLOW | Flag.OUT_OF_RANGE)
+class Diagram(NamedTuple):
+    """The datasheet's picture. Each box has a title and a note."""
 
-
-def flag_names(flags: int) -> tuple[str, ...]:
-    return tuple(str(flag.name).lower() for flag in Flag if flags & flag)
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """One entry of the window. Its words have at most the window's fraction bits, and stay in ±`limit`."""
-
-    index: int
-    fraction_bits: int
-    limit: int
-    reset: int
-
-    @property
-    def format(self) -> Format:
-        return Format.holding(self.limit, self.fraction_bits)
-
-    @property
-    def window_shift(self) -> int:
-        return WINDOW.fraction_bits - self.fraction_bits
-
-    def accept(self, load_value: int) -> tuple[int, bool]:
-        """A value from the window as this entry's word, and whether it was out of range."""
-        word = round_shift(load_value, self.window_shift)
-        return max(-self.limit, min(self.limit, word)), abs(load_value) > self.limit << self.window_shift
-
-
-@dataclass(frozen=True)
-class Port:
-    name: str
-    direction: str
-    bits: int
-    meaning: str
-    signed: bool = False
+    path: list[tuple[str, str]]
+    """Between the input and the output, from left to right."""
+    loop: list[tuple[str, str]]
+    """Up to four boxes, from right to left."""
+    steered: int
+    """How many boxes of the path the loop steers."""
+    stored: int
+    """Which box of the loop, from the left, holds the estimates."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Design(ABC):
-    """Every format, constant and delay of one core. Nothing else works a width out."""
+    """One core's formats, constants, delays and controls. Shared code knows an architecture by this."""
 
     config: Config
     taps: int
@@ -79,7 +56,9 @@ class Design(ABC):
     delay_samples: int
     frame_samples: int
     corrector_latency: int
-    estimates: tuple[Estimate, ...]
+    banks: tuple[Bank, ...]
+    step_size: StepSize | None = None
+    flags: Flag = Flag.OVERFLOW | Flag.OUT_OF_RANGE | Flag.LOW_SIGNAL | Flag.SETTLED
     warnings: tuple[str, ...] = ()
 
     @abstractmethod
@@ -98,6 +77,9 @@ class Design(ABC):
     def details(self) -> dict[str, Any]:
         """The architecture's own worked-out values, as JSON, for the manifest and the datasheet."""
 
+    @abstractmethod
+    def diagram(self) -> Diagram: ...
+
     @property
     @abstractmethod
     def multipliers(self) -> int:
@@ -106,6 +88,25 @@ class Design(ABC):
     @property
     def lanes(self) -> int:
         return self.config.lanes
+
+    @property
+    def geometry(self) -> Geometry:
+        return Geometry(self.config.channels, self.config.lanes)
+
+    @cached_property
+    def estimates(self) -> tuple[Estimate, ...]:
+        """Every word of every bank. A calibration's words come in this order."""
+        return tuple(entry for bank in self.banks for entry in estimates_in(bank))
+
+    @cached_property
+    def positions(self) -> dict[int, int]:
+        """Each estimate's place in `estimates`, by its index in the window."""
+        return {entry.index: position for position, entry in enumerate(self.estimates)}
+
+    @property
+    def index_bits(self) -> int:
+        """The window has room for at least four banks."""
+        return tree_depth(bank_base(max(4, len(self.banks)), self.config.channels))
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -140,51 +141,6 @@ class Design(ABC):
     @property
     def can_overflow(self) -> bool:
         return self.corrected.rounded(self.output.fraction_bits).peak > self.output.highest
-
-    @property
-    def has_mu(self) -> bool:
-        return self.config.architecture == ADAPTIVE_FIR
-
-    @property
-    def stream_ports(self) -> list[Port]:
-        return [
-            Port("clk", "input", 1, "The sample clock."),
-            Port("rst", "input", 1, "Synchronous reset, active high. One clock is enough."),
-            Port(
-                "s_axis_tdata", "input", self.lanes * self.input_slot_bits, "Input samples, earliest lowest."
-            ),
-            Port("s_axis_tvalid", "input", 1, "High on each input beat."),
-            Port(
-                "m_axis_tdata",
-                "output",
-                self.lanes * self.output_slot_bits,
-                "Output samples, earliest lowest.",
-            ),
-            Port("m_axis_tvalid", "output", 1, "High on each output beat."),
-        ]
-
-    @property
-    def control_ports(self) -> list[Port]:
-        """The ports that `--control axi-lite` replaces."""
-        mu = Port("mu_adjust", "input", MU_ADJUST.bits, "Added to the configured shift of µ.", signed=True)
-        return [
-            Port("freeze", "input", 1, "Holds the estimates."),
-            Port("bypass", "input", 1, "Passes the input through at the same delay."),
-            *([mu] if self.has_mu else []),
-            Port(
-                "estimate_index",
-                "input",
-                WINDOW_INDEX_BITS,
-                "The channel, plus 16 for gain or 32 for offset.",
-            ),
-            Port(
-                "estimate", "output", WINDOW.bits, "The indexed estimate, with 30 fraction bits.", signed=True
-            ),
-            Port("load", "input", 1, "A pulse writes the indexed estimate."),
-            Port("load_value", "input", WINDOW.bits, "The value that `load` writes.", signed=True),
-            Port("flags", "output", FLAG_BITS, "From bit 0: overflow, out_of_range, low_signal, settled."),
-            Port("clear_flags", "input", 1, "A pulse clears overflow and out_of_range."),
-        ]
 
 
 def output_format(config: Config) -> Format:

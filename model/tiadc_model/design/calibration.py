@@ -11,7 +11,12 @@ from .options import is_number, is_whole
 from .stored import check_format, quoted_line, read_text
 
 FORMAT = 1
-KINDS = ("skew", "gain", "offset")
+QUANTITIES = {
+    "skew": "In sample periods, positive when the channel samples late.",
+    "gain": "A fraction: 0.01 is 1 % high.",
+    "offset": "In input codes.",
+}
+"""What a bank of parameters can stand for, as users see it in stored files and in the C header."""
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -39,7 +44,7 @@ class Calibration:
         if not is_whole(self.bits):
             raise ConfigError("a calibration needs `bits`, a whole number")
         object.__setattr__(self, "bits", int(self.bits))
-        for kind in KINDS:
+        for kind in QUANTITIES:
             values = getattr(self, kind)
             if not isinstance(values, list | tuple) or not all(map(is_number, values)):
                 raise ConfigError(f"a calibration's `{kind}` must be a list of numbers, not {values!r:.80}")
@@ -52,7 +57,7 @@ class Calibration:
         return len(self.skew)
 
     def to_json(self) -> dict[str, list[float]]:
-        return {kind: list(getattr(self, kind)) for kind in KINDS if getattr(self, kind)}
+        return {kind: list(getattr(self, kind)) for kind in QUANTITIES if getattr(self, kind)}
 
     def to_text(self) -> str:
         """The text of a saved calibration."""
@@ -70,7 +75,7 @@ class Calibration:
             raise ConfigError(f"{path} has no `estimates`; make it with `tiadc calibrate --save-calibration`")
         check_format(path, stored.get("format"), FORMAT)
         try:
-            for kind in sorted(stored["estimates"].keys() - KINDS):
+            for kind in sorted(stored["estimates"].keys() - QUANTITIES):
                 raise ConfigError(f"a calibration has skew, gain and offset, not {kind!r:.40}")
             return cls(bits=stored.get("bits", ""), **{"skew": ()} | stored["estimates"])
         except ConfigError as error:

@@ -101,7 +101,7 @@ class Config:
 
     @property
     def package(self) -> str:
-        """The architecture's subpackage, which has this name in the design, the model and the RTL."""
+        """The architecture's name, as its subpackages and templates spell it."""
         return self.architecture.replace("-", "_")
 
     @property

@@ -2,11 +2,13 @@
 
 import hashlib
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
-from .base import MU_ADJUST, WINDOW_INDEX_BITS, Design
+from .base import MU_ADJUST, Design
 from .config import OPTIONS, Config
+from .flags import MEANINGS, flag_names
+from .formats import tree_depth
 
 IDENTITY = int.from_bytes(b"TIAD")
 MAP_VERSION = 1
@@ -32,7 +34,7 @@ class Field:
 
     @property
     def mask(self) -> int:
-        return (1 << self.bits) - 1 << self.lowest
+        return ((1 << self.bits) - 1) << self.lowest
 
 
 @dataclass(frozen=True)
@@ -41,15 +43,16 @@ class Register:
     offset: int
     access: Access
     meaning: str
-    fields: tuple[Field, ...] = ()
-    words: int = 1
+    # A core has its own choice of fields and its own size of window, in what is still the same register.
+    fields: tuple[Field, ...] = field(default=(), compare=False)
+    words: int = field(default=1, compare=False)
 
     @property
     def writable(self) -> bool:
         return self.access in (Access.READ_WRITE, Access.PULSE)
 
     def encode(self, **values: int) -> int:
-        return sum(values.get(field.name, 0) << field.lowest & field.mask for field in self.fields)
+        return sum((values.get(part.name, 0) << part.lowest) & part.mask for part in self.fields)
 
 
 ID = Register("ID", 0x000, Access.CONSTANT, f"0x{IDENTITY:08X}, which spells TIAD.")
@@ -77,12 +80,7 @@ FLAGS = Register(
     0x018,
     Access.READ,
     "As published at the last frame boundary.",
-    (
-        Field("overflow", 0, 1, "An output sample saturated. Stays set until cleared."),
-        Field("out_of_range", 1, 1, "An estimate or a load met its limit. Stays set until cleared."),
-        Field("low_signal", 2, 1, "There is too little signal to learn from; derivative only."),
-        Field("settled", 3, 1, "The estimates have settled; derivative only."),
-    ),
+    tuple(Field(flag_names(flag)[0], tree_depth(flag), 1, text) for flag, text in MEANINGS.items()),
 )
 COMMAND = Register(
     "COMMAND",
@@ -106,13 +104,27 @@ ESTIMATE = Register(
     0x100,
     Access.READ_WRITE,
     "The window: word i is estimate i, signed, with 30 fraction bits. Write whole words.",
-    words=1 << WINDOW_INDEX_BITS,
+    words=64,
 )
 REGISTERS = (ID, VERSION, CONFIG_HASH, CONTROL, MU, FLAGS, COMMAND, STATUS, ESTIMATE)
 
 
 def registers_of(design: Design) -> list[Register]:
-    return [register for register in REGISTERS if register is not MU or design.has_mu]
+    own = {
+        FLAGS: replace(FLAGS, fields=tuple(part for part in FLAGS.fields if part.mask & design.flags)),
+        ESTIMATE: replace(ESTIMATE, words=1 << design.index_bits),
+    }
+    return [own.get(register, register) for register in REGISTERS if register != MU or design.step_size]
+
+
+def word_address_bits(design: Design) -> int:
+    """Enough to reach the map's last word."""
+    return tree_depth(max(register.offset // 4 + register.words for register in registers_of(design)))
+
+
+def address_bits(design: Design) -> int:
+    """At least 4 KiB, the least that an interconnect gives a slave, so that no register has an alias."""
+    return max(12, word_address_bits(design) + 2)
 
 
 def estimate_offset(index: int) -> int:
@@ -141,7 +153,7 @@ def table(registers: list[Register]) -> list[list[str]]:
         rows.append(
             [f"0x{register.offset:03X}{last}", register.name, register.access, bits, "", register.meaning]
         )
-        for field in register.fields:
-            highest = f"{field.lowest + field.bits - 1}:" if field.bits > 1 else ""
-            rows.append(["", "", "", f"{highest}{field.lowest}", field.name, field.meaning])
+        for part in register.fields:
+            highest = f"{part.lowest + part.bits - 1}:" if part.bits > 1 else ""
+            rows.append(["", "", "", f"{highest}{part.lowest}", part.name, part.meaning])
     return rows

@@ -3,7 +3,8 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from tiadc_model.design.adaptive_fir import AdaptiveFirDesign
-from tiadc_model.design.base import MU_ADJUST, WINDOW
+from tiadc_model.design.base import MU_ADJUST
+from tiadc_model.design.parameters import WINDOW
 
 from ..blocks.pipeline import delayed_strobe, register
 from ..blocks.rounding import round_word

@@ -3,7 +3,7 @@ from amaranth.lib import wiring
 
 from tiadc_model.design.adaptive_fir import AdaptiveFirDesign
 from tiadc_model.design.adaptive_fir.design import ACCUMULATOR_LATENCY
-from tiadc_model.design.base import WINDOW
+from tiadc_model.design.parameters import WINDOW
 
 from ..blocks.delay_line import DelayLine
 from ..blocks.pipeline import assignments, delayed_strobe, feed, forward, words_in

@@ -3,14 +3,18 @@
 from amaranth import Value
 from amaranth.lib import data
 
+from tiadc_model.design.base import Design
 from tiadc_model.design.bus import DATA_BITS
-from tiadc_model.design.registers import REGISTERS, Register
+from tiadc_model.design.registers import Register, word_address_bits
 
-_WORD_BITS = max(register.offset // 4 + register.words - 1 for register in REGISTERS).bit_length()
-ACCESS = data.StructLayout({"write": 1, "word": _WORD_BITS, "data": DATA_BITS})
+
+def access_layout(design: Design) -> data.StructLayout:
+    return data.StructLayout({"write": 1, "word": word_address_bits(design), "data": DATA_BITS})
 
 
 def selects(word: Value, register: Register) -> Value:
-    """Whether a word address lies in the register, which is aligned to its own size."""
-    inner_bits = (register.words - 1).bit_length()
-    return word[inner_bits:] == register.offset // 4 >> inner_bits
+    """Whether a word address lies in the register."""
+    first, inner_bits = register.offset // 4, (register.words - 1).bit_length()
+    if first % register.words or register.words != 1 << inner_bits:
+        return (word >= first) & (word < first + register.words)
+    return word[inner_bits:] == first >> inner_bits

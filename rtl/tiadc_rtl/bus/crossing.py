@@ -12,13 +12,12 @@ Every register that the other clock reads is named `to_sample_*` or `to_bus_*`, 
 """
 
 from amaranth import Module, Mux, Signal, Value
-from amaranth.lib import wiring
+from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from tiadc_model.design.bus import DATA_BITS, TIMEOUT_CLOCKS
 
 from ..blocks.pipeline import delayed_strobe
-from .access import ACCESS
 from .synchroniser import synchronised
 
 _ECHOES = 8
@@ -31,16 +30,16 @@ class Crossing(wiring.Component):
     In `sync`, `strobe` is high for one clock with a new `arrived`, and `reply` is read on the clock after.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, access: data.StructLayout) -> None:
         super().__init__(
             {
                 "valid": In(1),
-                "access": In(ACCESS),
+                "access": In(access),
                 "done": Out(1),
                 "failed": Out(1),
                 "answer": Out(DATA_BITS),
                 "strobe": Out(1),
-                "arrived": Out(ACCESS),
+                "arrived": Out(access),
                 "reply": In(DATA_BITS),
             }
         )
@@ -49,7 +48,7 @@ class Crossing(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         request = Signal(name="to_sample_request")
-        access = Signal(ACCESS.size, name="to_sample_access", reset_less=True)
+        access = Signal(len(self.access.as_value()), name="to_sample_access", reset_less=True)
         acknowledge, deaf = self._sample_side(m, request, access)
         self._bus_side(m, request, access, acknowledge, deaf)
         return m

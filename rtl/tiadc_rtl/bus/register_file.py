@@ -8,11 +8,12 @@ from amaranth.lib.wiring import In, Out
 
 from tiadc_model.design.base import Design
 from tiadc_model.design.bus import DATA_BITS
+from tiadc_model.design.ports import control_ports
 from tiadc_model.design.registers import ESTIMATE, FLAGS, STATUS, Access, registers_of
 
 from ..blocks.beat_counter import every_nth_beat
 from ..shell import members
-from .access import ACCESS, selects
+from .access import access_layout, selects
 
 
 class RegisterFile(wiring.Component):
@@ -21,22 +22,22 @@ class RegisterFile(wiring.Component):
     def __init__(self, design: Design) -> None:
         self._design = design
         facing = {"input": "output", "output": "input"}
-        control = members(replace(port, direction=facing[port.direction]) for port in design.control_ports)
-        super().__init__(
-            control | {"strobe": In(1), "access": In(ACCESS), "reply": Out(DATA_BITS), "s_axis_tvalid": In(1)}
-        )
+        control = members(replace(port, direction=facing[port.direction]) for port in control_ports(design))
+        crossing = {"strobe": In(1), "access": In(access_layout(design)), "reply": Out(DATA_BITS)}
+        super().__init__(control | crossing | {"s_axis_tvalid": In(1)})
 
     def elaborate(self, platform: object) -> Module:
         m, access = Module(), self.access
         writing = self.strobe & access.write
         m.d.comb += [
-            self.estimate_index.eq(access.word[: len(self.estimate_index)]),
+            self.estimate_index.eq(access.word - ESTIMATE.offset // 4),
             self.load_value.eq(access.data),
-            self.load.eq(writing & selects(access.word, ESTIMATE)),
         ]
         whole_words = {ESTIMATE: self.estimate, FLAGS: self.flags, STATUS: self._status(m)}
         for register in registers_of(self._design):
             with m.If(selects(access.word, register)):
+                if register == ESTIMATE:
+                    m.d.comb += self.load.eq(writing)
                 if register in whole_words:
                     m.d.comb += self.reply.eq(whole_words[register])
                 for field in register.fields if register.writable else ():

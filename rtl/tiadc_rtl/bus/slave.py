@@ -5,13 +5,16 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from tiadc_model.design.base import Design
-from tiadc_model.design.bus import BUS_PORTS, DATA_BITS, Response
+from tiadc_model.design.bus import DATA_BITS, Response
+from tiadc_model.design.ports import Port, bus_ports
 from tiadc_model.design.registers import ESTIMATE, constants_of, registers_of
 
 from ..shell import members
-from .access import ACCESS, selects
+from .access import access_layout, selects
 
-CHANNEL_PORTS = [port for port in BUS_PORTS if port.name not in ("s_axi_aclk", "s_axi_aresetn")]
+
+def channel_ports(design: Design) -> list[Port]:
+    return [port for port in bus_ports(design) if port.name not in ("s_axi_aclk", "s_axi_aresetn")]
 
 
 class Slave(wiring.Component):
@@ -25,12 +28,12 @@ class Slave(wiring.Component):
         self._design = design
         crossing = {
             "valid": Out(1),
-            "access": Out(ACCESS),
+            "access": Out(access_layout(design)),
             "done": In(1),
             "failed": In(1),
             "answer": In(DATA_BITS),
         }
-        super().__init__(members(CHANNEL_PORTS) | crossing)
+        super().__init__(members(channel_ports(design)) | crossing)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -80,7 +83,7 @@ class Slave(wiring.Component):
                 with m.If(writing):
                     if not register.writable:
                         m.d.comb += response.eq(Response.SLVERR)
-                    elif register is ESTIMATE:
+                    elif register == ESTIMATE:
                         # Part of a word would merge with an estimate that is moving.
                         m.d.comb += crosses.eq(strobes.all())
                         m.d.comb += response.eq(

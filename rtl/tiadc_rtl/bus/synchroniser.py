@@ -18,7 +18,10 @@ class Synchroniser(Elaboratable):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         # The timing constraints find these by name.
-        first, second = (Signal(name=f"synchroniser_{number}", init=self._init) for number in (1, 2))
+        first, second = (
+            Signal(name=f"synchroniser_{number}", init=self._init, attrs={"ASYNC_REG": "TRUE"})
+            for number in (1, 2)
+        )
         m.d[self._domain] += [first.eq(self._register), second.eq(first)]
         # A wire in hardware. In simulation its `if` reads X, from a side that never had a clock, as 0.
         m.d.comb += self.level.eq(look_up(m, second, {1: 1}, 1, "known"))

@@ -6,8 +6,8 @@ import cocotb
 from cocotb.triggers import ClockCycles, Timer
 
 from tiadc_model.design import registers
-from tiadc_model.design.base import WINDOW
 from tiadc_model.design.bus import SLOWEST_RATIO, TIMEOUT_CLOCKS
+from tiadc_model.design.parameters import WINDOW
 from tiadc_model.design.registers import COMMAND, CONTROL, ESTIMATE, FLAGS, STATUS, estimate_offset
 
 from .bus_rig import ALL_BYTES, OKAY, SLVERR, Rig, expect

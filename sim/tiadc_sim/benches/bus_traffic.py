@@ -3,7 +3,6 @@
 from typing import Any
 
 from tiadc_model.design import registers
-from tiadc_model.design.bus import ADDRESS_BITS
 from tiadc_model.design.registers import COMMAND, CONTROL, ESTIMATE, FLAGS, STATUS, Access, estimate_offset
 
 from .bus_rig import ALL_BYTES, DECERR, OKAY, SLVERR, Rig, expect
@@ -25,7 +24,9 @@ class Traffic:
     def _offset(self) -> int:
         """Often one address bit away from a register, which finds any alias."""
         rng = self.rig.rng
-        return int(rng.choice(self.likely)) ^ (int(rng.random() < 0.3) << int(rng.integers(2, ADDRESS_BITS)))
+        return int(rng.choice(self.likely)) ^ (
+            int(rng.random() < 0.3) << int(rng.integers(2, registers.address_bits(self.rig.design)))
+        )
 
     async def write(self) -> None:
         rig, offset = self.rig, self._offset()
@@ -33,11 +34,11 @@ class Traffic:
         strobes = ALL_BYTES if rig.rng.random() < 0.5 else int(rig.rng.integers(ALL_BYTES))
         register, loads, clears = self.map.get(offset), list(rig.loads), rig.clears
         wanted = DECERR if register is None else OKAY if register.writable else SLVERR
-        if register is ESTIMATE and strobes == ALL_BYTES:
+        if register == ESTIMATE and strobes == ALL_BYTES:
             loads.append(((offset - ESTIMATE.offset) // 4, value))
-        elif register is ESTIMATE and strobes:
+        elif register == ESTIMATE and strobes:
             wanted = SLVERR
-        elif register is COMMAND:
+        elif register == COMMAND:
             clears += value & strobes & 1
         elif register in self.stored and strobes & 1:
             self.stored[register].append(value & sum(field.mask for field in register.fields))
@@ -60,9 +61,9 @@ class Traffic:
         elif register.access is Access.CONSTANT:
             allowed = [registers.constants_of(rig.design)[register]]
         elif register in (ESTIMATE, FLAGS):
-            key = "flags" if register is FLAGS else (offset - ESTIMATE.offset) // 4
+            key = "flags" if register == FLAGS else (offset - ESTIMATE.offset) // 4
             allowed = [shown for source, shown in rig.shown if source == key]
         else:
-            allowed = [0, 1, 2, 3] if register is STATUS else self.stored[register][oldest:]
+            allowed = [0, 1, 2, 3] if register == STATUS else self.stored[register][oldest:]
         expect(f"reading {offset:#x}", response, OKAY if register else DECERR)
         expect(f"reading {offset:#x}", value, value if value in allowed else f"one of {allowed}")

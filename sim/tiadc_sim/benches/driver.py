@@ -7,8 +7,10 @@ from cocotb.clock import Clock
 from numpy.typing import ArrayLike
 
 from tiadc_model.design import derive
+from tiadc_model.design.bus import has_bus
 from tiadc_model.design.config import Config
 from tiadc_model.design.errors import ConfigError
+from tiadc_model.design.ports import shell_ports, stream_ports
 from tiadc_model.model import checked_codes
 from tiadc_model.slots import Slots
 
@@ -22,7 +24,7 @@ class Driver:
         self._design = design = derive(config or config_under_test())
         self._dut, self._rng = dut, np.random.default_rng(seed_under_test())
         Clock(dut.clk, period_ns, "ns").start(start_high=False)
-        ports = design.stream_ports + (design.control_ports if design.config.control == "ports" else [])
+        ports = stream_ports(design) if has_bus(design) else shell_ports(design)
         self.ports = tuple(port.name for port in ports if port.direction == "input" and port.name != "clk")
         for port in self.ports:
             getattr(dut, port).value = 0
@@ -33,7 +35,7 @@ class Driver:
             raise ConfigError(f"this core has no input {port}; it has {', '.join(self.ports)}")
         for port, value in values.items():
             handle = getattr(self._dut, port)
-            if not -(1 << len(handle) - 1) <= value < 1 << len(handle):
+            if not -(1 << (len(handle) - 1)) <= value < 1 << len(handle):
                 raise ConfigError(f"{value} does not fit the {len(handle)}-bit input {port}")
             handle.value = int(value) % (1 << len(handle))
         await self._dut.clk.rising_edge

@@ -7,6 +7,7 @@ from cocotb.triggers import ReadOnly
 
 from tiadc_model.design import derive
 from tiadc_model.design.config import Config
+from tiadc_model.design.ports import control_ports, stream_ports
 from tiadc_model.model import Model
 from tiadc_model.slots import Slots
 
@@ -28,8 +29,8 @@ class Scoreboard:
         self.clocks = 0
         # Behind a bus, the control ports are those of the shell inside.
         controlled = dut if design.config.control == "ports" else dut.shell
-        handles = [(port, getattr(dut, port.name)) for port in design.stream_ports[1:]]
-        handles += [(port, getattr(controlled, port.name)) for port in design.control_ports]
+        handles = [(port, getattr(dut, port.name)) for port in stream_ports(design)[1:]]
+        handles += [(port, getattr(controlled, port.name)) for port in control_ports(design)]
         self._inputs = [(port, handle) for port, handle in handles if port.direction == "input"]
         self._outputs = [(port, handle) for port, handle in handles if port.direction == "output"]
         self._slots = Slots.output_of(design)

@@ -19,7 +19,8 @@ from tiadc_model.adaptive_fir import (
 from tiadc_model.blocks.delay_line import push
 from tiadc_model.design.adaptive_fir import AdaptiveFirDesign
 from tiadc_model.design.adaptive_fir.design import ACCUMULATOR_LATENCY
-from tiadc_model.design.base import MU_ADJUST, WINDOW
+from tiadc_model.design.base import MU_ADJUST
+from tiadc_model.design.parameters import WINDOW
 from tiadc_rtl.adaptive_fir.accumulator import Accumulator
 from tiadc_rtl.adaptive_fir.chopper import Chopper
 from tiadc_rtl.adaptive_fir.coefficients import Coefficients

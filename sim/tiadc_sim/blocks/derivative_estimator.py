@@ -7,11 +7,11 @@ import numpy as np
 
 from tiadc_model.derivative.loop.estimator import Estimator as EstimatorModel
 from tiadc_model.derivative.loop.estimator import estimate
-from tiadc_model.design.base import Flag
 from tiadc_model.design.derivative.loop import LoopDesign
 from tiadc_model.design.derivative.loop.detector import COUPLED
 from tiadc_model.design.derivative.loop.rules import BLOCK, FEWEST_BLOCKS, OCTAVE, QUICK_LOOK
 from tiadc_model.design.derivative.ranges import GAIN, KINDS, centred
+from tiadc_model.design.flags import Flag
 from tiadc_rtl.blocks.pipeline import words_in
 from tiadc_rtl.derivative.loop.estimator import Estimator
 from tiadc_rtl.derivative.loop.verdicts import VERDICT

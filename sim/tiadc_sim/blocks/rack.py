@@ -1,9 +1,8 @@
 # amaranth: UnusedElaboratable=no
 """All of a core's blocks side by side in one module, so that they cost one build."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import lru_cache
-from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,15 +10,22 @@ import numpy as np
 from amaranth import Module
 from amaranth.lib import wiring
 
+from tiadc_model.design.adaptive_fir import AdaptiveFirDesign
 from tiadc_model.design.base import Design
+from tiadc_model.design.derivative import DerivativeDesign
 from tiadc_rtl.verilog import to_verilog
 
 from ..benches.runner import Outcome, Playable, run_bench
 from ..exported import cached_export
-from .script import Script
+from . import adaptive_fir, derivative
+from .script import Rng, Script
 from .shared import window_script
 
 TOP = "tiadc_blocks"
+_SCRIPTS: dict[type[Design], Callable[[Any, Rng], dict[str, Script]]] = {
+    AdaptiveFirDesign: adaptive_fir.scripts,
+    DerivativeDesign: derivative.scripts,
+}
 
 
 class _Rack(wiring.Component):  # type: ignore[misc]
@@ -60,9 +66,8 @@ class BlockBenches(NamedTuple):
 
 @lru_cache(maxsize=1)
 def block_benches(design: Design, seed: int) -> BlockBenches:
-    module = import_module(f"{__package__}.{design.config.package}")
     rng = np.random.default_rng(seed)
-    scripts: dict[str, Script] = module.scripts(design, rng) | {"window": window_script(design, rng)}
+    scripts = _SCRIPTS[type(design)](design, rng) | {"window": window_script(design, rng)}
     rack = _Rack(scripts)
     return BlockBenches(
         cached_export("blocks", design, lambda: to_verilog(rack, TOP)),

@@ -9,9 +9,10 @@ import numpy as np
 
 from tiadc_model.blocks.constant_fir import ConstantFir, constant_fir
 from tiadc_model.blocks.rounding import round_words
-from tiadc_model.design.base import WINDOW, Design, Estimate
+from tiadc_model.design.base import Design
 from tiadc_model.design.constant_filter import ConstantFilter
 from tiadc_model.design.formats import Bounded
+from tiadc_model.design.parameters import WINDOW, Estimate
 from tiadc_rtl.blocks import constant_fir as rtl_fir
 from tiadc_rtl.blocks.pipeline import words_in
 from tiadc_rtl.blocks.rounding import Rounder

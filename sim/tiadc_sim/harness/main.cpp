@@ -1,5 +1,5 @@
 // Reads batches of input rows from standard input, clocks the core once for each, and writes the output rows.
-// The rows are those of ports.py. INPUT_BYTES, OUTPUT_BYTES and perhaps HAS_BUS or HAS_MU are defined ahead of this text.
+// simulation.py defines the macros ahead of this text, from the list of ports.
 #include <cstdint>
 #include <cstdio>
 #include <cstring>
@@ -11,48 +11,28 @@
 #include "verilated_cov.h"
 #endif
 
-#pragma pack(push, 1)
-struct Inputs {
-    uint8_t rst, valid, freeze, bypass, load, clear_flags, index, mu_adjust;
-    uint32_t load_value;
-    uint8_t data[INPUT_BYTES];
-};
-struct Outputs {
-    uint8_t valid, flags;
-    uint32_t estimate;
-    uint8_t data[OUTPUT_BYTES];
-};
-#pragma pack(pop)
+template <class Port> static void drive(Port& port, const uint8_t* from, int bits) {
+    uint8_t* bytes = reinterpret_cast<uint8_t*>(&port);
+    std::memset(bytes, 0, sizeof port);
+    std::memcpy(bytes, from, (bits + 7) / 8);
+    if (bits % 8) bytes[bits / 8] &= (1 << (bits % 8)) - 1;
+}
 
-static void clock_once(Vtop& core, const Inputs& in, Outputs& out) {
-    core.rst = in.rst;
-    core.s_axis_tvalid = in.valid;
+template <class Port> static void read(const Port& port, uint8_t* to, int bits) {
+    std::memcpy(to, &port, (bits + 7) / 8);
+}
+
+static void clock_once(Vtop& core, const uint8_t* in, uint8_t* out) {
+    DRIVE
 #if HAS_BUS
     core.s_axi_aclk = core.s_axi_aresetn = 0;
-#else
-    core.freeze = in.freeze;
-    core.bypass = in.bypass;
-    core.load = in.load;
-    core.clear_flags = in.clear_flags;
-    core.estimate_index = in.index;
-    core.load_value = in.load_value;
-#if HAS_MU
-    core.mu_adjust = in.mu_adjust & 31;
 #endif
-#endif
-    std::memset(static_cast<void*>(&core.s_axis_tdata), 0, sizeof core.s_axis_tdata);
-    std::memcpy(static_cast<void*>(&core.s_axis_tdata), in.data, INPUT_BYTES);
     core.clk = 1;
     core.eval();
     // The outputs must hold through the falling edge.
     core.clk = 0;
     core.eval();
-    out.valid = core.m_axis_tvalid;
-#if !HAS_BUS
-    out.flags = core.flags;
-    out.estimate = core.estimate;
-#endif
-    std::memcpy(out.data, &core.m_axis_tdata, OUTPUT_BYTES);
+    READ
 }
 
 int main(int argc, char** argv) {
@@ -63,14 +43,13 @@ int main(int argc, char** argv) {
     Vtop core{&context};
     core.clk = 0;
     core.eval();
-    std::vector<Inputs> inputs;
-    std::vector<Outputs> outputs;
+    std::vector<uint8_t> inputs, outputs;
     for (uint32_t count; std::fread(&count, sizeof count, 1, stdin) == 1;) {
-        inputs.resize(count);
-        outputs.resize(count);
-        if (std::fread(inputs.data(), sizeof(Inputs), count, stdin) != count) return 1;
-        for (uint32_t clock = 0; clock < count; ++clock) clock_once(core, inputs[clock], outputs[clock]);
-        std::fwrite(outputs.data(), sizeof(Outputs), count, stdout);
+        inputs.resize(count * INPUT_ROW);
+        outputs.resize(count * OUTPUT_ROW);
+        if (std::fread(inputs.data(), INPUT_ROW, count, stdin) != count) return 1;
+        for (uint32_t at = 0; at < count; ++at) clock_once(core, &inputs[at * INPUT_ROW], &outputs[at * OUTPUT_ROW]);
+        std::fwrite(outputs.data(), OUTPUT_ROW, count, stdout);
         std::fflush(stdout);
     }
     core.final();

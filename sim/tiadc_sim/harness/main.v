@@ -1,23 +1,14 @@
 // The same job as main.cpp, for Icarus. An unknown output ends the run.
-// CORE, INPUT_BYTES, OUTPUT_BYTES and perhaps HAS_MU are defined ahead of this text.
 module tiadc__harness;
   localparam STDIN = 32'h8000_0000, STDOUT = 32'h8000_0001, STDERR = 32'h8000_0002;
-  localparam INPUT_ROW = 12 + `INPUT_BYTES, OUTPUT_ROW = 6 + `OUTPUT_BYTES, BATCH = 65536;
+  localparam INPUT_ROW = `INPUT_ROW, OUTPUT_ROW = `OUTPUT_ROW, BATCH = 65536;
 
   reg clk = 0;
   reg [8*INPUT_ROW-1:0] in, row;
   wire [8*OUTPUT_ROW-1:0] out;
-  assign out[7:1] = 0;
+  assign `SPARE_OUTPUTS = 0;
 
-  `CORE core (
-      .clk(clk), .rst(in[0]), .s_axis_tvalid(in[8]), .freeze(in[16]), .bypass(in[24]), .load(in[32]),
-      .clear_flags(in[40]), .estimate_index(in[53:48]),
-`ifdef HAS_MU
-      .mu_adjust(in[60:56]),
-`endif
-      .load_value(in[95:64]), .s_axis_tdata(in[8*INPUT_ROW-1:96]),
-      .m_axis_tvalid(out[0]), .flags(out[15:8]), .estimate(out[47:16]), .m_axis_tdata(out[8*OUTPUT_ROW-1:48])
-  );
+  `CORE core (.clk(clk), `PORTS);
 
   reg [8*INPUT_ROW-1:0] batch[0:BATCH-1];
   integer first, count, clock, at;

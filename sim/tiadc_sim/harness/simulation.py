@@ -2,7 +2,7 @@
 
 import subprocess
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from importlib.resources import files
 from pathlib import Path
@@ -12,32 +12,54 @@ import numpy as np
 
 from tiadc_model.design.base import Design
 from tiadc_model.design.bus import has_bus
-from tiadc_model.slots import Slots
+from tiadc_model.design.ports import Port, core_ports
 from tiadc_tools import programs
 from tiadc_tools.errors import ToolError
 
 from .. import icarus, verilator
 from ..mismatch import Mismatch
-from ..ports import Clocks, first_mismatch, output_type
+from ..ports import Clocks, first_mismatch, row_type
 
 SIMULATORS = ("icarus", "verilator")
 _BATCH_CLOCKS = 65536
 _COMPARED_CLOCKS = 4096
 
 
+def _places(design: Design, direction: str) -> Iterator[tuple[Port, int, int]]:
+    """Each of the core's ports that a row holds, with the first bit and the width of its field."""
+    fields = row_type(design, direction).fields
+    assert fields is not None
+    for port in core_ports(design):
+        if field := fields.get(port.name):
+            yield port, 8 * field[1], 8 * field[0].itemsize
+
+
 def _command(simulator: str, design: Design, verilog: str, flags: Sequence[str], optimise: str) -> list[str]:
-    top = design.config.name
+    top, inputs, outputs = design.config.name, [*_places(design, "input")], [*_places(design, "output")]
     defines: dict[str, object] = {
-        "INPUT_BYTES": Slots.input_of(design).beat_bytes,
-        "OUTPUT_BYTES": Slots.output_of(design).beat_bytes,
-        **({"HAS_MU": 1} if design.has_mu else {}),
-        **({"HAS_BUS": 1} if has_bus(design) else {}),
+        f"{direction.upper()}_ROW": row_type(design, direction).itemsize for direction in ("input", "output")
     }
     if simulator == "verilator":
+        defines |= {
+            "HAS_BUS": int(has_bus(design)),
+            "DRIVE": "".join(
+                f"drive(core.{port.name}, in + {at // 8}, {port.bits});" for port, at, _ in inputs
+            ),
+            "READ": "".join(
+                f"read(core.{port.name}, out + {at // 8}, {port.bits});" for port, at, _ in outputs
+            ),
+        }
         main = "".join(f"#define {name} {value}\n" for name, value in defines.items())
         main += files(__package__).joinpath("main.cpp").read_text()
         return [str(verilator.build(verilog, top, main, flags, optimise))]
-    main = "".join(f"`define {name} {value}\n" for name, value in (defines | {"CORE": top}).items())
+    wires = [("in", *place) for place in inputs] + [("out", *place) for place in outputs]
+    spare = [(at + port.bits, bits - port.bits) for port, at, bits in outputs if bits > port.bits]
+    defines |= {
+        "CORE": top,
+        "PORTS": ", ".join(f".{port.name}({row}[{at}+:{port.bits}])" for row, port, at, _ in wires),
+        "SPARE_OUTPUTS": "{" + ", ".join(f"out[{at}+:{bits}]" for at, bits in spare) + "}",
+    }
+    main = "".join(f"`define {name} {value}\n" for name, value in defines.items())
     main += files(__package__).joinpath("main.v").read_text()
     return [str(programs.find("vvp")), "-n", str(icarus.build(main + verilog, "tiadc__harness"))]
 
@@ -61,7 +83,7 @@ class Simulation:
         plusargs: Sequence[str] = (),
     ) -> None:
         command = [*_command(simulator, design, verilog, flags, optimise), *plusargs]
-        self._simulator, self._output_type = simulator, output_type(design)
+        self._simulator, self._output_type = simulator, row_type(design, "output")
         self.clocks = 0
         self._errors = tempfile.TemporaryFile()  # noqa: SIM115 (closed with the simulation)
         self._process = subprocess.Popen(

@@ -14,7 +14,6 @@ from tiadc_lab.sinusoids import alias
 from tiadc_lab.spurs import measure_interleaved
 from tiadc_model.design.base import Design, band_edges
 from tiadc_model.design.calibration import Calibration
-from tiadc_model.design.config import ADAPTIVE_FIR
 
 Tones = tuple[ToneMetrics, ToneMetrics]
 
@@ -73,7 +72,7 @@ def warnings_for(playback: Playback, outcome: Outcome, tones: Tones | None, free
     flags = set(outcome.flags) - ({"low_signal"} if freeze else set())
     yield from (text for flag, text in _FLAG_WARNINGS.items() if flag in flags)
     if not freeze and not {"out_of_range", "low_signal"} & flags:
-        if playback.design.config.architecture == ADAPTIVE_FIR:
+        if playback.design.step_size:
             if _is_still_moving(outcome):
                 yield "the estimate was still moving at the end; try --repeat, or another --mu-shift"
         elif "settled" not in flags:

@@ -3,7 +3,6 @@
 import hashlib
 from collections.abc import Sequence
 from functools import cache
-from importlib import import_module
 from importlib.metadata import version
 from importlib.resources import files
 from pathlib import Path
@@ -14,14 +13,16 @@ import numpy as np
 from tiadc_model.design import derive
 from tiadc_model.design.adaptive_fir.sizing import band_grid
 from tiadc_model.design.base import Design
-from tiadc_model.design.config import Config
+from tiadc_model.design.config import ADAPTIVE_FIR, DERIVATIVE, Config
 from tiadc_model.design.errors import ConfigError
 from tiadc_tools.errors import ToolError
 
+from . import adaptive_fir, derivative
 from .bench import Bench, Case, Reading, small_skews
 from .goal import PAPER
 from .point import Point, Widths
 
+_ARCHITECTURES = {ADAPTIVE_FIR: adaptive_fir, DERIVATIVE: derivative}
 SWEEP, DENSE, LOOP = "sweep", "dense", "loop"
 _SAMPLES = {SWEEP: 1 << 16, DENSE: 1 << 18, LOOP: 1 << 16}
 _GLANCE_SAMPLES = 1 << 13
@@ -48,7 +49,7 @@ def judge(base: Config, widths: Widths, criterion: str, test: str, expected: str
         raise ToolError(
             "a worker has another version of tiadc or numpy; install the same ones on every worker"
         )
-    architecture = import_module(f"{__package__}.{base.package}")
+    architecture = _ARCHITECTURES[base.architecture]
     try:
         config = widths.applied_to(base).replace(initial_skew=None, initial_gain=None, initial_offset=None)
         design = derive(config)

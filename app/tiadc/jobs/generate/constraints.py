@@ -3,7 +3,8 @@
 import math
 
 from tiadc_model.design.base import Design
-from tiadc_model.design.bus import BUS_PORTS, core_ports, has_bus
+from tiadc_model.design.bus import has_bus
+from tiadc_model.design.ports import bus_ports, core_ports
 
 from .render import render
 
@@ -14,10 +15,10 @@ def constraints(design: Design) -> dict[str, str]:
     name, rate = design.config.name, design.config.sample_rate
     # Tools keep whole picoseconds, and rounding down is the safe side.
     period = math.floor(1e12 * design.lanes / rate) / 1e3 if rate else _PLACEHOLDER_NS
-    clock, *sampled = (port for port in core_ports(design) if port not in BUS_PORTS)
+    clock, *sampled = (port for port in core_ports(design) if port not in bus_ports(design))
     domains = [(clock.name, "sample_period", sampled)]
     if has_bus(design):
-        domains.append((BUS_PORTS[0].name, "bus_period", BUS_PORTS[1:]))
+        domains.append((bus_ports(design)[0].name, "bus_period", bus_ports(design)[1:]))
     files = {}
     for kind in ("sdc", "xdc"):
         files[f"{name}.{kind}"] = render(

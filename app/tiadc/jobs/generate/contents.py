@@ -1,7 +1,7 @@
 """The files that ship with a core."""
 
 from tiadc_model.design.base import Design
-from tiadc_model.design.bus import ADDRESS_BITS, TIMEOUT_CLOCKS
+from tiadc_model.design.bus import TIMEOUT_CLOCKS
 from tiadc_rtl.verilog import core_verilog
 
 from .constraints import constraints
@@ -19,9 +19,7 @@ def contents(design: Design) -> dict[str, bytes]:
         f"{name}.core": render("fusesoc.core", design),
         **constraints(design),
         f"{name}.h": header(design),
-        f"{name}_tb.v": render(
-            "testbench.v", design, vectors=vectors, address_bits=ADDRESS_BITS, timeout_clocks=TIMEOUT_CLOCKS
-        ),
+        f"{name}_tb.v": render("testbench.v", design, vectors=vectors, timeout_clocks=TIMEOUT_CLOCKS),
         f"{name}_vectors.hex": vectors.text,
         f"{name}_datasheet.html": datasheet(design),
     }

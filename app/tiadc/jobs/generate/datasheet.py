@@ -1,53 +1,20 @@
 """The datasheet of one configuration, as a self-contained page."""
 
-from typing import NamedTuple
-
 from tiadc.reports.page import render
 from tiadc.reports.tables import engineering
 from tiadc_model.design import bus, registers
-from tiadc_model.design.adaptive_fir import AdaptiveFirDesign
-from tiadc_model.design.base import GAIN_INDEX, WINDOW, Design, band_edges
-from tiadc_model.design.calibration import KINDS
+from tiadc_model.design.base import Design, Diagram, band_edges
+from tiadc_model.design.parameters import WINDOW
+from tiadc_model.design.ports import core_ports
 from tiadc_model.slots import Slots
 
 from .performance import Table, ideal_sndr_db, losses, time_constants
 
-Box = tuple[str, str]
-
-
-class Diagram(NamedTuple):
-    path: list[Box]
-    """From left to right."""
-    loop: list[Box]
-    """Four boxes, from right to left."""
-    steered: int
-    """How many boxes of the path, after the first, the loop steers."""
-    stored: int
-    """Which box of the loop, from the left, holds the estimates."""
-
 
 def _diagram(design: Design) -> Diagram:
-    config = design.config
+    config, inner = design.config, design.diagram()
     first, last = ("Input", f"{config.lanes} × {config.bits} bits"), ("Round, bypass", str(design.output))
-    fir = f"{design.taps} taps of {design.coefficient_bits} bits"
-    if not isinstance(design, AdaptiveFirDesign):
-        loop = [
-            ("Detector", f"{design.detector_bits} bits"),
-            ("Averages", "by channel"),
-            ("Estimator", "moves on evidence"),
-            ("Estimates", f"{len(design.estimates)} words"),
-        ]
-        return Diagram(
-            [first, ("Gain and offset", f"{config.channels} channels"), ("Deskew", fir), last], loop, 2, 0
-        )
-    loop = [
-        ("Band select, notch" if config.band_select else "Notch", f"{design.detector_bits} bits in"),
-        ("Detector", config.detector),
-        ("Accumulator", f"µ = 2^−{config.mu_shift}"),
-        ("Coefficients", config.coefficient_source),
-    ]
-    phase = [("Phase filter", "removes the shift")] * config.phase_filter
-    return Diagram([first, ("Correction FIR", fir), *phase, last], loop, 1, 1)
+    return inner._replace(path=[first, *inner.path, last])
 
 
 def _formats(design: Design) -> Table:
@@ -73,7 +40,7 @@ def _formats(design: Design) -> Table:
 def _ports(design: Design) -> Table:
     rows = [
         [port.name, port.direction, f"{port.bits}{', signed' * port.signed}", port.meaning]
-        for port in bus.core_ports(design)
+        for port in core_ports(design)
     ]
     return [["Port", "Direction", "Bits", "Meaning"], *rows]
 
@@ -81,10 +48,11 @@ def _ports(design: Design) -> Table:
 def _window(design: Design) -> Table:
     rows = [["Index", "Estimate", "Channel", "Limit", "Step", "At reset"]]
     for entry in design.estimates:
-        kind, channel = divmod(entry.index, GAIN_INDEX)
         limit, reset = (word / 2**entry.fraction_bits for word in (entry.limit, entry.reset))
         step = f"2^−{entry.fraction_bits}"
-        rows.append([str(entry.index), KINDS[kind], str(channel), f"±{limit:.4g}", step, f"{reset:.6g}"])
+        rows.append(
+            [str(entry.index), entry.quantity, str(entry.channel), f"±{limit:.4g}", step, f"{reset:.6g}"]
+        )
     return rows
 
 
@@ -120,5 +88,5 @@ def datasheet(design: Design) -> str:
         band=band_edges(design.config),
         ideal_sndr_db=ideal_sndr_db(design),
         losses=losses(design),
-        time_constants=time_constants(design) if isinstance(design, AdaptiveFirDesign) else None,
+        time_constants=design.step_size and time_constants(design.config, design.step_size),
     )

@@ -2,9 +2,10 @@
 
 from typing import Any
 
-from tiadc_model.design.base import MU_ADJUST, WINDOW, Design
+from tiadc_model.design.base import MU_ADJUST, Design
 from tiadc_model.design.bus import has_bus
-from tiadc_model.design.derivative import DerivativeDesign
+from tiadc_model.design.calibration import QUANTITIES
+from tiadc_model.design.parameters import WINDOW
 from tiadc_model.design.registers import FLAGS, constants_of, registers_of
 
 from .render import render
@@ -25,8 +26,8 @@ def _facts(design: Design) -> dict[str, Any]:
     }
     if config.sample_rate:
         facts["SAMPLE_RATE_HZ"] = float(config.sample_rate)
-    if design.has_mu:
-        facts |= {"MU_SHIFT": config.mu_shift, "SAFE_MU_SHIFT": design.details()["safe_mu_shift"]}
+    if design.step_size:
+        facts |= {"MU_SHIFT": design.step_size.shift, "SAFE_MU_SHIFT": design.step_size.safe_shift}
     return facts
 
 
@@ -36,12 +37,13 @@ def header(design: Design) -> str:
         "header.h",
         design,
         facts=_facts(design),
-        registers=registers_of(design) if has_bus(design) else [FLAGS],
+        registers=[register for register in registers_of(design) if has_bus(design) or register == FLAGS],
         constants=constants_of(design),
         mu_adjust=MU_ADJUST,
         one=2.0**WINDOW.fraction_bits,
         full_scale=-design.input.lowest,
         limits=[entry.limit << entry.window_shift for entry in design.estimates],
-        steps=[1 << entry.window_shift for entry in design.estimates[:: design.config.channels]],
-        ranges=design.ranges if isinstance(design, DerivativeDesign) else (),
+        quantities={bank.quantity: QUANTITIES[bank.quantity] for bank in design.banks},
+        steps=[1 << bank.window_shift for bank in design.banks],
+        ranges=[bank.differences for bank in design.banks if bank.differences],
     )

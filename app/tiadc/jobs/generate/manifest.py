@@ -10,10 +10,11 @@ from typing import Any
 
 import tiadc
 from tiadc.outputs import PathLike
-from tiadc_model.design.base import WINDOW, Design
-from tiadc_model.design.bus import core_ports
+from tiadc_model.design.base import Design
 from tiadc_model.design.config import OPTIONS, Config
 from tiadc_model.design.errors import ConfigError
+from tiadc_model.design.parameters import WINDOW
+from tiadc_model.design.ports import core_ports
 from tiadc_model.design.registers import config_hash
 from tiadc_model.design.stored import check_format, read_text
 

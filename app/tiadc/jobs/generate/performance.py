@@ -6,8 +6,8 @@ import numpy as np
 
 from tiadc.reports.tables import engineering
 from tiadc_model.design import derive
-from tiadc_model.design.adaptive_fir import AdaptiveFirDesign
-from tiadc_model.design.base import Design, band_edges
+from tiadc_model.design.base import Design, StepSize, band_edges
+from tiadc_model.design.config import Config
 
 Table = list[list[str]]
 _SHARES_OF_THE_BAND = (0.02, 0.1, 0.2, 0.4, 0.7, 0.9, 1.0)
@@ -29,15 +29,14 @@ def losses(design: Design) -> Table:
     return rows
 
 
-def time_constants(design: AdaptiveFirDesign) -> Table:
+def time_constants(config: Config, step_size: StepSize) -> Table:
     """Samples in which the error in the skew falls to 1/e, for a full-scale tone."""
-    config = design.config
     lowest, highest = band_edges(config)
     rows = [["Tone, after aliasing (fs)", "Time constant (samples)", *["Time"] * bool(config.sample_rate)]]
     tones = [round(lowest + share * (highest - lowest), 3) for share in _SHARES_OF_THE_BAND]
-    gains = np.abs(design.detector.gain(tones, config.zone))
+    gains = np.abs(step_size.gain(tones))
     for tone, gain in zip(tones, gains, strict=True):
-        samples = float(f"{2**config.mu_shift / max(gain, 1e-12):.2g}")
+        samples = float(f"{2**step_size.shift / max(gain, 1e-12):.2g}")
         time = [engineering(samples / config.sample_rate, "s", 3)] if config.sample_rate else []
         # Outside a band-select filter's bands, only its leakage is left.
         heard = gain > 1e-3 * gains.max()

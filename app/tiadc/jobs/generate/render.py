@@ -8,8 +8,9 @@ import jinja2
 
 import tiadc
 from tiadc.reports.tables import engineering
-from tiadc_model.design.base import Design, Port
-from tiadc_model.design.bus import core_ports, has_bus
+from tiadc_model.design.base import Design
+from tiadc_model.design.bus import has_bus
+from tiadc_model.design.ports import Port, core_ports
 
 
 def _declared(port: Port) -> str:

@@ -4,14 +4,16 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-from tiadc_model.design.base import Design, Port
-from tiadc_model.design.bus import ADDRESS_BITS, DATA_BITS, has_bus
+from tiadc_model.design.base import Design
+from tiadc_model.design.bus import DATA_BITS, has_bus
 from tiadc_model.design.formats import round_up
+from tiadc_model.design.ports import Port, shell_ports, stream_ports
 from tiadc_model.design.registers import (
     COMMAND,
     CONTROL,
     FLAGS,
     MU,
+    address_bits,
     constants_of,
     estimate_offset,
     registers_of,
@@ -22,12 +24,15 @@ from tiadc_sim.response import model_response
 from tiadc_sim.stimulus import regression
 
 Row = dict[str, int]
-_ACCESS = [
-    Port("write", "bus", 1, "After this clock, write data to address."),
-    Port("read", "bus", 1, "After this clock, read address and expect data."),
-    Port("address", "bus", ADDRESS_BITS, ""),
-    Port("data", "bus", DATA_BITS, ""),
-]
+
+
+def _access_columns(design: Design) -> list[Port]:
+    return [
+        Port("write", "bus", 1, "After this clock, write data to address."),
+        Port("read", "bus", 1, "After this clock, read address and expect data."),
+        Port("address", "bus", address_bits(design), ""),
+        Port("data", "bus", DATA_BITS, ""),
+    ]
 
 
 @dataclass(frozen=True)
@@ -41,9 +46,12 @@ class Vectors:
     def bits(self) -> int:
         return sum(round_up(column.bits, 4) for column in self.columns)
 
+    def column(self, name: str) -> Port:
+        return next(column for column in self.columns if column.name == name)
+
     def place(self, name: str) -> str:
         """A column's part-select."""
-        at = [column.name for column in self.columns].index(name)
+        at = self.columns.index(self.column(name))
         lowest = sum(round_up(column.bits, 4) for column in self.columns[at + 1 :])
         return f"[{lowest + self.columns[at].bits - 1}:{lowest}]"
 
@@ -125,10 +133,10 @@ class _Firmware:
 
 
 def vectors_of(design: Design) -> Vectors:
-    stimulus, stream = regression(design, seed=1), design.stream_ports[1:]
+    stimulus = regression(design, seed=1)
     if has_bus(design):
         firmware = _Firmware(design)
         firmware.play(rows(stimulus))
-        return Vectors(stream + _ACCESS, firmware.rows)
+        return Vectors(stream_ports(design)[1:] + _access_columns(design), firmware.rows)
     clocks = zip(rows(stimulus), rows(model_response(design, stimulus)), strict=True)
-    return Vectors(stream + design.control_ports, [inputs | outputs for inputs, outputs in clocks])
+    return Vectors(shell_ports(design), [inputs | outputs for inputs, outputs in clocks])

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...blocks.kernel import Samples, kernel
-from ...design.base import Flag
 from ...design.derivative.loop import LoopDesign
 from ...design.derivative.loop.detector import COUPLED
 from ...design.derivative.loop.rules import BLOCK, FEWEST_BLOCKS, MOST_BLOCKS, QUICK_LOOK
 from ...design.derivative.ranges import GAIN, KINDS, OFFSET, SKEW
+from ...design.flags import Flag
 from .judge import Findings, Judge, weigh
 from .looks import Looks, gather
 

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...blocks.kernel import Samples, kernel
-from ...design.base import Flag
 from ...design.derivative.loop import LoopDesign
 from ...design.derivative.ranges import KINDS
+from ...design.flags import Flag
 from .detector import Detector, detect
 from .estimator import Estimator, estimate
 

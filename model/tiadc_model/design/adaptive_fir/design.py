@@ -3,15 +3,17 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..base import SKEW_INDEX, WINDOW, Design, Estimate, output_format
+from ..base import Design, Diagram, StepSize, output_format
 from ..calibration import Calibration
 from ..config import Config
 from ..errors import ConfigError
 from ..formats import Bounded, round_shift, round_up
+from ..parameters import WINDOW, Bank
 from .coefficients import CoefficientBank, design_bank
 from .equations import tone_loss_db
 from .paths import Correction, Detector, PhaseFilter
@@ -82,6 +84,17 @@ class AdaptiveFirDesign(Design):
     def multipliers(self) -> int:
         correction = math.ceil(self.lanes * self.taps / 2)
         return correction + self.lanes * (2 if self.phase_filter else 1) + self.bank.degree
+
+    def diagram(self) -> Diagram:
+        config, fir = self.config, f"{self.taps} taps of {self.coefficient_bits} bits"
+        loop = [
+            ("Band select, notch" if config.band_select else "Notch", f"{self.detector_bits} bits in"),
+            ("Detector", config.detector),
+            ("Accumulator", f"µ = 2^−{config.mu_shift}"),
+            ("Coefficients", config.coefficient_source),
+        ]
+        phase = [("Phase filter", "removes the shift")] * config.phase_filter
+        return Diagram([("Correction FIR", fir), *phase], loop, steered=1, stored=1)
 
     def details(self) -> dict[str, Any]:
         detector, table = self.detector, self.bank.table
@@ -172,7 +185,10 @@ def derive(config: Config) -> AdaptiveFirDesign:
         delay_samples=correction.delay + (phase_filter.hilbert.centre if phase_filter else 0),
         frame_samples=frame,
         corrector_latency=latency,
-        estimates=(Estimate(SKEW_INDEX + 1, WINDOW.fraction_bits, limit, _initial_estimate(config, limit)),),
+        banks=(
+            Bank("skew", 0, range(1, 2), WINDOW.fraction_bits, limit, (_initial_estimate(config, limit),)),
+        ),
+        step_size=StepSize(config.mu_shift, safe_mu_shift, partial(detector.gain, zone=config.zone)),
         warnings=(unstable,) if config.mu_shift < safe_mu_shift else (),
         bank=bank,
         correction=correction,

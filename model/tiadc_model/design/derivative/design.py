@@ -5,12 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..base import Design, output_format
+from ..base import Design, Diagram, output_format
 from ..calibration import Calibration
 from ..config import Config
+from ..parameters import estimates_in
 from .correction import Correction, design_correction
 from .loop import LoopDesign
-from .ranges import GAIN, OFFSET, SKEW, Range, calibration_of, max_offset, ranges_of, window_of, words_of
+from .ranges import GAIN, OFFSET, SKEW, Range, banks_of, calibration_of, max_offset, ranges_of, words_of
 
 _FRACTION_BITS = 5
 """Of a sample inside the core. Fewer would hide small corrections from the detector."""
@@ -34,6 +35,17 @@ class DerivativeDesign(Design):
     @property
     def multipliers(self) -> int:
         return 2 * len(self.correction.stages) * self.lanes + self.loop.multipliers
+
+    def diagram(self) -> Diagram:
+        fir = f"{self.taps} taps of {self.coefficient_bits} bits"
+        loop = [
+            ("Detector", f"{self.detector_bits} bits"),
+            ("Statistics", "by channel"),
+            ("Estimator", "significance test"),
+            ("Estimates", f"{len(self.estimates)} words"),
+        ]
+        path = [("Gain and offset", f"{self.config.channels} channels"), ("Deskew", fir)]
+        return Diagram(path, loop, steered=2, stored=0)
 
     def details(self) -> dict[str, Any]:
         last, ranges = self.correction.stages[-1], self.ranges
@@ -63,12 +75,12 @@ def _loss_db(config: Config, correction: Correction, ranges: Sequence[Range], sk
 
 def derive(config: Config) -> DerivativeDesign:
     ranges = ranges_of(config, max(_FRACTION_BITS, output_format(config).fraction_bits))
-    estimates = window_of(config, ranges)
+    banks = banks_of(config, ranges)
     correction = design_correction(config, ranges)
     loop = LoopDesign.of(
         config,
         ranges,
-        estimates,
+        tuple(entry for bank in banks for entry in estimates_in(bank)),
         corrected=correction.output,
         slope=correction.stages[-1].slope,
         second_order=len(correction.stages) > 1,
@@ -92,7 +104,7 @@ def derive(config: Config) -> DerivativeDesign:
         delay_samples=correction.delay,
         frame_samples=loop.frame_samples,
         corrector_latency=correction.latency,
-        estimates=estimates,
+        banks=banks,
         warnings=(short,) if worst > 1 and not chosen else (),
         correction=correction,
         ranges=ranges,

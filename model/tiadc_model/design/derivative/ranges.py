@@ -10,15 +10,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base import GAIN_INDEX, OFFSET_INDEX, SKEW_INDEX, WINDOW, Estimate
-from ..calibration import Calibration
+from ..calibration import QUANTITIES, Calibration
 from ..config import Config
 from ..errors import ConfigError
 from ..formats import Bounded
+from ..parameters import WINDOW, Bank, bank_base
 
 SKEW, GAIN, OFFSET = range(3)
 KINDS = 3
-_INDICES = SKEW_INDEX, GAIN_INDEX, OFFSET_INDEX
 _MARGIN = 1 + 1 / 16
 """A converter at the very end of a range needs room for noise, and for the differentiator's ripple."""
 _FAR = 2.0, 1.75, 2.0
@@ -93,7 +92,7 @@ def words_of(config: Config, ranges: Sequence[Range]) -> tuple[int, ...]:
     values = skews, [factor - factors[0] for factor in factors], np.multiply(offsets, factors)
     limits = config.max_skew, config.max_gain, max_offset(config)
     words: list[int] = []
-    for kind, name in enumerate(("skew", "gain", "offset")):
+    for kind, name in enumerate(QUANTITIES):
         held = ranges[kind]
         differences = [float(value) * 2**held.word.fraction_bits for value in values[kind]]
         if not held.lowest - 1 < min(differences) <= max(differences) < held.highest + 1:
@@ -116,16 +115,18 @@ def calibration_of(config: Config, ranges: Sequence[Range], words: Sequence[int]
     )
 
 
-def window_of(config: Config, ranges: Sequence[Range]) -> tuple[Estimate, ...]:
+def banks_of(config: Config, ranges: Sequence[Range]) -> tuple[Bank, ...]:
     """The window gives offsets as fractions of full scale."""
-    resets = iter(words_of(config, ranges))
+    resets = np.reshape(words_of(config, ranges), (-1, config.channels)).tolist()
     return tuple(
-        Estimate(
-            _INDICES[kind] + channel,
-            held.word.fraction_bits + (config.bits - 1 if kind == OFFSET else 0),
-            held.word.peak,
-            next(resets),
+        Bank(
+            quantity=quantity,
+            base=bank_base(kind, config.channels),
+            channels=range(config.channels),
+            fraction_bits=held.word.fraction_bits + (config.bits - 1 if kind == OFFSET else 0),
+            limit=held.word.peak,
+            resets=tuple(resets[kind]),
+            differences=(held.lowest, held.highest),
         )
-        for kind, held in enumerate(ranges)
-        for channel in range(config.channels)
+        for kind, (quantity, held) in enumerate(zip(QUANTITIES, ranges, strict=True))
     )

@@ -1,10 +1,8 @@
 /* Each channel's error relative to channel 0, whose own 0 comes first. */
 typedef struct {
-    double skew[{{ NAME }}_CHANNELS]; /* In sample periods, positive when the channel samples late. */
-{% if ranges %}
-    double gain[{{ NAME }}_CHANNELS]; /* A fraction: 0.01 is 1 % high. */
-    double offset[{{ NAME }}_CHANNELS]; /* In input codes. */
-{% endif %}
+{% for quantity, meaning in quantities.items() %}
+    double {{ quantity }}[{{ NAME }}_CHANNELS]; /* {{ meaning }} */
+{% endfor %}
 } {{ name }}_mismatch;
 
 static inline double {{ name }}_skew_to_seconds(double skew, double sample_rate_hz)
@@ -45,8 +43,8 @@ static inline {{ name }}_result {{ name }}_from_mismatch(const {{ name }}_mismat
 {
     /* For skew, gain and offset: the core's step, and the range of a difference from channel 0, in steps. */
     static const int32_t step[3] = {{ steps | braced }};
-    static const int32_t lowest[3] = {{ ranges | map(attribute="lowest") | braced }};
-    static const int32_t highest[3] = {{ ranges | map(attribute="highest") | braced }};
+    static const int32_t lowest[3] = {{ ranges | map("first") | braced }};
+    static const int32_t highest[3] = {{ ranges | map("last") | braced }};
     double terms[3][{{ NAME }}_CHANNELS], mean_inverse = 0;
     int32_t steps[3][{{ NAME }}_CHANNELS], sums[3] = {0, 0, 0};
 

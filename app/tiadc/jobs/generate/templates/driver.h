@@ -34,7 +34,7 @@ static inline {{ name }}_result {{ name }}_identify(const {{ name }}_bus *bus)
 {% endfor %}
     return {{ NAME }}_OK;
 }
-{% if design.has_mu %}
+{% if design.step_size %}
 
 /* Makes mu 2 to the minus `shift`. Below {{ NAME }}_SAFE_MU_SHIFT a full-scale input may make the loop unstable. */
 static inline {{ name }}_result {{ name }}_set_mu_shift(const {{ name }}_bus *bus, int shift)

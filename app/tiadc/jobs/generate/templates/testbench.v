@@ -54,7 +54,7 @@ module {{ name }}_tb;
   end
 
   // Writes `data`, or reads and expects it.
-  task access(input write, input [{{ address_bits - 1 }}:0] address, input [31:0] data);
+  task access(input write, input [{{ vectors.column("address").bits - 1 }}:0] address, input [31:0] data);
     reg [2:0] taken;
     integer waited;
     begin

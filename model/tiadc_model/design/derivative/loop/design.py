@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ...base import Estimate
 from ...config import Config
 from ...formats import Bounded
+from ...parameters import Estimate
 from ..ranges import KINDS, Range
 from .detector import NOTCH_ROWS, Detector
 from .rules import Rules

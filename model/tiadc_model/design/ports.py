@@ -1,0 +1,84 @@
+"""The one list of a core's ports. The model, the RTL, the benches and the shipped files all read it."""
+
+from dataclasses import dataclass
+
+from .base import MU_ADJUST, Design
+from .bus import DATA_BITS, has_bus
+from .flags import FLAG_BITS, flag_names
+from .parameters import WINDOW, bank_base
+from .registers import address_bits
+
+
+@dataclass(frozen=True)
+class Port:
+    name: str
+    direction: str
+    bits: int
+    meaning: str
+    signed: bool = False
+
+
+def stream_ports(design: Design) -> list[Port]:
+    taken, given = design.lanes * design.input_slot_bits, design.lanes * design.output_slot_bits
+    return [
+        Port("clk", "input", 1, "The sample clock."),
+        Port("rst", "input", 1, "Synchronous reset, active high. One clock is enough."),
+        Port("s_axis_tdata", "input", taken, "Input samples, earliest lowest."),
+        Port("s_axis_tvalid", "input", 1, "High on each input beat."),
+        Port("m_axis_tdata", "output", given, "Output samples, earliest lowest."),
+        Port("m_axis_tvalid", "output", 1, "High on each output beat."),
+    ]
+
+
+def control_ports(design: Design) -> list[Port]:
+    """The ports that `--control axi-lite` replaces."""
+    mu = Port("mu_adjust", "input", MU_ADJUST.bits, "Added to the configured shift of µ.", signed=True)
+    gain, offset = (bank_base(number, design.config.channels) for number in (1, 2))
+    index = f"The channel, plus {gain} for gain or {offset} for offset."
+    return [
+        Port("freeze", "input", 1, "Holds the estimates."),
+        Port("bypass", "input", 1, "Passes the input through at the same delay."),
+        *([mu] if design.step_size else []),
+        Port("estimate_index", "input", design.index_bits, index),
+        Port("estimate", "output", WINDOW.bits, "The indexed estimate, with 30 fraction bits.", signed=True),
+        Port("load", "input", 1, "A pulse writes the indexed estimate."),
+        Port("load_value", "input", WINDOW.bits, "The value that `load` writes.", signed=True),
+        Port("flags", "output", FLAG_BITS, f"From bit 0: {', '.join(flag_names(design.flags))}."),
+        Port("clear_flags", "input", 1, "A pulse clears overflow and out_of_range."),
+    ]
+
+
+def shell_ports(design: Design) -> list[Port]:
+    """What the model sees on each clock: the ports of a core with no bus, less `clk`."""
+    return stream_ports(design)[1:] + control_ports(design)
+
+
+def bus_ports(design: Design) -> list[Port]:
+    address = address_bits(design)
+    return [
+        Port("s_axi_aclk", "input", 1, "The bus clock, unrelated to clk."),
+        Port("s_axi_aresetn", "input", 1, "Synchronous reset of the bus alone, active low."),
+        Port("s_axi_awaddr", "input", address, "Write address, in bytes."),
+        Port("s_axi_awprot", "input", 3, "Ignored."),
+        Port("s_axi_awvalid", "input", 1, "Write address valid."),
+        Port("s_axi_awready", "output", 1, "Write address ready."),
+        Port("s_axi_wdata", "input", DATA_BITS, "Write data."),
+        Port("s_axi_wstrb", "input", DATA_BITS // 8, "Which bytes to write."),
+        Port("s_axi_wvalid", "input", 1, "Write data valid."),
+        Port("s_axi_wready", "output", 1, "Write data ready."),
+        Port("s_axi_bresp", "output", 2, "Write response: 0 OKAY, 2 SLVERR, 3 DECERR."),
+        Port("s_axi_bvalid", "output", 1, "Write response valid."),
+        Port("s_axi_bready", "input", 1, "Write response ready."),
+        Port("s_axi_araddr", "input", address, "Read address, in bytes."),
+        Port("s_axi_arprot", "input", 3, "Ignored."),
+        Port("s_axi_arvalid", "input", 1, "Read address valid."),
+        Port("s_axi_arready", "output", 1, "Read address ready."),
+        Port("s_axi_rdata", "output", DATA_BITS, "Read data; 0 with an error."),
+        Port("s_axi_rresp", "output", 2, "Read response, coded as the write response is."),
+        Port("s_axi_rvalid", "output", 1, "Read data valid."),
+        Port("s_axi_rready", "input", 1, "Read data ready."),
+    ]
+
+
+def core_ports(design: Design) -> list[Port]:
+    return stream_ports(design) + (bus_ports if has_bus(design) else control_ports)(design)
