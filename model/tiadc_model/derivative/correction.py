@@ -7,11 +7,11 @@ from ..blocks.kernel import Samples, kernel
 from ..design.derivative import correction as numbers
 from ..design.derivative.ranges import GAIN, OFFSET, SKEW
 from .deskew import Deskew, deskew
-from .level import Level, bring_level, use_levels
+from .gain_offset import GainOffset, correct_gain_offset, use_gains_offsets
 
 
 class Correction(NamedTuple):
-    level: Level
+    gain_offset: GainOffset
     skews: Samples
     first: Deskew
     has_second: bool
@@ -22,26 +22,31 @@ class Correction(NamedTuple):
     @classmethod
     def of(cls, design: numbers.Correction, frame: int, dtype: Any) -> "Correction":
         first, last = (Deskew.of(design.stages[at], frame, dtype) for at in (0, -1))
-        level, has_second = Level.of(design.level, frame, dtype), len(design.stages) > 1
+        gain_offset, has_second = GainOffset.of(design.gain_offset, frame, dtype), len(design.stages) > 1
         return cls(
-            level, new_frame(frame, dtype), first, has_second, last, (last if has_second else first).slope
+            gain_offset,
+            new_frame(frame, dtype),
+            first,
+            has_second,
+            last,
+            (last if has_second else first).slope,
         )
 
     def signals(self) -> dict[str, Samples]:
-        return {"levelled": self.level.output, "slope": self.slope}
+        return {"levelled": self.gain_offset.output, "slope": self.slope}
 
 
 def widest_sum(design: numbers.Correction) -> int:
-    filters = [fir for stage in design.stages for fir in (stage.slope_filter, stage.curve_filter) if fir]
-    sums = [design.level.exact, *(fir.output for fir in filters)]
-    sums += [total for stage in design.stages for total in (stage.exact, stage.bend)]
+    filters = [fir for stage in design.stages for fir in (stage.slope_filter, stage.second_filter) if fir]
+    sums = [design.gain_offset.exact, *(fir.output for fir in filters)]
+    sums += [total for stage in design.stages for total in (stage.exact, stage.second_order_term)]
     return max(total.bits for total in sums)
 
 
 @kernel
 def use_words(correction: Correction, words: Samples) -> None:
     """`words` is indexed by kind and channel."""
-    use_levels(correction.level, words[GAIN], words[OFFSET])
+    use_gains_offsets(correction.gain_offset, words[GAIN], words[OFFSET])
     channels = words.shape[1]
     for start in range(0, len(correction.skews), channels):
         for channel in range(channels):
@@ -50,8 +55,8 @@ def use_words(correction: Correction, words: Samples) -> None:
 
 @kernel
 def correct(correction: Correction, codes: Samples, out: Samples) -> None:
-    levelled, first, second = correction.level.output, correction.first, correction.second
-    bring_level(correction.level, codes)
+    levelled, first, second = correction.gain_offset.output, correction.first, correction.second
+    correct_gain_offset(correction.gain_offset, codes)
     deskew(first, correction.skews, levelled, levelled, out)
     if correction.has_second:
         deskew(second, correction.skews, first.direct[: len(out)], out, out)

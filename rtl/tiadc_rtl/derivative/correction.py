@@ -1,58 +1,46 @@
-from amaranth import Module, Signal, Value, signed
+from amaranth import Module, Value, signed
 from amaranth.lib.wiring import In, Out
 
 from tiadc_model.design.derivative import DerivativeDesign
-from tiadc_model.design.derivative.ranges import GAIN, OFFSET, SKEW
+from tiadc_model.design.derivative.correction import Use
 
-from ..blocks.pipeline import Stage, assignments, delayed_strobe, feed, forward
-from ..corrector import estimate_words
-from .channels import by_kind
+from ..blocks.pipeline import Stage, assignments, feed, forward
 from .deskew import Deskew
-from .level import Level
+from .gain_offset import GainOffset
 
 
 class Correction(Stage):
-    """Corrects gain, offset and skew with `words`, which may change just after a frame's `last` beat.
+    """Corrects gain and offset, and then skew. The last stage's `slope` leaves beside `o`.
 
-    The last stage's `slope` leaves beside `o`.
+    The other inputs are each lane's parameters, and enter as the lane's sample reaches their multiplier.
     """
 
     def __init__(self, design: DerivativeDesign) -> None:
-        self._design, correction = design, design.correction
+        self._design, correction, lanes = design, design.correction, design.lanes
+        words = {use.name: In(signed(design.banks[use.bank].format.bits)) for use in correction.uses}
         super().__init__(
             design.input.bits,
             correction.output.bits,
-            design.lanes,
+            lanes,
             correction.latency,
-            last=In(1),
-            words=In(estimate_words(design)),
-            slope=Out(signed(correction.stages[-1].slope.bits)).array(design.lanes),
+            **{name: word.array(lanes) for name, word in words.items()},
+            slope=Out(signed(correction.stages[-1].slope.bits)).array(lanes),
         )
 
+    def words(self, use: Use) -> list[Value]:
+        return list(getattr(self, use.name))
+
     def elaborate(self, platform: object) -> Module:
-        m, correction, channels = Module(), self._design.correction, self._design.config.channels
-        level, lasts = Level(correction.level, self._design.input.bits, channels, self.lanes), [self.last]
-        for clock in range(self.latency):
-            lasts.append(delayed_strobe(m, lasts[-1], 1, f"last_{clock}"))
-        kinds, guide = by_kind(self.words), feed(m, "level", self.i, level)
-        m.d.comb += [*assignments(level.gains, kinds[GAIN]), *assignments(level.offsets, kinds[OFFSET])]
-        direct, clocks = guide.samples, level.latency
+        m, correction = Module(), self._design.correction
+        blocks: list[Stage] = [GainOffset(correction.gain_offset, self._design.input.bits, self.lanes)]
+        source = feed(m, "gain_offset", self.i, blocks[0])
+        direct = source.samples
         for number, stage in enumerate(correction.stages, 1):
-            deskew = Deskew(stage, channels, self.lanes)
+            blocks.append(deskew := Deskew(stage, self.lanes))
             m.d.comb += assignments(deskew.direct, direct)
-            self._follow(m, deskew.skews, lasts[clocks + stage.slope_latency])
-            if stage.curve_filter:
-                self._follow(m, deskew.bend_skews, lasts[clocks + stage.filter_latency])
-            guide, direct = feed(m, f"deskew_{number}", guide, deskew), deskew.late_direct
-            clocks += stage.latency
-        forward(m, guide, self.o)
+            source, direct = feed(m, f"deskew_{number}", source, deskew), deskew.late_direct
+        for use in correction.uses:
+            m.d.comb += assignments(getattr(blocks[use.stage], use.port), self.words(use))
+        forward(m, source, self.o)
         m.d.comb += assignments(self.slope, deskew.slope)
         return m
-
-    def _follow(self, m: Module, ports: list[Value], last: Value) -> None:
-        """A later stage takes up the new skews as the frame's `last` beat passes it."""
-        for port, skew, entry in zip(ports, by_kind(self.words)[SKEW], self._design.estimates, strict=False):
-            copy = Signal(skew.shape(), init=entry.reset, name=f"skew_{entry.index}")
-            m.d.comb += port.eq(copy)
-            with m.If(last):
-                m.d.sync += copy.eq(skew)

@@ -2,9 +2,10 @@ from amaranth import Module
 
 from tiadc_model.design.derivative import DerivativeDesign
 
-from ..blocks.pipeline import assignments, feed, forward, words_in
+from ..blocks.pipeline import assignments, delayed_strobe, feed, forward, words_in
 from ..corrector import Corrector
 from .correction import Correction
+from .lane_words import as_of_frame, beat_in_period, by_lane
 from .loop import FLAGS, Loop
 
 
@@ -18,8 +19,7 @@ class Derivative(Corrector):
     def elaborate(self, platform: object) -> Module:
         m, correction = Module(), Correction(self._design)
         forward(m, feed(m, "correction", self.i, correction), self.o)
-        m.d.comb += correction.last.eq(self.last)
-        m.d.comb += assignments(words_in(correction.words), words_in(self.estimates))
+        self._give_words(m, correction)
 
         m.submodules.loop = loop = Loop(self._design.loop)
         forward(m, correction.o, loop.i)
@@ -33,3 +33,16 @@ class Derivative(Corrector):
             *(getattr(self, flag).eq(getattr(loop, flag)) for flag in FLAGS),
         ]
         return m
+
+    def _give_words(self, m: Module, correction: Correction) -> None:
+        design, geometry = self._design, self._design.geometry
+        valids, lasts = [self.i.valid], [self.last]
+        for clock in range(1, max(use.clock for use in design.correction.uses) + 1):
+            valids.append(delayed_strobe(m, valids[-1], 1, f"valid_{clock}"))
+            lasts.append(delayed_strobe(m, lasts[-1], 1, f"last_{clock}"))
+        for use in design.correction.uses:
+            words = words_in(self.estimates)[use.bank * geometry.channels :][: geometry.channels]
+            if use.clock:
+                words = as_of_frame(m, design.banks[use.bank], words, lasts[use.clock], use.name)
+            beat = beat_in_period(m, geometry, valids[use.clock], use.name)
+            m.d.comb += assignments(correction.words(use), by_lane(geometry, beat, words))

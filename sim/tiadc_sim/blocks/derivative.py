@@ -1,76 +1,82 @@
 # amaranth: UnusedElaboratable=no
 """Scripts for the blocks of the derivative core's correction."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 
 import numpy as np
+from amaranth import Signal
 
-from tiadc_model.derivative import deskew, level
+from tiadc_model.derivative import deskew, gain_offset
 from tiadc_model.design.derivative import DerivativeDesign, correction
+from tiadc_model.design.formats import round_up
 from tiadc_rtl.derivative.deskew import Deskew
-from tiadc_rtl.derivative.level import Level
+from tiadc_rtl.derivative.gain_offset import GainOffset
 
 from .derivative_loop import loop_scripts
-from .script import FRAME, Rng, Script, Words, any_words, hard_words, stage_script
-from .shared import constant_fir_script, filled, span
-
-Filter = Callable[[Words], Words]
+from .script import FRAME, Rng, Script, Words, any_words, hard_words
+from .shared import constant_fir_script, span
 
 
-def _level(design: DerivativeDesign, rng: Rng) -> Script:
-    numbers, channels = design.correction.level, design.config.channels
-    block = Level(numbers, design.input.bits, channels, design.lanes)
+def _play(
+    script: Script,
+    inputs: Sequence[tuple[list[Signal], Words, int]],
+    outputs: Sequence[tuple[list[Signal], Words]],
+) -> None:
+    """One frame, with gaps. Each input has its ports, a word for each sample, and its clocks of delay."""
+    block, lanes = script.block, script.block.lanes
+    for at in range(0, len(outputs[0][1]), lanes):
+        script.gap(lambda: script.expect([block.o.valid], [0], block.latency))
+        script.drive(block.i.valid, 1)
+        for ports, words, after in inputs:
+            script.drive_all(ports, words[at : at + lanes], after)
+        script.expect([block.o.valid], [1], block.latency)
+        for ports, words in outputs:
+            script.expect(ports, words[at : at + lanes], block.latency)
+        script.now += 1
 
-    def start(script: Script) -> Filter:
-        state = level.Level.of(numbers, FRAME, np.int64)
 
-        def levelled(codes: Words) -> Words:
-            gains, offsets = (any_words(rng, word, channels) for word in (numbers.gain, numbers.offset))
-            script.drive_all([*block.gains, *block.offsets], [*gains, *offsets])
-            level.use_levels(state, gains, offsets)
-            level.bring_level(state, codes)
-            return state.output.astype(np.int64)
-
-        return levelled
-
-    return stage_script(block, rng, (design.input.lowest, design.input.highest), start)
-
-
-def _deskew(design: DerivativeDesign, numbers: correction.Deskew, rng: Rng) -> Script:
-    channels, lanes = design.config.channels, design.lanes
-    block = Deskew(numbers, channels, lanes)
-    script = Script(block, rng)
-    for frames in (1, 2):
+def _gain_offset(design: DerivativeDesign, rng: Rng) -> Script:
+    numbers, frame = design.correction.gain_offset, round_up(FRAME, design.lanes)
+    block = GainOffset(numbers, design.input.bits, design.lanes)
+    script, state = Script(block, rng), gain_offset.GainOffset.of(numbers, frame, np.int64)
+    for _ in range(2):
         script.reset()
-        state = deskew.Deskew.of(numbers, FRAME, np.int64)
+        gains, offsets = (any_words(rng, word, frame) for word in (numbers.gain, numbers.offset))
+        codes = hard_words(rng, frame, design.input.lowest, design.input.highest)
+        gain_offset.use_gains_offsets(state, gains, offsets)
+        gain_offset.correct_gain_offset(state, codes)
+        inputs = [(block.i.samples, codes, 0), (block.gains, gains, 0), (block.offsets, offsets, 0)]
+        _play(script, inputs, [(block.o.samples, state.output.astype(np.int64))])
+    return script
+
+
+def _deskew(numbers: correction.Deskew, lanes: int, rng: Rng) -> Script:
+    block, frame = Deskew(numbers, lanes), round_up(FRAME, lanes)
+    script = Script(block, rng)
+    # The second run's filters have filled, however long the delay.
+    for frames in (1, 2 + numbers.delay // frame):
+        script.reset()
+        state = deskew.Deskew.of(numbers, frame, np.int64)
         for _ in range(frames):
-            skews = any_words(rng, numbers.skew, channels)
-            script.drive_all(block.skews, skews, after=numbers.slope_latency)
-            if numbers.curve_filter:
-                script.drive_all(block.bend_skews, skews, after=numbers.filter_latency)
-            guide, direct = (hard_words(rng, FRAME, *span(word)) for word in (numbers.guide, numbers.direct))
-            out = filled(deskew.deskew, state, np.resize(skews, FRAME), direct, guide)
-            for at in range(0, FRAME, lanes):
-                script.gap()
-                inputs = [1, *guide[at : at + lanes], *direct[at : at + lanes]]
-                script.drive_all([block.i.valid, *block.i.samples, *block.direct], inputs)
-                script.expect([block.o.valid], [1], block.latency)
-                outputs = (
-                    (block.o.samples, out),
-                    (block.slope, state.slope),
-                    (block.late_direct, state.direct),
-                )
-                for ports, words in outputs:
-                    script.expect(ports, words[at : at + lanes], block.latency)
-                script.now += 1
+            skews, out = any_words(rng, numbers.skew, frame), np.zeros(frame, np.int64)
+            source, direct = (
+                hard_words(rng, frame, *span(word)) for word in (numbers.source, numbers.direct)
+            )
+            inputs = [(block.i.samples, source, 0), (block.direct, direct, 0)]
+            inputs.append((block.skews, skews, numbers.slope_latency))
+            if numbers.second_filter:
+                inputs.append((block.second_order_skews, skews, numbers.filter_latency))
+            deskew.deskew(state, skews, direct, source, out)
+            outputs = [(block.o.samples, out), (block.slope, state.slope), (block.late_direct, state.direct)]
+            _play(script, inputs, outputs)
     return script
 
 
 def scripts(design: DerivativeDesign, rng: Rng) -> dict[str, Script]:
     last = design.correction.stages[-1]
     found = {
-        "level": _level(design, rng),
+        "gain_offset": _gain_offset(design, rng),
         "differentiator": constant_fir_script(last.slope_filter, design.lanes, rng),
-        "deskew": _deskew(design, last, rng),
+        "deskew": _deskew(last, design.lanes, rng),
     }
     return found | loop_scripts(design.loop, rng)

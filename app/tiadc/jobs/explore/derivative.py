@@ -31,13 +31,13 @@ def suspects(design: DerivativeDesign, grid: Reals, dense: bool) -> Iterator[Cas
     """The filter errs most with every channel at ±the design skew, and rounding adds most close by."""
     config, stage = design.config, design.correction.stages[-1]
     limit, step = config.design_skew, 2.0 ** -design.ranges[SKEW].word.fraction_bits
-    curve = stage.curve_filter.response if stage.curve_filter else None
+    second_derivative = stage.second_filter.response if stage.second_filter else None
 
     def images(skews: Reals) -> Reals:
         true, applied = (
             rows - rows.mean(axis=1, keepdims=True) for rows in (skews, np.round(skews / step) * step)
         )
-        return image_powers(true, applied, grid, config.zone, stage.slope_filter.response, curve)
+        return image_powers(true, applied, grid, config.zone, stage.slope_filter.response, second_derivative)
 
     corners = corner_skews(config.channels, 1)
     corners = np.sign(corners - corners[:, :1])
@@ -72,9 +72,9 @@ def loop_cases(design: DerivativeDesign) -> Iterator[Case]:
     for frequency in sorted({clear[0], clear[-1]} if clear else {low + 0.8 * (high - low)}):
         for skew in small_skews(config, frequency, (0.45, 1.8)):
             yield Case(frequency, skew, _LOOP_LEVEL)
-        for sign, level in ((1, _LOOP_LEVEL), (-1, min(_LOOP_LEVEL, weak_level(config)))):
+        for sign, gain_offset in ((1, _LOOP_LEVEL), (-1, min(_LOOP_LEVEL, weak_level(config)))):
             skew = tuple(sign * each * config.design_skew + 0.0 for each in signs)
-            yield Case(frequency, skew, level, gain, offset)
+            yield Case(frequency, skew, gain_offset, gain, offset)
     yield from _nearly_matched(config)
 
 
@@ -96,22 +96,28 @@ def settle(model: Model, codes: Codes, case: Case) -> Codes:
 
 
 def cost(design: DerivativeDesign) -> int:
-    lanes, level, detector, channels = (
+    lanes, gain_offset, detector, channels = (
         design.lanes,
-        design.correction.level,
+        design.correction.gain_offset,
         design.loop.detector,
         design.config.channels,
     )
-    total = lanes * (costs.multiplier(level.input.bits, level.gain.bits) + costs.adder(level.exact.bits))
+    total = lanes * (
+        costs.multiplier(gain_offset.input.bits, gain_offset.gain.bits) + costs.adder(gain_offset.exact.bits)
+    )
     for stage in design.correction.stages:
         total += costs.constant_filter(stage.slope_filter, lanes) + costs.constant_filter(
-            stage.curve_filter, lanes
+            stage.second_filter, lanes
         )
         total += stage.direct.bits * (stage.delay + lanes * stage.latency)
         total += lanes * (
             costs.multiplier(stage.full_slope.bits, stage.skew.bits) + costs.adder(stage.exact.bits)
         )
-        total += lanes * costs.multiplier(stage.curve.bits, stage.skew.bits) if stage.curve_filter else 0
+        total += (
+            lanes * costs.multiplier(stage.second_derivative.bits, stage.skew.bits)
+            if stage.second_filter
+            else 0
+        )
 
     notched = detector.notched.bits
     total += lanes * (

@@ -4,6 +4,7 @@ import bisect
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from ..config import MAX_TAPS, Config
 from ..constant_filter import ConstantFilter
 from ..errors import ConfigError
 from ..formats import MULTIPLIER_LATENCY, Bounded, quantise, round_up
+from ..geometry import Geometry
 from .equations import (
     Reals,
     band_grid,
@@ -35,7 +37,7 @@ _ROUNDING_SHARE = 0.03
 
 
 @dataclass(frozen=True)
-class Level:
+class GainOffset:
     """(1 + gain) · code − offset, rounded."""
 
     input: Bounded
@@ -54,28 +56,35 @@ class Level:
 
 @dataclass(frozen=True)
 class Deskew:
-    """direct − skew · slope, rounded. The slope is a guide's, plus skew / 2 times any curve."""
+    """direct − skew · (slope + skew / 2 · second derivative), rounded.
+
+    Both derivatives are of `source`. A stage with no `second_filter` leaves the second one out.
+    """
 
     direct: Bounded
-    guide: Bounded
+    source: Bounded
     skew: Bounded
     slope_filter: ConstantFilter
     slope: Bounded
-    curve_filter: ConstantFilter | None
-    curve: Bounded
+    second_filter: ConstantFilter | None
+    second_derivative: Bounded
 
     @property
     def delay(self) -> int:
         return self.slope_filter.centre
 
     @property
-    def bend(self) -> Bounded:
-        """skew / 2 · curve."""
-        return self.curve * Bounded(self.skew.peak, self.skew.fraction_bits + 1)
+    def second_order_term(self) -> Bounded:
+        """skew / 2 · second derivative."""
+        return self.second_derivative * Bounded(self.skew.peak, self.skew.fraction_bits + 1)
 
     @property
     def full_slope(self) -> Bounded:
-        return self.slope + self.bend.rounded(self.slope.fraction_bits) if self.curve_filter else self.slope
+        return (
+            self.slope + self.second_order_term.rounded(self.slope.fraction_bits)
+            if self.second_filter
+            else self.slope
+        )
 
     @property
     def exact(self) -> Bounded:
@@ -88,22 +97,36 @@ class Deskew:
     @property
     def filter_latency(self) -> int:
         """With the rounding before and after."""
-        return 2 + max(fir.latency for fir in (self.slope_filter, self.curve_filter) if fir)
+        return 2 + max(fir.latency for fir in (self.slope_filter, self.second_filter) if fir)
 
     @property
     def slope_latency(self) -> int:
-        return self.filter_latency + (MULTIPLIER_LATENCY + 2 if self.curve_filter else 0)
+        return self.filter_latency + (MULTIPLIER_LATENCY + 2 if self.second_filter else 0)
 
     @property
     def latency(self) -> int:
         return self.slope_latency + MULTIPLIER_LATENCY + 2
 
 
+class Use(NamedTuple):
+    """A block's need of one bank's words, `clock` clocks after a sample enters the correction."""
+
+    stage: int
+    """0 for the gain and offset correction."""
+    port: str
+    bank: int
+    clock: int
+
+    @property
+    def name(self) -> str:
+        return f"stage_{self.stage}_{self.port}" if self.stage else self.port
+
+
 @dataclass(frozen=True)
 class Correction:
-    """The first stage is its own guide. A second, for the error in skew², is guided by the first."""
+    """A second stage removes the error in skew², by differentiating the first stage's output."""
 
-    level: Level
+    gain_offset: GainOffset
     stages: tuple[Deskew, ...]
     taps: int
     coefficient_bits: int
@@ -118,7 +141,21 @@ class Correction:
 
     @property
     def latency(self) -> int:
-        return self.level.latency + sum(stage.latency for stage in self.stages)
+        return self.start_of(len(self.stages))
+
+    def start_of(self, stage: int) -> int:
+        """Clocks from the correction's input to this stage's."""
+        return self.gain_offset.latency + sum(earlier.latency for earlier in self.stages[:stage])
+
+    @property
+    def uses(self) -> list[Use]:
+        uses = [Use(0, "gains", GAIN, 0), Use(0, "offsets", OFFSET, 0)]
+        for number, stage in enumerate(self.stages, 1):
+            start = self.start_of(number - 1)
+            uses.append(Use(number, "skews", SKEW, start + stage.slope_latency))
+            if stage.second_filter:
+                uses.append(Use(number, "second_order_skews", SKEW, start + stage.filter_latency))
+        return uses
 
     def added_noise(self, config: Config, skew: float, held: Range) -> float:
         """The power of the worst tone's images and of the rounding inside, over the quantisation noise."""
@@ -132,7 +169,7 @@ class Correction:
             band_grid(band_edges(config), self.taps),
             config.zone,
             last.slope_filter.response,
-            last.curve_filter.response if last.curve_filter else None,
+            last.second_filter.response if last.second_filter else None,
         )
         fir = last.slope_filter
         slope_noise = (
@@ -169,7 +206,7 @@ def _shortest(order: int, config: Config, allowed: float, longest: int) -> int |
 def _fraction_bits(taps: Reals, bits: int) -> int:
     """The most with which every tap fits in `bits`."""
     fraction_bits = bits + 8
-    while round(np.abs(taps).max() * 2.0**fraction_bits) >= 1 << bits - 1:
+    while round(np.abs(taps).max() * 2.0**fraction_bits) >= 1 << (bits - 1):
         fraction_bits -= 1
     return fraction_bits
 
@@ -191,8 +228,10 @@ def _needs_second_stage(config: Config) -> bool:
     skews, grid = corner_skews(config.channels, config.design_skew), band_grid(band_edges(config), 0)
     # Judged with exact derivatives, so that the choice of filter cannot change the number of stages.
     one, two = (
-        image_power(skews, skews, grid, config.zone, lambda f: 1j * true_frequency(f, config.zone), curve)
-        for curve in (None, lambda f: 0j - true_frequency(f, config.zone) ** 2)
+        image_power(
+            skews, skews, grid, config.zone, lambda f: 1j * true_frequency(f, config.zone), second_derivative
+        )
+        for second_derivative in (None, lambda f: 0j - true_frequency(f, config.zone) ** 2)
     )
     return one * _full_scale_snr(config) > _SECOND_ORDER_SHARE and two < one / 4
 
@@ -212,29 +251,37 @@ def design_correction(config: Config, ranges: Sequence[Range]) -> Correction:
 
     # The slope is scaled by a small skew, so it and the filter's input can drop low bits.
     slope_bits = -min(config.bits - 7, math.floor(math.log2(math.sqrt(_ROUNDING_SHARE / 2) / max_skew)))
-    guide_bits = slope_bits + max(0, math.ceil(math.log2(np.linalg.norm(slope_taps))))
-    level = Level(Bounded(1 << config.bits - 1), ranges[GAIN].word, ranges[OFFSET].word)
+    source_bits = slope_bits + max(0, math.ceil(math.log2(np.linalg.norm(slope_taps))))
+    gain_offset = GainOffset(Bounded(1 << (config.bits - 1)), ranges[GAIN].word, ranges[OFFSET].word)
 
-    def stage(guide: Bounded, centre: int, curve_taps: Reals | None) -> Deskew:
-        narrow = guide.rounded(min(guide_bits, guide.fraction_bits))
+    def stage(source: Bounded, centre: int, second_taps: Reals | None) -> Deskew:
+        narrow = source.rounded(min(source_bits, source.fraction_bits))
         first = ConstantFilter.quantised(
             slope_taps, _fraction_bits(slope_taps, coefficient_bits), narrow, centre
         )
-        second, curve = None, Bounded(0)
-        if curve_taps is not None:
-            bits = _fewest_bits(2, curve_taps, config, allowed / design_skew)
-            second = ConstantFilter.quantised(curve_taps, _fraction_bits(curve_taps, bits), narrow, centre)
-            curve = second.output.rounded(slope_bits + math.ceil(math.log2(max_skew)))
-        return Deskew(level.output, guide, skew, first, first.output.rounded(slope_bits), second, curve)
+        second, second_derivative = None, Bounded(0)
+        if second_taps is not None:
+            bits = _fewest_bits(2, second_taps, config, allowed / design_skew)
+            second = ConstantFilter.quantised(second_taps, _fraction_bits(second_taps, bits), narrow, centre)
+            second_derivative = second.output.rounded(slope_bits + math.ceil(math.log2(max_skew)))
+        return Deskew(
+            gain_offset.output,
+            source,
+            skew,
+            first,
+            first.output.rounded(slope_bits),
+            second,
+            second_derivative,
+        )
 
     # Each stage's delay keeps the channels in their places, and the last one makes up whole beats.
-    whole, centre = max(config.channels, config.lanes), round_up(taps // 2, config.channels)
+    whole, centre = Geometry(config.channels, config.lanes).period, round_up(taps // 2, config.channels)
     if not _needs_second_stage(config):
         return Correction(
-            level, (stage(level.output, round_up(centre, whole), None),), taps, coefficient_bits
+            gain_offset, (stage(gain_offset.output, round_up(centre, whole), None),), taps, coefficient_bits
         )
-    first = stage(level.output, centre, None)
-    curve_length = _shortest(2, config, allowed / design_skew, taps) or taps
-    curve_taps = derivative_taps(2, curve_length, band, config.zone)
-    second = stage(first.output, round_up(2 * centre, whole) - centre, curve_taps)
-    return Correction(level, (first, second), taps, coefficient_bits)
+    first = stage(gain_offset.output, centre, None)
+    second_length = _shortest(2, config, allowed / design_skew, taps) or taps
+    second_taps = derivative_taps(2, second_length, band, config.zone)
+    second = stage(first.output, round_up(2 * centre, whole) - centre, second_taps)
+    return Correction(gain_offset, (first, second), taps, coefficient_bits)

@@ -53,7 +53,7 @@ class DerivativeDesign(Design):
             "skew": ranges[SKEW].word.format,
             "gain": ranges[GAIN].word.format,
             "offset": ranges[OFFSET].word.format,
-            "levelled": self.correction.level.output.format,
+            "levelled": self.correction.gain_offset.output.format,
             "filter_input": last.slope_filter.input.format,
             "slope": last.slope.format,
             "corrected": self.corrected.format,

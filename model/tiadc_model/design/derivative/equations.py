@@ -14,6 +14,7 @@ Response = Callable[[Reals], NDArray[np.complexfloating[Any, Any]]]
 """A filter's gain at aliased frequencies, in cycles per sample."""
 
 _ROUNDS = 40
+_MOST_ENUMERATED = 8
 _PROPORTIONAL_SHARE = 0.7
 _OUT_OF_BAND_WEIGHT = 1e-6
 """Just enough to keep a needlessly long filter's gain in bounds outside its band."""
@@ -65,20 +66,29 @@ def derivative_error(order: int, taps: Reals, band: Band, zone: int) -> float:
 
 
 def corner_skews(channels: int, skew: float) -> Reals:
-    """Every way for the channels after channel 0 to be ±`skew` from it, less the mean."""
-    corners = np.array([(0, *signs) for signs in itertools.product((-skew, skew), repeat=channels - 1)])
+    """Ways for the channels after channel 0 to be ±`skew` from it, less the mean.
+
+    Up to eight channels these are all the ways. Beyond, they are the square waves over the channels, each of
+    which puts most of its error into one image, and so bounds what the filter does to that image.
+    """
+    if channels <= _MOST_ENUMERATED:
+        signs = np.array(list(itertools.product((-1, 1), repeat=channels - 1)))
+    else:
+        turns = np.outer(np.arange(channels // 2 + 1), np.arange(1, channels)) / channels
+        signs = np.where(np.concatenate([turns, turns + 0.25]) % 1 < 0.5, 1, -1)
+    corners = skew * np.pad(signs, ((0, 0), (1, 0)))
     return np.asarray(corners - corners.mean(axis=1, keepdims=True))
 
 
 def image_power(
-    skews: Reals, applied: Reals, grid: Reals, zone: int, slope: Response, curve: Response | None
+    skews: Reals, applied: Reals, grid: Reals, zone: int, slope: Response, second_derivative: Response | None
 ) -> float:
     """The worst of `image_powers`."""
-    return float(image_powers(skews, applied, grid, zone, slope, curve).max())
+    return float(image_powers(skews, applied, grid, zone, slope, second_derivative).max())
 
 
 def image_powers(
-    skews: Reals, applied: Reals, grid: Reals, zone: int, slope: Response, curve: Response | None
+    skews: Reals, applied: Reals, grid: Reals, zone: int, slope: Response, second_derivative: Response | None
 ) -> Reals:
     """The total of a tone's images, relative to the tone, by row of skews and by frequency."""
     lines = grid[:, None] + np.arange(skews.shape[1]) / skews.shape[1]
@@ -89,6 +99,8 @@ def image_powers(
     # A tone reaches each channel with a phasor of its own. The images are the phasors' spread.
     sampled, s = np.exp(1j * true_frequency(grid, zone)[:, None] * skews[:, None]), applied[:, None]
     corrected = sampled - s * filtered(sampled, slope)
-    if curve is not None:
-        corrected = sampled - s * (filtered(corrected, slope) + s / 2 * filtered(corrected, curve))
+    if second_derivative is not None:
+        corrected = sampled - s * (
+            filtered(corrected, slope) + s / 2 * filtered(corrected, second_derivative)
+        )
     return np.asarray(corrected.var(axis=-1))

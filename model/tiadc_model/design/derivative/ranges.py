@@ -1,4 +1,4 @@
-"""The three kinds of estimate: their words, their limits, and their meaning to users.
+"""The kinds of estimate: their words, their limits, and their meaning to users.
 
 The core computes `(1 + gain) · code − offset`, and then takes off `skew` times the slope. Each kind sums
 to zero over the channels, and its limits apply to each channel's difference from channel 0.

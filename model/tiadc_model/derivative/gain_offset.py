@@ -1,4 +1,4 @@
-"""(1 + gain) · code − offset: brings the channels to one level."""
+"""(1 + gain) · code − offset: gives every channel the same gain and offset."""
 
 from typing import Any, NamedTuple
 
@@ -8,7 +8,7 @@ from ..blocks.rounding import round_words
 from ..design.derivative import correction as numbers
 
 
-class Level(NamedTuple):
+class GainOffset(NamedTuple):
     factors: Samples
     """Each sample's own, for a whole frame, so that the loops vectorise."""
     offsets: Samples
@@ -18,7 +18,7 @@ class Level(NamedTuple):
     shift: int
 
     @classmethod
-    def of(cls, design: numbers.Level, frame: int, dtype: Any) -> "Level":
+    def of(cls, design: numbers.GainOffset, frame: int, dtype: Any) -> "GainOffset":
         exact = design.exact.fraction_bits
         factors, offsets, sums, output = (new_frame(frame, dtype) for _ in range(4))
         return cls(
@@ -32,16 +32,16 @@ class Level(NamedTuple):
 
 
 @kernel
-def use_levels(level: Level, gains: Samples, offsets: Samples) -> None:
-    for start in range(0, len(level.factors), len(gains)):
+def use_gains_offsets(stage: GainOffset, gains: Samples, offsets: Samples) -> None:
+    for start in range(0, len(stage.factors), len(gains)):
         for channel in range(len(gains)):
-            level.factors[start + channel] = level.one + gains[channel]
-            level.offsets[start + channel] = offsets[channel] << level.shift
+            stage.factors[start + channel] = stage.one + gains[channel]
+            stage.offsets[start + channel] = offsets[channel] << stage.shift
 
 
 @kernel
-def bring_level(level: Level, codes: Samples) -> None:
-    factors, offsets, exact = level.factors, level.offsets, level.exact
+def correct_gain_offset(stage: GainOffset, codes: Samples) -> None:
+    factors, offsets, exact = stage.factors, stage.offsets, stage.exact
     for i in range(len(codes)):
         exact[i] = codes[i] * factors[i] - offsets[i]
-    round_words(exact, level.shift, level.output)
+    round_words(exact, stage.shift, stage.output)

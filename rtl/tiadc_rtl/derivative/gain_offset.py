@@ -1,0 +1,31 @@
+from amaranth import Module, signed
+from amaranth.lib.wiring import In
+
+from tiadc_model.design.derivative import correction as numbers
+from tiadc_model.design.formats import MULTIPLIER_LATENCY
+
+from ..blocks.multiplier import multiply
+from ..blocks.pipeline import Stage, delayed, register
+from ..blocks.rounding import round_word
+
+
+class GainOffset(Stage):
+    """(1 + gain) * code - offset, rounded. Each lane's gain and offset enter beside its code."""
+
+    def __init__(self, design: numbers.GainOffset, input_bits: int, lanes: int) -> None:
+        self._design = design
+        self.formats = {"o": design.output, "gains": design.gain, "offsets": design.offset}
+        gains, offsets = (In(signed(word.bits)).array(lanes) for word in (design.gain, design.offset))
+        super().__init__(input_bits, design.output.bits, lanes, design.latency, gains=gains, offsets=offsets)
+
+    def elaborate(self, platform: object) -> Module:
+        m, design, outputs = Module(), self._design, []
+        shift = design.exact.fraction_bits - design.output.fraction_bits
+        for lane, code in enumerate(self.i.samples):
+            excess = multiply(m, code, self.gains[lane], f"gain_{lane}", (design.input * design.gain).bits)
+            centred = code.shift_left(design.offset.fraction_bits) - self.offsets[lane]
+            direct = delayed(m, centred, MULTIPLIER_LATENCY, f"direct_{lane}")
+            exact = register(m, direct.shift_left(shift) + excess, f"exact_{lane}", design.exact.bits)
+            outputs.append(register(m, round_word(exact, shift), f"rounded_{lane}", design.output.bits))
+        self.drive_output(m, outputs)
+        return m

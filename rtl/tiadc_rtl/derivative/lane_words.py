@@ -1,0 +1,33 @@
+"""Hands each lane its own channel's word, from registers that a loop updates."""
+
+from collections.abc import Sequence
+
+from amaranth import Array, Module, Signal, Value
+
+from tiadc_model.design.geometry import Geometry
+from tiadc_model.design.parameters import Bank
+
+from ..blocks.pipeline import assignments
+
+
+def beat_in_period(m: Module, geometry: Geometry, valid: Value, name: str) -> Value:
+    beat = Signal(range(geometry.beats), name=f"{name}_beat")
+    with m.If(valid):
+        m.d.sync += beat.eq(beat + 1)
+    return beat
+
+
+def as_of_frame(m: Module, bank: Bank, words: Sequence[Value], last: Value, name: str) -> list[Signal]:
+    """A copy for a later stage, which takes up new words as the frame's `last` beat passes it."""
+    copies = [
+        Signal(word.shape(), init=reset, name=f"{name}_of_channel_{channel}")
+        for channel, word, reset in zip(bank.channels, words, bank.resets, strict=True)
+    ]
+    with m.If(last):
+        m.d.sync += assignments(copies, words)
+    return copies
+
+
+def by_lane(geometry: Geometry, beat: Value, words: Sequence[Value]) -> list[Value]:
+    turns = ([words[channel] for channel in geometry.channels_on(lane)] for lane in range(geometry.lanes))
+    return [Array(turn)[beat] if len(turn) > 1 else turn[0] for turn in turns]
