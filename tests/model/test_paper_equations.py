@@ -183,7 +183,7 @@ def test_the_table_and_the_polynomials_agree_to_a_step(config):
     config = config.replace(estimate_bits=11)
     table, calculated = derive(config.replace(coefficient_source="table")).bank, derive(config).bank
     words = np.arange(-table.skew_limit, table.skew_limit + 1)
-    assert np.abs(table.table - calculated.at(words[:, None])).max() <= 1
+    assert np.abs(table.table - calculated.at(words)).max() <= 1
     assert not table.at(0).any() and not calculated.at(0).any()
 
 

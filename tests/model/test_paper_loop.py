@@ -9,7 +9,7 @@ from tiadc import Config, ConfigError, Converter, Model, Noise, Tone
 from tiadc.jobs.reproduce.runs import from_reset, frozen_at, largest_tone
 from tiadc_lab.metrics import sndr_db
 from tiadc_model.design import derive
-from tiadc_model.design.adaptive_fir.equations import analogue_frequency
+from tiadc_model.design.tones import analogue_frequency
 
 ZONES = [1, 2, 3, 4]
 DETECTORS = ["hilbert", "three-tap", "delay"]

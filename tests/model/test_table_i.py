@@ -7,6 +7,7 @@ from tiadc import Config, Converter
 from tiadc.jobs.reproduce.runs import RECORD, from_reset, frozen_at, largest_tone
 from tiadc_lab.metrics import sndr_db
 from tiadc_model.design import derive
+from tiadc_model.design.adaptive_fir.loss import ToneLoss, worst_case
 
 ROWS = {10: (29, 10), 12: (47, 11), 14: (67, 13), 16: (123, 15)}
 FREQUENCY = 0.449973
@@ -26,7 +27,7 @@ def worst_skews(design):
     at_image = steps * np.exp(-2j * np.pi * (FREQUENCY - 0.5) * (np.arange(design.taps) - design.taps // 2))
     for sign in (-1, 1):
         response = np.concatenate(
-            [design.bank.at(sign * part[:, None]) @ at_image for part in np.array_split(words, 64)]
+            [design.bank.at(sign * part) @ at_image for part in np.array_split(words, 64)]
         )
         skews = sign * np.minimum(np.add.outer([-0.49, 0.49], words) / scale, 0.01)
         images = np.abs(1 - (1 + response) * np.exp(2j * np.pi * FREQUENCY * skews))
@@ -42,14 +43,39 @@ def test_frozen_at_every_skew_of_the_papers_range(bits):
     assert 0.6 < max(losses) <= 1.2
 
 
-def test_the_loss_that_generate_prints_is_the_worst_over_the_band():
-    config = Config(bits=14)
-    losses = [
-        loss_db(frozen_at(skew, config, largest_tone(frequency, 14)), 14, frequency)
-        for frequency in FREQUENCY - np.arange(24) / 500
-        for skew in (-0.01, 0.01)
-    ]
-    assert derive(config).loss_db(0.01) == pytest.approx(max(losses), abs=0.1)
+@pytest.mark.parametrize("bits", [10, 16])
+def test_the_loss_that_generate_prints_covers_the_worst_word(bits):
+    config = Config(bits=bits)
+    design, tone = derive(config), largest_tone(FREQUENCY, bits)
+    measured = max(loss_db(frozen_at(skew, config, tone), bits) for skew in worst_skews(design))
+    assert measured <= design.loss_db(0.01) <= measured + 0.15
+
+
+@pytest.mark.parametrize("options", [{"bits": 12}, {"coefficient_bits": 6, "zone": 2}], ids=str)
+def test_the_search_finds_what_trying_every_word_finds_and_still_bounds_it_when_cut_short(options):
+    design = derive(Config(**options))
+    loss, bank = ToneLoss(design.config, design.taps, np.linspace(0.05, 0.45, 90)), design.bank
+    words, step = np.arange(int(0.01 * 2**bank.skew.fraction_bits)), 2.0**-bank.skew.fraction_bits
+    taps = np.ldexp(bank.at(words), [-tap.fraction_bits for tap in design.correction.taps])
+    everything = loss(taps, np.add.outer([-0.499, 0.499], words).clip(0) * step).max()
+    skew = (words[-1] + 0.499) * step
+    assert worst_case(loss, bank, skew, 1 << 30).bound_db == pytest.approx(everything, abs=0.003)
+    assert worst_case(loss, bank, skew, 1).bound_db > everything
+
+
+@pytest.mark.parametrize(
+    ("options", "skew", "frequency"),
+    [
+        ({"output_format": "input"}, 0.0008, 0.3 - 1 / 9973),
+        ({"output_format": "input"}, -0.03, FREQUENCY),
+        ({"phase_filter": True, "zone": 2}, 0.01, 1 - FREQUENCY),
+    ],
+    ids=str,
+)
+def test_the_loss_covers_uneven_rounding_and_the_phase_filter(options, skew, frequency):
+    config = Config(**options)
+    measured = loss_db(frozen_at(skew, config, largest_tone(frequency)), 10, frequency)
+    assert measured <= derive(config).loss_db(abs(skew))
 
 
 @pytest.mark.parametrize("bits", ROWS)

@@ -7,7 +7,8 @@ import numpy as np
 
 from tiadc_model.design import derive
 from tiadc_model.design.adaptive_fir import AdaptiveFirDesign
-from tiadc_model.design.adaptive_fir.equations import Reals, analogue_frequency
+from tiadc_model.design.adaptive_fir.equations import Reals
+from tiadc_model.design.adaptive_fir.loss import ToneLoss, worst_case
 from tiadc_model.design.base import MU_ADJUST, band_edges
 from tiadc_model.design.config import Config
 from tiadc_model.model import Model
@@ -15,51 +16,16 @@ from tiadc_model.model import Model
 from . import costs
 from .bench import Case, Codes, small_skews, weak_level
 
-_WORDS = 1 << 11, 1 << 15
-_PRODUCTS = 1 << 19, 1 << 25
-"""The most skew words to try, and the most pairs of a word and a frequency: in a sweep, and to confirm."""
-_CHUNK = 1 << 15
-_SERIES_TERMS = 18
-_SHORT_OF_HALF = 0.499
+_BUDGET = 1 << 20, 1 << 26
+"""Of the search for the worst skew word: in a sweep, and to confirm."""
 _ROM_BITS_IN_A_CELL = 16
 
 
-def _words(limit: int, most: int) -> Reals:
-    """Every word from 0 to the limit, or if they are too many, a seeded choice that crowds towards it."""
-    if limit < most:
-        return np.arange(limit + 1.0)
-    return np.unique(np.round(limit * np.r_[1, 1 - np.random.default_rng(0).random(most) ** 2]))
-
-
 def suspects(design: AdaptiveFirDesign, grid: Reals, dense: bool) -> Iterator[Case]:
-    """For each sign of skew, the skew and frequency at which the bank's own words leave the largest image."""
-    config, bank, scale = design.config, design.bank, 2.0**design.bank.skew.fraction_bits
-    limit = min(round(config.design_skew * scale), bank.skew_limit)
-    magnitudes = _words(limit, min(_WORDS[dense], _PRODUCTS[dense] // len(grid)) // 2)
-
-    # The image is |H(f − 1/2) − exp(−jωd)| / 2. With the exponential as a series, that is one matrix product.
-    steps = np.ldexp(1.0, [-tap.fraction_bits for tap in design.correction.taps])
-    filtering = steps[:, None] * np.exp(
-        -2j * np.pi * np.outer(np.arange(design.taps) - design.taps // 2, grid - 0.5)
-    )
-    orders = np.arange(1, _SERIES_TERMS)
-    turning = np.cumprod(-2j * np.pi * analogue_frequency(grid, config.zone) / orders[:, None], axis=0)
-    filtering, turning = filtering.view(np.float64), turning.view(np.float64)
-
-    for sign in (1, -1):
-        worst = -1.0, 0.0, 0.0
-        for part in np.array_split(magnitudes, math.ceil(len(magnitudes) * len(grid) / _CHUNK)):
-            words = (sign * part).astype(np.int64)[:, None]
-            response = bank.at(words).reshape(len(part), -1)[:, : design.taps] @ filtering  # type: ignore[arg-type]
-            # One word serves a range of true skews, and is worst at an end of it.
-            top = np.where(part == limit, np.inf, part + _SHORT_OF_HALF)
-            for ends in (part - _SHORT_OF_HALF, top):
-                skews = sign * np.minimum(ends / scale, config.design_skew)
-                series = np.vander(skews, _SERIES_TERMS, increasing=True)[:, 1:]
-                images = np.abs((response - series @ turning).view(np.complex128))
-                row, column = np.unravel_index(images.argmax(), images.shape)
-                worst = max(worst, (float(images[row, column]), float(grid[column]), float(skews[row])))
-        yield Case(worst[1], (0.0, worst[2]))
+    """For each sign of skew, the skew and frequency at which the bank's own words lose the most."""
+    for skew in (design.config.design_skew, -design.config.design_skew):
+        worst = worst_case(ToneLoss(design.config, design.taps, grid), design.bank, skew, _BUDGET[dense])
+        yield Case(worst.frequency, (0.0, worst.skew))
 
 
 def for_loop(config: Config) -> Config:

@@ -12,9 +12,9 @@ from tiadc_lab.metrics import decibels
 from tiadc_lab.signals import Tone
 from tiadc_lab.sinusoids import mean_square
 from tiadc_model.design import derive
-from tiadc_model.design.adaptive_fir.equations import analogue_frequency
 from tiadc_model.design.calibration import Calibration
 from tiadc_model.design.config import Config
+from tiadc_model.design.tones import analogue_frequency
 from tiadc_model.model import Model
 
 Codes = NDArray[np.int32]

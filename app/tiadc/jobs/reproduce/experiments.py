@@ -9,8 +9,8 @@ from tiadc_lab.converter import Converter
 from tiadc_lab.metrics import measure_tone, sndr_db
 from tiadc_lab.signals import Noise
 from tiadc_lab.sinusoids import Floats
-from tiadc_model.design.adaptive_fir.equations import analogue_frequency
 from tiadc_model.design.config import OPTIONS, Config
+from tiadc_model.design.tones import analogue_frequency
 
 from .runs import RECORD, Run, from_reset, frozen_at, largest_tone, near
 

@@ -22,6 +22,7 @@ HORNER_STAGE_LATENCY = MULTIPLIER_LATENCY + 2
 _SCALE_SPREAD = 5
 """Small taps stop this many bits below the largest tap's step. Finer steps widen the sum and gain little."""
 _MAX_DEGREE = 14
+_FIT_ERROR = 1 / 8
 _MAX_PHASE = 0.8
 
 
@@ -37,11 +38,12 @@ class CoefficientBank:
     table: Integers | None
     """Row `word + skew_limit` is the whole bank."""
 
-    def at(self, word: int) -> Integers:
-        """The bank for one skew word, for reset values and predictions."""
+    def at(self, word: int | Integers) -> Integers:
+        """The bank for a skew word, or a row for each of several, for reset values and predictions."""
         if self.table is not None:
             return np.array(self.table[word + self.skew_limit])
         assert self.polynomials is not None
+        word = np.expand_dims(word, -1)
         partial: Integers = self.polynomials[-1]
         for row in self.polynomials[-2::-1]:
             partial = row + round_shift(partial * word, self.skew.bits - 1)
@@ -50,6 +52,11 @@ class CoefficientBank:
     @property
     def degree(self) -> int:
         return 0 if self.polynomials is None else len(self.polynomials)
+
+    @property
+    def error(self) -> float:
+        """The most steps between a word and its equation: the last rounding, the fit, and the guard bits."""
+        return 0.5 + (_FIT_ERROR + self.degree / 2**GUARD_BITS if self.degree else 0)
 
     @cached_property
     def partials(self) -> list[Format]:
@@ -98,7 +105,7 @@ def _fit(exact: Callable[[Reals], Reals], reach: float) -> Integers:
     for degree in range(1, _MAX_DEGREE + 1):
         powers = x[:, None] ** np.arange(1, degree + 1)
         rows = np.linalg.lstsq(powers, target, rcond=None)[0]
-        if np.abs(powers @ rows - target).max() < 1 / 8:
+        if np.abs(powers @ rows - target).max() < _FIT_ERROR:
             return quantise(rows, GUARD_BITS)
     raise ConfigError(
         "the coefficients bend too sharply to calculate; lower --max-skew or --coefficient-bits"

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -15,12 +15,15 @@ from ..errors import ConfigError
 from ..formats import Bounded, round_shift, round_up
 from ..parameters import WINDOW, Bank
 from .coefficients import CoefficientBank, design_bank
-from .equations import tone_loss_db
+from .loss import ToneLoss, worst_case
 from .paths import Correction, Detector, PhaseFilter
 from .sizing import band_grid, default_coefficient_bits, default_taps
 
 ACCUMULATOR_LATENCY = 7
 """Clocks from a frame's last beat to the new estimate. The skew word follows one later."""
+_LOSS_BUDGET = 1 << 28
+_CREST = 1.015
+"""A ripple's power between two tones of the grid is at most this many times the nearer one's."""
 _SHORTEST_FRAME = 128
 _FRAME_MULTIPLE = 64
 """Whole vectors for the model, whose speed depends on it."""
@@ -61,17 +64,7 @@ class AdaptiveFirDesign(Design):
         return [int(word) for word in self.bank.at(self.skew_word(self.estimates[0].reset))]
 
     def loss_db(self, skew: float) -> float:
-        config, losses = self.config, []
-        for signed in (-skew, skew):
-            estimate, _ = self.estimates[0].accept(round(signed * 2**WINDOW.fraction_bits))
-            words = self.bank.at(self.skew_word(estimate))[: self.taps]
-            taps = np.ldexp(words.astype(float), [-tap.fraction_bits for tap in self.correction.taps])
-            noise = 4.0**-self.output.fraction_bits
-            grid = band_grid(config, self.taps)
-            losses.append(
-                tone_loss_db(taps, signed, grid, bits=config.bits, zone=config.zone, rounding_noise=noise)
-            )
-        return float(np.max(losses))
+        return _loss_db(self.config, skew)
 
     def to_calibration(self, words: Sequence[int]) -> Calibration:
         return Calibration(bits=self.config.bits, skew=(0.0, int(words[0]) / 2**WINDOW.fraction_bits))
@@ -120,6 +113,17 @@ class AdaptiveFirDesign(Design):
         }
 
 
+@lru_cache(maxsize=16)
+def _loss_db(config: Config, skew: float) -> float:
+    design = derive(config)
+    grid, phase_filter = band_grid(config, design.taps), design.phase_filter
+    on_grid = ToneLoss(config, design.taps, grid, 2.0**-design.output.fraction_bits)
+    cases = (worst_case(on_grid, design.bank, end, _LOSS_BUDGET) for end in (-skew, skew))
+    excess = 10 ** (max(case.bound_db for case in cases) / 10) - 1
+    loss = 10 * math.log10(1 + _CREST * excess)
+    return loss + (phase_filter.loss_db(config, skew, grid) if phase_filter else 0)
+
+
 def _initial_estimate(config: Config, limit: int) -> int:
     return max(-limit, min(limit, round(sum(config.initial_skew) * 2**WINDOW.fraction_bits)))
 
@@ -145,7 +149,7 @@ def derive(config: Config) -> AdaptiveFirDesign:
 
     limit = min(
         math.floor(config.max_skew * 2**WINDOW.fraction_bits),
-        bank.skew_limit << WINDOW.fraction_bits - bank.skew.fraction_bits,
+        bank.skew_limit << (WINDOW.fraction_bits - bank.skew.fraction_bits),
     )
     # Enough that the smallest error worth correcting still makes a step.
     state_fraction_bits = max(WINDOW.fraction_bits, config.mu_shift + config.bits + 4)

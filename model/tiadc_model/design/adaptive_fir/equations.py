@@ -1,4 +1,4 @@
-"""The paper's filters in floating point, and what they do to a tone."""
+"""The paper's filters in floating point."""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -44,28 +44,3 @@ def band_select_taps(width: float) -> Reals:
     taps = np.zeros(2 * len(n) - 1)
     taps[::2] = low_pass / low_pass.sum()
     return taps
-
-
-def analogue_frequency(aliased: ArrayLike, zone: int) -> Reals:
-    """The input frequency whose samples turn at +`aliased`. It is negative in the even zones."""
-    return np.asarray(np.asarray(aliased, float) + (zone // 2 if zone % 2 else -(zone // 2)))
-
-
-def tone_loss_db(
-    correction: Reals, skew: float, frequency: Reals, *, bits: int, zone: int, rounding_noise: float = 0.0
-) -> Reals:
-    """SNDR lost by a full-scale tone against a matched converter, behind the given `correction_taps`.
-
-    `rounding_noise` is the output's own, as a share of the converter's quantisation noise.
-    """
-    taps = correction.copy()
-    taps[len(taps) // 2] += 1
-
-    def odd_path(at: Reals) -> NDArray[np.complex128]:
-        step = np.exp(-2j * np.pi * at)
-        late = np.exp(2j * np.pi * analogue_frequency(frequency, zone) * skew)
-        return np.asarray(np.polyval(taps[::-1], step) / step ** (len(taps) // 2) * late)
-
-    tone, image = abs(1 + odd_path(frequency)) / 2, abs(1 - odd_path(frequency - 0.5)) / 2
-    noise = (1 + np.sum(taps**2)) / 2 + rounding_noise
-    return np.asarray(10 * np.log10((noise + 1.5 * 4**bits * image**2) / tone**2))

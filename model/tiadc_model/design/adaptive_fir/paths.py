@@ -10,7 +10,8 @@ from ..base import output_format
 from ..config import Config
 from ..constant_filter import ConstantFilter
 from ..formats import MULTIPLIER_LATENCY, Bounded, round_up, tree_depth
-from .equations import Reals, analogue_frequency, band_select_taps, hilbert_taps
+from ..tones import analogue_frequency
+from .equations import Reals, band_select_taps, hilbert_taps, phase_shift
 
 _DSP_BITS = 18
 _WIDE_LANES = 8
@@ -83,6 +84,11 @@ class PhaseFilter:
     @property
     def latency(self) -> int:
         return 1 + self.hilbert.latency + 1 + MULTIPLIER_LATENCY + 1
+
+    def loss_db(self, config: Config, skew: float, tones: Reals) -> float:
+        """The most that F1 adds: it lifts noise more than a tone where it droops, and it rounds twice."""
+        lift = 1 + abs(np.tan(phase_shift(skew, config.zone)) * self.hilbert.response(tones)) ** 2
+        return 10 * math.log10(lift.max() / lift.min() * (1 + 3 * 4.0**-self.hilbert.input.fraction_bits))
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,8 @@ import numpy as np
 from ..base import band_edges
 from ..config import MAX_TAPS, Config
 from ..errors import ConfigError
-from .equations import Reals, correction_taps, tone_loss_db
+from .equations import Reals, correction_taps
+from .loss import ToneLoss
 
 TABLE_I = {10: (29, 10), 12: (47, 11), 14: (67, 13), 16: (123, 15)}
 """The paper's taps and coefficient bits for each resolution."""
@@ -27,14 +28,9 @@ def _table_i_applies(config: Config) -> bool:
 
 
 def _passes(config: Config, taps: int) -> bool:
-    grid = band_grid(config, taps)
-    return all(
-        tone_loss_db(
-            correction_taps(skew, taps, config.zone), skew, grid, bits=config.bits, zone=config.zone
-        ).max()
-        <= _UNQUANTISED_LOSS_DB
-        for skew in (-config.design_skew, config.design_skew)
-    )
+    skews = -config.design_skew, config.design_skew
+    losses = ToneLoss(config, taps, band_grid(config, taps))(correction_taps(skews, taps, config.zone), skews)
+    return bool(losses.max() <= _UNQUANTISED_LOSS_DB)
 
 
 def default_taps(config: Config) -> int:
