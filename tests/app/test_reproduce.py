@@ -18,6 +18,7 @@ def test_the_paper_is_reproduced(tmp_path, capsys):
     page = (tmp_path / "index.html").read_text("utf-8")
     check_figures({(row["source"], row["quantity"]): row["measured"] for row in result["comparisons"]})
     check_differences(page[page.index('id="differences"') :])
+    assert max(map(float, re.search(r"it leaves (\S+) and (\S+) dBc", page).groups())) > -93
     assert result["passed"] and "All 19 results below agree" in page
     assert page.count('<img src="data:image/png') == 5 and not re.search(r'(src|href)="(?!data:|#)', page)
     assert sorted(map(str, tmp_path.iterdir())) == sorted([result["page"], *result["figures"]])
@@ -28,8 +29,9 @@ def check_figures(measured):
         return [value for key, value in measured.items() if key[0] == source]
 
     *ratios, image = of("Fig. 8")
-    assert ratios == pytest.approx([49.76, 61.96, 50.05], abs=0.5) and image <= -90
-    assert of("Fig. 9")[::2] == pytest.approx([-50, -39], abs=1) and max(of("Fig. 9")[1::2]) <= -87
+    assert ratios == pytest.approx([49.76, 61.96, 50.05], abs=0.5) and image <= -91.97
+    assert of("Fig. 9")[::2] == pytest.approx([-50, -39], abs=1)
+    assert max(of("Fig. 9")[1::2]) <= -93 and min(of("Fig. 9")[1::2]) <= -103
     assert of("Fig. 10") == pytest.approx([0.02], abs=0.001)
     assert 0.5 < of("Fig. 11")[0] <= 1 and of("Fig. 12")[0] >= 60
     assert of("Table I")[::2] == [29, 47, 67, 123]

@@ -63,7 +63,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from tiadc.jobs.explore import explore
-    from tiadc.jobs.explore.result import CONFIG, FILES
+    from tiadc.jobs.explore.files import CONFIG, FILES
 
     config = config_from(args)
     if args.out is not None:

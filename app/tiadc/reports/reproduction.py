@@ -11,7 +11,7 @@ from matplotlib.ticker import EngFormatter
 from tiadc.jobs.reproduce import experiments
 from tiadc.jobs.reproduce.comparisons import FIGURE_8_SFDR_DB, Comparison
 from tiadc.jobs.reproduce.experiments import Curves
-from tiadc.jobs.reproduce.runs import Run, images_dbc
+from tiadc.jobs.reproduce.runs import RECORD, Run, images_dbc
 from tiadc.reports.page import render
 from tiadc_lab import plots
 from tiadc_lab.metrics import measure_tone
@@ -41,7 +41,7 @@ def _two_tones(run: Run) -> Figure:
     figure, grid = plots.panels(1, 2, height=_SHORT)
     tones = experiments.LOW_TONE, experiments.MIDDLE_TONE
     for axes, name, record in zip(grid, ("Before", "After"), (run.before, run.after), strict=True):
-        frequencies, amplitudes = plots.amplitudes_of(record)
+        frequencies, amplitudes = plots.amplitudes_of(record[:RECORD])
         # Two equal tones have an rms of one tone's amplitude.
         axes.plot(frequencies, 20 * np.log10(amplitudes / record.std()), linewidth=0.7)
         for tone, level in zip(tones, images_dbc(record, *tones), strict=True):
@@ -140,6 +140,7 @@ def reproduction_page(
             ["Ours, corrected", f"{measure_tone(results['figure_8'].after).sfdr_db:.1f}"],
             ["Ours, with no skew and no core", f"{results['matched_sfdr_db']:.1f}"],
         ],
+        default_images=results["default_range_images"],
         phases=_phase_table(results["phase_shifts"]),
         gains=[
             ["Detector", "The estimate moves by at most"],

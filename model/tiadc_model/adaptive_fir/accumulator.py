@@ -31,7 +31,7 @@ def accumulate(accumulator: Accumulator, total: int, mu_adjust: int) -> bool:
     shift = min(accumulator.step_shift + mu_adjust, 62)
     if shift < 0:
         # A step this large meets the limit from anywhere, and a larger one could overflow 64 bits.
-        largest = (2 * accumulator.limit >> -shift) + 1
+        largest = ((2 * accumulator.limit) >> -shift) + 1
         total = min(max(total, -largest), largest)
     wanted = accumulator.state[0] + accumulator.direction * round_word(total, shift)
     accumulator.state[0] = min(max(wanted, -accumulator.limit), accumulator.limit)

@@ -39,7 +39,7 @@ class Correction(NamedTuple):
 
         def phase(history: int, taps_by_age: dict[int, int]) -> Phase:
             scales = {
-                age: 1 << fraction_bits - design.taps[tap].fraction_bits for age, tap in taps_by_age.items()
+                age: 1 << (fraction_bits - design.taps[tap].fraction_bits) for age, tap in taps_by_age.items()
             }
             return Phase(
                 new_line(history, frame // 2, np.int16),

@@ -30,8 +30,8 @@ class PhaseFilter(NamedTuple):
             hilbert=ConstantFir.of(hilbert, frame, dtype),
             centre_place=len(hilbert.taps) - 1 - hilbert.centre,
             quadrature_shift=hilbert.output.fraction_bits - design.quadrature.fraction_bits,
-            direct_scale=1 << fraction_bits - hilbert.input.fraction_bits,
-            product_scale=1 << fraction_bits - (design.quadrature * design.tangent).fraction_bits,
+            direct_scale=1 << (fraction_bits - hilbert.input.fraction_bits),
+            product_scale=1 << (fraction_bits - (design.quadrature * design.tangent).fraction_bits),
             rounded=new_frame(frame, dtype),
         )
 

@@ -15,11 +15,12 @@ from tiadc_model.design.errors import ConfigError
 from tiadc_synth.options import TARGETS
 from tiadc_tools import programs
 
+from .files import CONFIG, FILES, write_files
 from .goal import BAND, PAPER, Goal
 from .paper_search import paper_search
 from .point import Point, Widths, widths_of
 from .ranking import size, synthesised
-from .result import CONFIG, FILES, Exploration, write_files
+from .result import Exploration
 from .search import BandSearch
 from .space import Space
 from .sweep import Sweep

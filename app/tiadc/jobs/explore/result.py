@@ -1,18 +1,13 @@
-"""What an exploration found, and its files."""
+"""What an exploration found."""
 
-import csv
 import json
 import math
-from dataclasses import asdict, dataclass, fields
-from pathlib import Path
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from tiadc_model.design.config import Config
 
 from .point import Point
-
-FORMAT = 1
-CONFIG, TABLE, SUMMARY, PLOT = FILES = "config.toml", "points.csv", "exploration.json", "pareto.png"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,18 +50,3 @@ class Exploration:
 
 def _plain(point: Point) -> dict[str, Any]:
     return asdict(point) | {"skew": list(point.skew)}
-
-
-def write_files(result: Exploration, folder: Path) -> None:
-    from tiadc.reports.exploration import pareto_plot
-    from tiadc_lab.plots import save_png
-
-    if result.config is not None:
-        (folder / CONFIG).write_text(result.config.to_toml(), encoding="utf-8")
-    summary = json.dumps({"format": FORMAT, **result.to_json()}, indent=2)
-    (folder / SUMMARY).write_text(summary + "\n", encoding="utf-8")
-    with (folder / TABLE).open("w", newline="", encoding="utf-8") as file:
-        table = csv.DictWriter(file, [field.name for field in fields(Point)])
-        table.writeheader()
-        table.writerows(asdict(point) | {"skew": " ".join(map(str, point.skew))} for point in result.points)
-    save_png(pareto_plot(result), folder / PLOT)

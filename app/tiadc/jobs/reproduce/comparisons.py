@@ -16,6 +16,8 @@ from .runs import Run, images_dbc
 FIGURE_8_SNDR_DB = 49.76, 61.96
 FIGURE_8_SFDR_DB = 50.05, 91.97
 FIGURE_9_IMAGES_DBC = -50, -39
+FIGURE_9_CORRECTED_DBC = -93, -103
+"""The larger image and the smaller, whichever tone they belong to."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,10 @@ def _within(source: str, quantity: str, paper: float, measured: float, tolerance
     return Comparison(source, quantity, f"{paper:g}", measured, paper - tolerance, paper + tolerance)
 
 
+def _at_most(source: str, quantity: str, paper: float, measured: float) -> Comparison:
+    return Comparison(source, quantity, f"{paper:g}", measured, high=paper)
+
+
 def figure_8(run: Run) -> Iterator[Comparison]:
     before, after = (measure_interleaved(record, 2, LOW_TONE) for record in (run.before, run.after))
     yield _within("Fig. 8", "SNDR before (dB)", FIGURE_8_SNDR_DB[0], before.sndr_db, 0.5)
@@ -48,7 +54,7 @@ def figure_8(run: Run) -> Iterator[Comparison]:
     yield _within("Fig. 8", "SFDR before (dB)", FIGURE_8_SFDR_DB[0], before.sfdr_db, 0.5)
     # After correction the largest spur is the quantiser's own, so the image is what tests the loop.
     (image,) = images_dbc(run.after, LOW_TONE)
-    yield Comparison("Fig. 8", "Image after (dBc)", f"{-FIGURE_8_SFDR_DB[1]} or lower", image, high=-90)
+    yield _at_most("Fig. 8", "Image after (dBc)", -FIGURE_8_SFDR_DB[1], image)
 
 
 def figure_9(run: Run) -> Iterator[Comparison]:
@@ -57,7 +63,7 @@ def figure_9(run: Run) -> Iterator[Comparison]:
     for tone, paper, before, after in zip(tones, FIGURE_9_IMAGES_DBC, *images, strict=True):
         name = f"Image of {tone:.2g} fs"
         yield _within("Fig. 9", f"{name} before (dBc)", paper, before, 1)
-        yield Comparison("Fig. 9", f"{name} after (dBc)", "-103 to -93", after, high=-87)
+        yield _at_most("Fig. 9", f"{name} after (dBc)", FIGURE_9_CORRECTED_DBC[after < max(images[1])], after)
 
 
 def figure_10(run: Run) -> Iterator[Comparison]:
@@ -73,7 +79,7 @@ def figure_10(run: Run) -> Iterator[Comparison]:
 def figure_11(curves: Curves) -> Iterator[Comparison]:
     sndr = curves.sndr_db["29 taps"]
     loss = sndr.max() - sndr[np.abs(curves.points) <= SKEW].min()
-    yield Comparison("Fig. 11", "Loss with 29 taps, skews to ±0.01 (dB)", "1 at most", float(loss), high=1)
+    yield _at_most("Fig. 11", "Loss with 29 taps, skews to ±0.01 (dB)", 1, float(loss))
 
 
 def figure_12(curves: Curves) -> Iterator[Comparison]:
@@ -86,6 +92,4 @@ def table_i(found: Mapping[int, tuple[float, float]]) -> Iterator[Comparison]:
     for bits, (taps, width) in found.items():
         paper_taps, paper_width = TABLE_I[bits]
         yield _within("Table I", f"Taps at {bits} bits", paper_taps, taps, 0)
-        yield Comparison(
-            "Table I", f"Coefficient bits at {bits} bits", str(paper_width), width, high=paper_width
-        )
+        yield _at_most("Table I", f"Coefficient bits at {bits} bits", paper_width, width)

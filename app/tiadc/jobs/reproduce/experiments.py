@@ -12,12 +12,14 @@ from tiadc_lab.sinusoids import Floats
 from tiadc_model.design.config import OPTIONS, Config
 from tiadc_model.design.tones import analogue_frequency
 
-from .runs import RECORD, Run, from_reset, frozen_at, largest_tone, near
+from .runs import RECORD, Run, from_reset, frozen_at, images_dbc, largest_tone, near
 
 SKEW = 0.01
 LOW_TONE, HIGH_TONE = near(0.1), near(0.45)
 MIDDLE_TONE = 0.35 - 1 / 7919
 """Detuned unlike `LOW_TONE`, or the quantiser's product at f₂ − 2f₁ would land on this tone's image."""
+FIGURE_9_MAX_SKEW = 0.011
+"""Table I sizes the coefficients for 0.01. This leaves the estimate room to miss on either side."""
 FIGURE_10_SKEW, FIGURE_10_SAMPLES = 0.02, 35_000
 NOISE_BANDS = (0.0, 0.5), (0.0, 0.24), (0.26, 0.45)
 UNCORRECTED = "Uncorrected"
@@ -42,9 +44,14 @@ def matched_sfdr_db() -> float:
     return measure_tone(Converter().convert(largest_tone(LOW_TONE), RECORD)).sfdr_db
 
 
-def figure_9() -> Run:
+def figure_9(max_skew: float = FIGURE_9_MAX_SKEW) -> Run:
+    """The record is long, because the noise in one bin of a usual one is as large as these images."""
     tones = largest_tone(LOW_TONE, share=0.5) + largest_tone(MIDDLE_TONE, share=0.5)
-    return from_reset(Config(), Converter(skew=SKEW), tones, 1 << 27)
+    return from_reset(Config(max_skew=max_skew), Converter(skew=SKEW), tones, 1 << 27, 32 * RECORD)
+
+
+def default_range_images() -> list[float]:
+    return images_dbc(figure_9(Config.max_skew).after, LOW_TONE, MIDDLE_TONE)
 
 
 def figure_10_tone() -> Run:

@@ -20,6 +20,7 @@ PAGE = "index.html"
 FIGURES = {number: f"figure-{number}.png" for number in range(8, 13)}
 _EXPERIMENTS: tuple[Callable[[], Any], ...] = (
     experiments.figure_9,
+    experiments.default_range_images,
     experiments.figure_8,
     experiments.matched_sfdr_db,
     experiments.figure_10_tone,

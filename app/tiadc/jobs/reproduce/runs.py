@@ -63,7 +63,9 @@ def images_dbc(record: Floats, *tones: float) -> list[float]:
     return [decibels(image, tone) for tone, image in zip(wanted, images, strict=True)]
 
 
-def from_reset(config: Config, converter: Converter, signal: Signal, samples: int) -> Run:
+def from_reset(
+    config: Config, converter: Converter, signal: Signal, samples: int, record: int = RECORD
+) -> Run:
     """Runs the loop for up to this many samples, which never repeat, and records the next ones."""
     model, piece = Model(config), samples // _POINTS
     estimates = [model.estimates.skew[1]]
@@ -71,7 +73,7 @@ def from_reset(config: Config, converter: Converter, signal: Signal, samples: in
         model.process(converter.convert(signal, piece, point * piece))
         estimates.append(model.estimates.skew[1])
     start = _POINTS * piece
-    before, after = _record(model, converter, signal, start, freeze=False)
+    before, after = _record(model, converter, signal, start, record, freeze=False)
     return Run(before, after, np.linspace(0, start, _POINTS + 1), np.array(estimates))
 
 
@@ -79,12 +81,14 @@ def frozen_at(skew: float, config: Config, signal: Signal) -> Run:
     """The correction alone: the converter has this skew, and the estimate is held at it."""
     model, converter = Model(config.replace(initial_skew=skew)), Converter(bits=config.bits, skew=skew)
     model.process(converter.convert(signal, _FILLING), freeze=True)
-    return Run(*_record(model, converter, signal, _FILLING, freeze=True), np.zeros(1), np.array([skew]))
+    return Run(
+        *_record(model, converter, signal, _FILLING, RECORD, freeze=True), np.zeros(1), np.array([skew])
+    )
 
 
 def _record(
-    model: Model, converter: Converter, signal: Signal, start: int, *, freeze: bool
+    model: Model, converter: Converter, signal: Signal, start: int, record: int, *, freeze: bool
 ) -> tuple[Floats, Floats]:
-    codes = converter.convert(signal, RECORD + model.delay_samples, start)
+    codes = converter.convert(signal, record + model.delay_samples, start)
     words = model.process(codes, freeze=freeze)[model.delay_samples :]
-    return codes[:RECORD].astype(float), words / 2.0**model.fraction_bits
+    return codes[:record].astype(float), words / 2.0**model.fraction_bits
