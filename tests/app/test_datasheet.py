@@ -50,14 +50,15 @@ def test_the_model_meets_the_stated_loss_in_both_output_formats(architecture):
     def sndr_db(words):
         return measure_tone(words[512:]).sndr_db
 
-    for output_format, stated in (("wide", row[1]), ("input", row[3])):
+    # The bound covers smaller skews too, whose corrections round to whole codes with 1 dB more noise.
+    for output_format, stated, spare in (("wide", row[1], 0.3), ("input", row[3], 1.5)):
         losses = []
         for frequency in (0.2113, 0.4213, 0.4497):
             tone = Tone(frequency, 0.98)
             model = Model(config.replace(output_format=output_format))
             words = model.process(Converter(skew=(0.01,)).convert(tone, 1 << 14), freeze=True)
             losses.append(sndr_db(Converter().convert(tone, 1 << 14)) - sndr_db(words))
-        assert max(losses) == pytest.approx(float(stated), abs=0.3)
+        assert -0.3 < float(stated) - max(losses) < spare
 
 
 def test_the_loop_settles_at_the_stated_rate():

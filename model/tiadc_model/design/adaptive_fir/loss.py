@@ -85,7 +85,7 @@ def worst_case(loss: ToneLoss, bank: CoefficientBank, skew: float, budget: int) 
         if rest <= worst.bound_db or budget <= 0:
             untried = max(untried, rest)
             break
-        rounded = bank.at(np.copysign(words, skew).astype(np.int64))[:, :taps] * steps
+        rounded = bank.at(np.copysign(words, skew).astype(np.int64))[:, :taps].astype(float) * steps
         slacks, budget = np.abs(rounded - ideal(words)).sum(axis=1), budget - rounded.size
         for batch in filter(len, np.split(np.argsort(-slacks), _BATCHES)):
             highest = bounds(words, slacks[batch[0]])
