@@ -9,6 +9,7 @@ from tiadc_lab.converter import Converter
 from tiadc_lab.signals import Tone
 from tiadc_model.design.base import MU_ADJUST, Design
 from tiadc_model.design.parameters import WINDOW, Estimate
+from tiadc_model.design.tones import analogue_frequency
 from tiadc_model.slots import Slots
 
 from .ports import Clocks, idle_inputs
@@ -77,7 +78,7 @@ class Scenes:
         )
         if aliased is None:
             aliased = rng.choice([0.093, 0.155, 0.345, 0.407]) + rng.uniform(-0.005, 0.005)
-        frequency = config.zone // 2 + (aliased if config.zone % 2 else -aliased)
+        frequency = abs(float(analogue_frequency(aliased, config.zone)))
         return converter.convert(Tone(frequency, amplitude, rng.uniform(0, 6)), samples)
 
     def noise(self, samples: int) -> NDArray[np.int64]:

@@ -20,7 +20,7 @@ from .equations import (
     corner_skews,
     derivative_error,
     derivative_taps,
-    image_power,
+    image_powers,
     true_frequency,
 )
 from .ranges import GAIN, OFFSET, SKEW, Range
@@ -157,27 +157,6 @@ class Correction:
                 uses.append(Use(number, "second_order_skews", SKEW, start + stage.filter_latency))
         return uses
 
-    def added_noise(self, config: Config, skew: float, held: Range) -> float:
-        """The power of the worst tone's images and of the rounding inside, over the quantisation noise."""
-        last, skews = self.stages[-1], corner_skews(config.channels, skew)
-        scale = 2**held.word.fraction_bits
-        followed = min(skew, held.highest / scale)
-        applied = np.round(corner_skews(config.channels, followed) * scale) / scale
-        images = image_power(
-            skews,
-            applied,
-            band_grid(band_edges(config), self.taps),
-            config.zone,
-            last.slope_filter.response,
-            last.second_filter.response if last.second_filter else None,
-        )
-        fir = last.slope_filter
-        slope_noise = (
-            sum(tap**2 for tap in fir.taps) * 4.0**-fir.output.fraction_bits + 4.0**-last.slope.fraction_bits
-        )
-        rounding = float(applied.var(axis=1).max()) * slope_noise + 2 * 4.0**-self.output.fraction_bits
-        return images * _full_scale_snr(config) + rounding
-
 
 def _full_scale_snr(config: Config) -> float:
     return 1.5 * 4.0**config.bits
@@ -228,12 +207,12 @@ def _needs_second_stage(config: Config) -> bool:
     skews, grid = corner_skews(config.channels, config.design_skew), band_grid(band_edges(config), 0)
     # Judged with exact derivatives, so that the choice of filter cannot change the number of stages.
     one, two = (
-        image_power(
+        image_powers(
             skews, skews, grid, config.zone, lambda f: 1j * true_frequency(f, config.zone), second_derivative
-        )
+        ).max()
         for second_derivative in (None, lambda f: 0j - true_frequency(f, config.zone) ** 2)
     )
-    return one * _full_scale_snr(config) > _SECOND_ORDER_SHARE and two < one / 4
+    return bool(one * _full_scale_snr(config) > _SECOND_ORDER_SHARE and two < one / 4)
 
 
 def design_correction(config: Config, ranges: Sequence[Range]) -> Correction:

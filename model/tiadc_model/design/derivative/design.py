@@ -1,6 +1,5 @@
 """Joins the correction to the loop that finds its words."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +10,7 @@ from ..config import Config
 from ..parameters import estimates_in
 from .correction import Correction, design_correction
 from .loop import LoopDesign
+from .loss import loss_bound_db
 from .ranges import GAIN, OFFSET, SKEW, Range, banks_of, calibration_of, max_offset, ranges_of, words_of
 
 _FRACTION_BITS = 5
@@ -24,7 +24,8 @@ class DerivativeDesign(Design):
     loop: LoopDesign
 
     def loss_db(self, skew: float) -> float:
-        return _loss_db(self.config, self.correction, self.ranges, skew)
+        output_step = 2.0**-self.output.fraction_bits
+        return loss_bound_db(self.config, self.correction, self.ranges[SKEW], skew, output_step)
 
     def to_calibration(self, words: Sequence[int]) -> Calibration:
         return calibration_of(self.config, self.ranges, words)
@@ -68,11 +69,6 @@ class DerivativeDesign(Design):
         }
 
 
-def _loss_db(config: Config, correction: Correction, ranges: Sequence[Range], skew: float) -> float:
-    added = correction.added_noise(config, skew, ranges[SKEW])
-    return 10 * math.log10(1 + added + 4.0 ** -output_format(config).fraction_bits)
-
-
 def derive(config: Config) -> DerivativeDesign:
     ranges = ranges_of(config, max(_FRACTION_BITS, output_format(config).fraction_bits))
     banks = banks_of(config, ranges)
@@ -88,7 +84,7 @@ def derive(config: Config) -> DerivativeDesign:
         delay=correction.delay,
     )
 
-    worst = 10 * math.log10(1 + correction.added_noise(config, config.design_skew, ranges[SKEW]))
+    worst = loss_bound_db(config, correction, ranges[SKEW], config.design_skew, output_step=0)
     short = (
         f"a calibration held at --design-skew {config.design_skew} loses up to {worst:.1f} dB; "
         "lower --design-skew or --bandwidth"

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..tones import analogue_frequency
+
 Reals = NDArray[np.float64]
 Band = tuple[float, float]
 Response = Callable[[Reals], NDArray[np.complexfloating[Any, Any]]]
@@ -23,7 +25,7 @@ _OUT_OF_BAND_WEIGHT = 1e-6
 def true_frequency(aliased: Reals, zone: int) -> Reals:
     """Radians per sample before aliasing. Negative in even zones, which mirror the spectrum."""
     folded = aliased - np.round(aliased)
-    return np.asarray(2 * np.pi * (folded + np.sign(folded) * (0, -1, 1, -2)[zone - 1]))
+    return np.asarray(2 * np.pi * np.sign(folded) * analogue_frequency(abs(folded), zone))
 
 
 def band_grid(band: Band, taps: int) -> Reals:
@@ -78,13 +80,6 @@ def corner_skews(channels: int, skew: float) -> Reals:
         signs = np.where(np.concatenate([turns, turns + 0.25]) % 1 < 0.5, 1, -1)
     corners = skew * np.pad(signs, ((0, 0), (1, 0)))
     return np.asarray(corners - corners.mean(axis=1, keepdims=True))
-
-
-def image_power(
-    skews: Reals, applied: Reals, grid: Reals, zone: int, slope: Response, second_derivative: Response | None
-) -> float:
-    """The worst of `image_powers`."""
-    return float(image_powers(skews, applied, grid, zone, slope, second_derivative).max())
 
 
 def image_powers(

@@ -1,0 +1,48 @@
+"""A bound on the SNDR that a full-scale tone loses against a matched converter."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from ..base import band_edges
+from ..config import Config
+from ..tones import rounding_errors
+from .correction import Correction
+from .equations import band_grid, corner_skews, image_powers, true_frequency
+from .ranges import Range
+
+_SHARES_OF_THE_SKEW = 0, 1 / 8, 1 / 2, 1
+_INNER_ROUNDINGS = 4
+"""In the power of one: after the gain, after the skew, and the ties that these leave for the output."""
+
+
+def loss_bound_db(
+    config: Config, correction: Correction, held: Range, skew: float, output_step: float
+) -> float:
+    """For skews to ±`skew`, each corrected with its nearest word, and an output in steps of `output_step`."""
+    last, step = correction.stages[-1], 2.0**-held.word.fraction_bits
+    grid, corners = band_grid(band_edges(config), 3 * correction.taps), corner_skews(config.channels, 1)
+    omega, applied = abs(true_frequency(grid, config.zone)), corners * min(skew, held.highest * step)
+    filters = last.slope_filter.response, last.second_filter.response if last.second_filter else None
+    # Images are amplitudes relative to the tone's, by corner and by tone.
+    filter_image = np.sqrt(image_powers(corners * skew, applied, grid, config.zone, *filters))
+    # Each word is up to half a step from its skew. The second-order error grows with that too.
+    word_image = omega * (1 + 2 * omega * skew) * corners.std(axis=1).max() * step / 2
+
+    # The filter lifts the quantisation noise, and adds that of its own input and output.
+    fir = last.slope_filter
+    power_gain = sum(tap**2 for tap in fir.taps) * 4.0**-fir.fraction_bits
+    slope_noise = power_gain * (1 + 4.0**-fir.input.fraction_bits) + 4.0**-last.slope.fraction_bits
+    noise = 1 + applied.var(axis=1).max() * slope_noise + _INNER_ROUNDINGS * 4.0**-last.output.fraction_bits
+
+    # A large skew leaves large images, but a small one makes a correction that rounds less evenly.
+    full_scale, worst = 2 ** (config.bits - 1), 0.0
+    for low, high in pairwise(_SHARES_OF_THE_SKEW):
+        image = full_scale * (high * filter_image + word_image)
+        swing = full_scale * low * abs(applied[..., None]) * omega / (output_step or math.inf)
+        power, amplitude = (error.mean(axis=1) for error in rounding_errors(swing))
+        # A tone of one code has 6 times the power of the quantisation noise.
+        added = 6 * image * (image + 2 * amplitude * output_step) + power * output_step**2
+        worst = max(worst, added.max())
+    return 10 * math.log10(noise + worst)
