@@ -4,9 +4,9 @@ import numpy as np
 
 from derivative_trials import (
     SETTLING,
+    changed_samples,
     core,
     corner_losses,
-    harms,
     losses_after_awkward_signals,
     step_losses,
     tone_losses,
@@ -58,10 +58,8 @@ def no_harm():
             if count == channels
             for lanes in LANES
         ]
-        worst = max(max(harms(config, rng, 2**21).values()) for config in cores)
-        yield verdict(
-            f"matched, {channels} channels: changed by at most {worst:.3f} codes rms (goal 0.5)", worst <= 0.5
-        )
+        changed = sum(sum(changed_samples(config, rng, 2**21).values()) for config in cores)
+        yield verdict(f"matched, {channels} channels: {changed} samples changed (goal 0)", changed == 0)
 
 
 def survival():

@@ -184,14 +184,14 @@ def step_losses(config, rng, count, calm):
     return losses
 
 
-def harms(config, rng, samples):
-    """By signal: the rms change, in codes, that the core makes to a matched converter's output."""
+def changed_samples(config, rng, samples):
+    """By signal: how many of a matched converter's samples the core changes."""
     found = {}
     for name, signal in awkward_signals(config, rng).items():
         model = Model(config)
         codes = Converter(bits=config.bits, channels=config.channels).convert(signal, samples)
         output = model.process(codes)[model.delay_samples :] / 2**model.fraction_bits
-        found[name] = np.sqrt(np.mean((output - codes[: len(output)]) ** 2))
+        found[name] = np.count_nonzero(output != codes[: len(output)])
     return found
 
 

@@ -63,7 +63,7 @@ INNER_LOOPS = {
         *SHARED_LOOPS,
         "blocks.rounding.saturate_words",
         "derivative.loop.detector._multiply",
-        "derivative.loop.detector._tilt",
+        "derivative.loop.detector._autocorrelation_slope",
     ),
 }
 TIADC = sys.executable, "-m", "tiadc"

@@ -7,17 +7,16 @@ import derivative_trials as trials
 from derivative_trials import core
 from tiadc import Converter, Model, Tone
 from tiadc_model.design import derive
-from tiadc_model.design.derivative.loop.rules import BLOCK, MOST_BLOCKS
-from tiadc_model.design.derivative.ranges import GAIN, OFFSET
+from tiadc_model.design.derivative.loop.detector import FRAMES
+from tiadc_model.design.derivative.loop.states import BLOCK, MOST_BLOCKS
 
 TONE = Tone(0.171234, 0.7)
 
 
 @pytest.mark.parametrize("channels", [2, 4])
 def test_a_matched_converter_is_left_alone(channels):
-    harms = trials.harms(core(channels, 12), np.random.default_rng(1), 2**20)
-    assert len(harms) == 6
-    assert max(harms.values()) <= 0.5, harms
+    changed = trials.changed_samples(core(channels, 12), np.random.default_rng(1), 2**20)
+    assert list(changed.values()) == [0] * 6, changed
 
 
 @pytest.mark.parametrize("channels", [2, 4])
@@ -64,36 +63,19 @@ def test_frozen_every_lane_count_gives_the_same_samples(channels):
     assert all(np.array_equal(outputs[0], output) for output in outputs[1:])
 
 
-@pytest.mark.parametrize(("channels", "bits"), [(2, 6), (2, 16), (8, 16)])
-def test_the_hardest_inputs_keep_every_reading_in_its_word(channels, bits):
-    """The looks' sums are that word, plus a bit for each doubling of their frames."""
-    config, half = core(channels, bits), 2 ** (bits - 1)
-    limit, rng = 2 ** (derive(config).loop.detector.reading_bits - 1), np.random.default_rng(1)
-    # Four rows of one sign and four of the other pass the notch at nearly its highest gain.
-    rows = np.resize(np.repeat([1, -1], 4), 8192 // channels)[:, None]
-    for pattern in rng.choice([-1, 0, 1], (12, channels)):
-        codes = np.clip(half * rows * pattern, -half, half - 1).ravel()
-        trace = Model(config).process(codes, freeze=True, trace=True).signals
-        squares = trace["notched"][-1024:].reshape(-1, channels).astype(float) ** 2
-        detector = derive(config).loop.detector
-        wanted = (squares.mean(axis=0)[1:] - squares[:, 0].mean()) * 2.0 ** (5 - detector.product_shift)
-        assert np.abs(trace["readings"]).max() < limit
-        assert trace["readings"][-1, GAIN, 1:] == pytest.approx(wanted, abs=64)
-
-
-def test_the_longest_look_starts_again_before_its_sums_can_overflow():
+def test_the_long_interval_starts_again_before_its_sums_can_overflow():
     model = Model(core(2, 10))
     silence = np.zeros(BLOCK * model.frame_samples * 61, np.int32)
-    looks, longest = model._stream._corrector.state.loop.estimator.looks, 0
+    intervals, longest = model._stream._corrector.state.loop.estimator.intervals, 0
     for _ in range(2 * MOST_BLOCKS // 61 + 1):
         model.process(silence)
-        longest = max(longest, looks.long.sums[OFFSET, 0])
+        longest = max(longest, intervals.long.sums.normalisers[FRAMES])
     assert 0.9 * BLOCK * MOST_BLOCKS < longest < BLOCK * MOST_BLOCKS
 
 
 @pytest.mark.parametrize(("channels", "bits", "frames"), [(2, 10, 130), (4, 12, 70)])
-def test_mirrored_tones_do_no_harm_whichever_look_they_begin_in(channels, bits, frames):
-    """In this phase they mimic gain alone, so a look with a few frames of them asks for a step in range."""
+def test_mirrored_tones_do_no_harm_whichever_interval_they_begin_in(channels, bits, frames):
+    """In this phase they mimic gain alone, so a few frames of them ask for a step that is in range."""
     config, rng = core(channels, bits), np.random.default_rng(1)
     mirrored = Tone(0.081234, 0.44) + Tone(0.418766, 0.44, 0.05)
     for _ in range(3):

@@ -40,7 +40,7 @@ def test_it_recovers_from_a_step(channels, bits, rng):
     assert max(losses) <= SETTLING[channels, bits][0]
 
 
-def test_it_recovers_as_quickly_once_its_longest_look_has_started_again(rng):
+def test_it_recovers_as_quickly_once_its_long_interval_has_started_again(rng):
     assert max(trials.step_losses(core(2, 12), rng, 0, 2**24)) <= 0.5
 
 

@@ -1,10 +1,13 @@
 """Configurations drawn at random across all options elaborate and equal their models.
 
-TIADC_RANDOM_CORES=200 draws that many, and TIADC_RANDOM_CORES=200:400 those with seeds 200 to 399.
+Each seed holds one option at one end of its range, and successive seeds go through them all.
+TIADC_RANDOM_CORES=200 draws that many, and TIADC_RANDOM_CORES=200:400 those with seeds 200 to 399. With it,
+each core's blocks also run in Icarus, which shows unknown values.
 """
 
 import os
 import random
+from contextlib import suppress
 
 import pytest
 
@@ -12,12 +15,11 @@ from tiadc import Config, ConfigError
 from tiadc_model.design import derive
 from tiadc_model.design.config import OPTIONS
 from tiadc_rtl.verilog import core_verilog
+from tiadc_sim.blocks.rack import run_blocks
 from tiadc_sim.stimulus import regression
 from tiadc_sim.whole_core import compare_compiled
 
 SEEDS = range(*map(int, os.environ.get("TIADC_RANDOM_CORES", "4").split(":")))
-MOST_LANE_TAPS = 100
-"""Larger cores repeat the same hardware, and only take longer to build."""
 _CAPS = {"taps": 63, "hilbert_taps": 41}
 
 
@@ -42,30 +44,54 @@ def draw_value(rng, name, options):
     return round(value) | (name in _CAPS) if option.kind is int else value
 
 
-def draw_design(seed):
+def ends_of(architecture):
+    return [
+        (name, end)
+        for name, option in OPTIONS.items()
+        if option.limits and option.architecture in (None, architecture)
+        for end in option.limits
+    ]
+
+
+def draw_options(rng, architecture):
     """Offers each option in turn, and keeps it if the configuration stays valid."""
-    rng = random.Random(seed)
-    architectures = OPTIONS["architecture"].choices
-    while True:
-        options = {"architecture": architectures[seed % len(architectures)]}
-        for name in list(OPTIONS)[1:]:
-            if OPTIONS[name].choices or name == "bits" or rng.random() < 0.5:
-                offered = options | {name: draw_value(rng, name, options)}
-                try:
-                    options = Config(**offered).chosen
-                except ConfigError:
-                    continue
-        try:
-            design = derive(Config(**options))
-        except ConfigError:
-            continue
-        if design.lanes * design.taps <= MOST_LANE_TAPS:
-            return design
+    options = {"architecture": architecture}
+    for name in list(OPTIONS)[1:]:
+        if OPTIONS[name].choices or name == "bits" or rng.random() < 0.5:
+            with suppress(ConfigError):
+                options = Config(**options | {name: draw_value(rng, name, options)}).chosen
+    return options
+
+
+def draw_design(seed):
+    rng, architectures = random.Random(seed), OPTIONS["architecture"].choices
+    turn, architecture = seed // len(architectures), architectures[seed % len(architectures)]
+    name, end = (ends := ends_of(architecture))[turn % len(ends)]
+    for _ in range(2000):
+        with suppress(ConfigError):
+            config = Config(**draw_options(rng, architecture) | {name: end})
+            # Larger cores repeat the same hardware, and only take longer to build.
+            most = max(100, 3 * config.lanes, end * (name == "taps"))
+            if config.lanes * (config.taps or 3) <= most and config.lanes * derive(config).taps <= most:
+                return derive(config)
+    pytest.fail(f"no {architecture} core can be built with {name} = {end}")
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_a_random_core_equals_its_model(seed):
+def test_a_random_core_equals_its_model(seed, tmp_path):
     design = draw_design(seed)
     print(design.config)
     mismatch = compare_compiled(design, core_verilog(design), regression(design, seed), seed)
     assert mismatch is None, f"{design.config}: {mismatch}"
+    if "TIADC_RANDOM_CORES" in os.environ:
+        assert_blocks_pass(design, seed, tmp_path)
+
+
+def assert_blocks_pass(design, seed, folder):
+    outcomes = run_blocks("icarus", design, seed=seed, folder=folder)
+    assert {outcome.failure for outcome in outcomes} == {None}, design.config
+
+
+def test_a_detector_that_always_finds_the_signal_weak_leaves_no_unknown_values(tmp_path):
+    config = Config(architecture="derivative", bits=12, detector_bits=4, lanes=16, taps=3)
+    assert_blocks_pass(derive(config), 1, tmp_path)

@@ -5,76 +5,74 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from tiadc_model.derivative.loop.estimator import Estimator as EstimatorModel
-from tiadc_model.derivative.loop.estimator import estimate
+from tiadc_model.derivative.loop import estimator
+from tiadc_model.derivative.loop.detector import Statistics
 from tiadc_model.design.derivative.loop import LoopDesign
-from tiadc_model.design.derivative.loop.detector import COUPLED
-from tiadc_model.design.derivative.loop.rules import BLOCK, FEWEST_BLOCKS, OCTAVE, QUICK_LOOK
-from tiadc_model.design.derivative.ranges import GAIN, KINDS, centred
+from tiadc_model.design.derivative.loop.detector import COUPLED, PARAMETERS, POWER
+from tiadc_model.design.derivative.loop.logarithm import OCTAVE
+from tiadc_model.design.derivative.loop.states import BLOCK, FEWEST_BLOCKS, QUICK
 from tiadc_model.design.flags import Flag
 from tiadc_rtl.blocks.pipeline import words_in
 from tiadc_rtl.derivative.loop.estimator import Estimator
-from tiadc_rtl.derivative.loop.verdicts import VERDICT
+from tiadc_rtl.derivative.loop.updates import UPDATE
 
-from .derivative_evidence import single_file
-from .script import Rng, Script, Words
+from .derivative_streams import send
+from .script import Rng, Script
 
 
 def _scenes(design: LoopDesign, rng: Rng) -> Iterator[tuple[int, float, Sequence[float], float]]:
-    """Frames, the share of them that are faint, each kind's error as a share of its range, and the noise."""
-    look = QUICK_LOOK + design.rules.flush
-    # Within the range, past it and far past it; then silence, whole and broken.
-    yield from ((look, 0, [size] * KINDS, size / 50) for size in (0.3, 1.2, 1.2, 4))
-    yield from ((look, faint, [0.3] * KINDS, 0.01) for faint in (1, 0.7, 0.7))
+    """Frames, the share of them that are faint, each error as a share of its range, and the noise."""
+    quick = QUICK + design.blanking
+    # Silence, whole and broken; then errors within the range, past it and far past it.
+    yield from ((quick, faint, [0.3] * PARAMETERS, 0.01) for faint in (1, 0.7, 0.7))
+    yield from ((quick, 0, [size] * PARAMETERS, size / 50) for size in (0.3, 1.2, 1.2, 4))
 
-    # Errors that only a long look shows. Offsets alone step for a while, which the long look outlasts.
-    yield look + BLOCK, 0, [0.01, 0.01, 0.01], 0.005
+    # Errors that only a long interval shows. Offsets alone step for a while, which it outlasts.
+    yield quick + BLOCK, 0, [0.01, 0.01, 0.01], 0.005
     yield 2 * BLOCK, 0, [0.01, 0.01, 0.3], 0.005
     yield (FEWEST_BLOCKS - 1) * BLOCK, 0, [0.01, 0.01, 0.01], 0.005
 
-    # Follow-ups, alarms and close decisions, small and bold.
+    # Follow-ups, alarms and close decisions, small and large.
     for _ in range(32 // design.channels):
-        sizes = rng.choice([0, 0, 0.004, 0.02, 0.3, 3], KINDS).tolist()
-        yield int(rng.choice([look, look, look + BLOCK])), 0, sizes, rng.choice([0.001, 0.003, 0.01, 0.15])
+        sizes = rng.choice([0, 0, 0.004, 0.02, 0.3, 3], PARAMETERS).tolist()
+        yield int(rng.choice([quick, quick, quick + BLOCK])), 0, sizes, rng.choice([0.001, 0.003, 0.01, 0.15])
 
 
-def _readings(design: LoopDesign, rng: Rng) -> Iterator[Words]:
-    rules, detector = design.rules, design.detector
-    peak, signs = (1 << detector.reading_bits - 1) - 1, rng.choice([-1, 1], (KINDS, detector.channels - 1))
-    ends = [
-        [held.highest / 2 ** (log / OCTAVE)] for held, log in zip(rules.ranges, rules.step_logs, strict=True)
-    ]
+def _readings(design: LoopDesign, rng: Rng) -> Iterator[Statistics]:
+    thresholds, detector = design.thresholds, design.detector
+    peak, signs = (1 << (detector.reading_bits - 1)) - 1, rng.choice([-1, 1], (PARAMETERS, design.channels))
+    ends = [held.highest for held in design.ranges] / 2 ** (np.array(thresholds.step_scales) / OCTAVE)
     for frames, faint, sizes, noise in _scenes(design, rng):
         if frames < BLOCK:
             signs *= rng.choice([-1, 1], signs.shape)
         for _ in range(frames):
-            power = detector.low_power // 2 if rng.random() < faint else detector.product.peak >> 2
-            tilt = power * 2 ** (detector.tilt_fraction_bits - detector.power_fraction_bits)
-            divisors = np.array([[-tilt if rules.tilt_is_negative else tilt], [power], [1]])
-            errors = signs * np.reshape(sizes, (KINDS, 1)) + noise * rng.normal(size=signs.shape)
-            yield np.clip(np.c_[divisors, divisors * ends * errors], -peak, peak).astype(np.int64)
+            power = detector.low_power // 2 if rng.random() < faint else max(peak >> 9, detector.low_power)
+            slope = power * 2 ** (detector.slope_fraction_bits - detector.power_fraction_bits)
+            normalisers = np.array([-slope if thresholds.slope_is_negative else slope, power, 1])
+            shares = signs * np.reshape(sizes, (PARAMETERS, 1)) + noise * rng.normal(size=signs.shape)
+            readings = normalisers, (normalisers * ends)[:, None] * shares
+            yield Statistics(*(np.clip(words, -peak, peak).astype(np.int64) for words in readings))
 
 
 def estimator_script(design: LoopDesign, rng: Rng) -> Script:
-    block, model, channels = Estimator(design), EstimatorModel.of(design), design.channels
-    script, estimates = Script(block, rng), np.zeros((KINDS, channels), np.int64)
+    block, model, channels = Estimator(design), estimator.Estimator.of(design), design.channels
+    script, estimates = Script(block, rng), np.zeros((PARAMETERS, channels), np.int64)
+    # The first frame follows one clock of reset at once, and is faint, so it meets whatever has no reset.
     script.reset()
     for frame, readings in enumerate(_readings(design, rng)):
         coupled, interrupted = int(rng.integers(2)), frame == 1
-        low = readings[GAIN, 0] < design.detector.low_power
-        script.drive_all([block.i.low, block.i.coupled, block.interrupted], [low, coupled, interrupted])
-        script.pulse(block.i.start)
-        for turn, word in enumerate(single_file(readings)):
-            script.drive(block.i.word, word, after=turn)
+        weak = readings.normalisers[POWER] < design.detector.low_power
+        script.drive_all([block.weak, block.coupled, block.interrupted], [weak, coupled, interrupted])
+        send(script, block.i, value=readings)
 
-        moves, flags = estimate(model, readings, coupled * 2 * COUPLED, estimates, interrupted)
-        fields = {name: bool(flags & Flag[name.upper()]) for name in VERDICT.members if name != "moves"}
-        verdict = VERDICT.const({"moves": moves, **fields}).as_bits()
-        script.expect([block.decided, block.verdict], [1, verdict], block.latency)
-        for kind in (kind for kind in range(KINDS) if moves >> kind & 1):
-            estimates[kind] = centred(model.judge.landings[kind].tolist())
-            own = slice(kind * channels, (kind + 1) * channels)
-            script.expect(words_in(block.landings)[own], estimates[kind], block.latency)
-            script.drive_all(words_in(block.estimates)[own], estimates[kind], after=block.latency)
+        moves, flags = estimator.estimate(model, readings, coupled * 2 * COUPLED, estimates, interrupted)
+        fields = {name: bool(flags & Flag[name.upper()]) for name in UPDATE.members if name != "moves"}
+        update = UPDATE.const({"moves": moves, **fields}).as_bits()
+        script.expect([block.decided, block.update], [1, update], block.latency)
+        for parameter in (parameter for parameter in range(PARAMETERS) if (moves >> parameter) & 1):
+            estimates[parameter] = model.next_estimates.words[parameter]
+            own = slice(parameter * channels, (parameter + 1) * channels)
+            script.expect(words_in(block.next_estimates)[own], estimates[parameter], block.latency)
+            script.drive_all(words_in(block.estimates)[own], estimates[parameter], after=block.latency)
         script.now += block.latency + 1
     return script

@@ -5,18 +5,18 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tiadc_model.derivative.loop import detector, gaps, notch, window
+from tiadc_model.derivative.loop import cic, detector, differential_skew, notch
 from tiadc_model.design.derivative.loop import LoopDesign
-from tiadc_model.design.derivative.loop.detector import CORRELATION_BITS
-from tiadc_model.design.derivative.ranges import GAIN, KINDS
+from tiadc_model.design.derivative.loop.detector import CORRELATION_BITS, COUPLED, PARAMETERS, POWER
 from tiadc_model.design.formats import Bounded
+from tiadc_rtl.derivative.loop.cic import Combs, Integrators
 from tiadc_rtl.derivative.loop.detector import Detector
-from tiadc_rtl.derivative.loop.gaps import Correlation, Gaps
+from tiadc_rtl.derivative.loop.differential_skew import Correlation, DifferentialSkew
 from tiadc_rtl.derivative.loop.notch import Notch
-from tiadc_rtl.derivative.loop.window import Combs, Integrators
 
 from .derivative_estimator import estimator_script
-from .derivative_evidence import any_size, judge_script, looks_script, single_file
+from .derivative_significance import intervals_script, next_estimates_script, significance_script
+from .derivative_streams import any_size, receive, send
 from .script import FRAME, Rng, Script, Words, any_words, hard_words, stage_script
 from .shared import filled, span
 
@@ -35,9 +35,9 @@ def _notch(design: LoopDesign, rng: Rng) -> Script:
     )
 
 
-def _last_sums(design: LoopDesign, state: window.Window) -> Words:
-    numbers, half = design.detector, 1 << design.detector.reading_bits - 1
-    sums: Words = state.integrators[0, 1:, numbers.order - 1] >> numbers.window_shift
+def _last_sums(design: LoopDesign, state: cic.Cic) -> Words:
+    numbers, half = design.detector, 1 << (design.detector.reading_bits - 1)
+    sums: Words = state.integrators[0, 1:, numbers.order - 1] >> numbers.cic_shift
     return (sums + half) % (2 * half) - half
 
 
@@ -52,13 +52,13 @@ def _integrators(design: LoopDesign, word: Bounded, rng: Rng) -> Script:
     steered = np.diff(hovering, order, axis=0, prepend=np.zeros((order, channels), np.int64))
     for words in (steered, hard_words(rng, 3 * FRAME, *span(word))):
         script.reset()
-        state, means = window.Window.of(design.detector), np.zeros(channels, np.int64)
+        state, means = cic.Cic.of(design.detector), np.zeros(channels, np.int64)
         for row in np.ascontiguousarray(words).reshape(-1, max(lanes, channels)):
             for beat in row.reshape(-1, lanes):
                 script.gap()
                 script.drive_all([block.i.valid, *block.i.samples], [1, *beat])
                 script.now += 1
-            window.window_means(state, 0, row, means)
+            cic.decimate(state, 0, row, means)
             script.expect(block.sums, _last_sums(design, state), block.latency - 1)
         script.drive(block.i.valid, 0)
         script.now += block.latency
@@ -67,19 +67,18 @@ def _integrators(design: LoopDesign, word: Bounded, rng: Rng) -> Script:
 
 def _combs(design: LoopDesign, rng: Rng) -> Script:
     numbers, channels = design.detector, design.channels
-    block, sources = Combs(numbers, KINDS * (channels - 1)), [rng, *rng.spawn(KINDS - 1)]
-    script, means = Script(block, rng), np.zeros((KINDS, channels), np.int64)
+    block, sources = Combs(numbers), [rng, *rng.spawn(PARAMETERS - 1)]
+    script, means = Script(block, rng), np.zeros((PARAMETERS, channels), np.int64)
     for frames in (1, 3 * numbers.order):
         script.reset()
-        states = [window.Window.of(numbers) for _ in range(KINDS)]
+        states = [cic.Cic.of(numbers) for _ in range(PARAMETERS)]
         for _ in range(frames):
             for state, source, own in zip(states, sources, means, strict=True):
-                window.window_means(state, 0, hard_words(source, numbers.frame, *span(numbers.product)), own)
+                cic.decimate(state, 0, hard_words(source, numbers.frame, *span(numbers.product)), own)
             script.drive_all(block.sums, np.concatenate([_last_sums(design, state) for state in states]))
             script.pulse(block.start)
-            for turn, mean in enumerate(means[:, 1:].flat):
-                script.expect([block.mean], [mean], block.latency + turn)
-            script.now += block.latency + KINDS * channels
+            receive(script, block.o, block.latency, value=(None, means))
+            script.now += block.latency + PARAMETERS * channels
     return script
 
 
@@ -90,36 +89,35 @@ def _correlation(design: LoopDesign, rng: Rng) -> Script:
     for _ in range(40):
         power = int(rng.choice([0, 1, peak, *rng.integers(peak, size=5) >> rng.integers(peak.bit_length())]))
         neighbours = int(rng.choice([power, -power, -peak, peak, *rng.uniform(-1.1, 1.1, 8) * power]))
-        script.drive_all([block.neighbours, block.power], [neighbours, power])
+        script.drive_all([block.autocorrelation, block.power], [neighbours, power])
         script.pulse(block.start)
         script.expect([block.correlation], [previous], 1)
-        previous = gaps.correlation_of(neighbours, power)
+        previous = differential_skew.correlation_of(neighbours, power)
         script.now += CORRELATION_BITS + 1
     return script
 
 
-def _gaps(design: LoopDesign, rng: Rng) -> Script:
-    block, channels = Gaps(design.detector), design.channels
-    script, word = Script(block, rng), Bounded(1 << design.detector.reading_bits - 4)
+def _differential_skew(design: LoopDesign, rng: Rng) -> Script:
+    block, channels = DifferentialSkew(design.detector), design.channels
+    script, word = Script(block, rng), Bounded(1 << (design.detector.reading_bits - 4))
     script.reset()
     for _ in range(12):
-        means = any_words(rng, word, KINDS * channels).reshape(KINDS, -1) >> rng.integers(word.bits - 4)
+        means = any_words(rng, word, PARAMETERS * channels).reshape(PARAMETERS, -1) >> rng.integers(
+            word.bits - 4
+        )
         means[:, 0], correlation = 0, int(any_words(rng, Bounded((1 << CORRELATION_BITS) - 1), 1)[0])
         script.drive(block.correlation, correlation)
-        script.pulse(block.start)
-        for turn, mean in enumerate(means[:, 1:].flat):
-            script.drive(block.i, mean, after=turn)
-        gaps.make_gaps(means[0], means[1], correlation)
-        for turn, reading in enumerate(means[:, 1:].flat):
-            script.expect([block.o], [reading], block.latency + turn)
-        script.now += block.latency + KINDS * channels
+        send(script, block.i, value=(None, means))
+        differential_skew.differential_skew(means[0], means[1], correlation)
+        receive(script, block.o, block.latency, value=(None, means))
+        script.now += block.latency + PARAMETERS * channels
     return script
 
 
 def _detector(design: LoopDesign, rng: Rng) -> Script:
     numbers, lanes = design.detector, design.lanes
     block, state = Detector(numbers, lanes), detector.Detector.of(numbers, np.int64)
-    script, latency = Script(block, rng), numbers.latency(lanes) - 1
+    script, latency = Script(block, rng), block.latency - 1
     script.reset()
     for quieter in (0, 2, numbers.corrected.bits - numbers.corrected.fraction_bits - 3):
         corrected, slope = (
@@ -131,9 +129,12 @@ def _detector(design: LoopDesign, rng: Rng) -> Script:
             script.drive_all([block.i.valid, *block.i.samples, *block.slope], [1, *beat])
             script.now += 1
         detector.detect(state, corrected.astype(state.work.dtype), slope.astype(state.work.dtype))
-        script.expect([block.o.start, block.o.low], [1, state.readings[GAIN, 0] < numbers.low_power], latency)
-        for turn, reading in enumerate(single_file(state.readings)):
-            script.expect([block.o.word], [reading], latency + turn)
+        conditions = (
+            state.readings.normalisers[POWER] < numbers.low_power,
+            abs(state.correlation[0]) > COUPLED,
+        )
+        script.expect([block.weak, block.coupled], conditions, latency)
+        receive(script, block.o, latency, value=state.readings)
     script.drive(block.i.valid, 0)
     return script
 
@@ -141,8 +142,9 @@ def _detector(design: LoopDesign, rng: Rng) -> Script:
 def loop_scripts(design: LoopDesign, rng: Rng) -> dict[str, Script]:
     found = {
         "notch": _notch(design, rng),
-        "looks": looks_script(design, rng),
-        "judge": judge_script(design, rng),
+        "intervals": intervals_script(design, rng),
+        "significance": significance_script(design, rng),
+        "next_estimates": next_estimates_script(design, rng),
         "product_integrators": _integrators(design, design.detector.product, rng),
         "offset_integrators": _integrators(design, design.detector.corrected, rng),
         "combs": _combs(design, rng),
@@ -150,5 +152,8 @@ def loop_scripts(design: LoopDesign, rng: Rng) -> dict[str, Script]:
         "estimator": estimator_script(design, rng),
     }
     if design.channels > 2:
-        found |= {"correlation": _correlation(design, rng), "gaps": _gaps(design, rng)}
+        found |= {
+            "correlation": _correlation(design, rng),
+            "differential_skew": _differential_skew(design, rng),
+        }
     return found

@@ -122,10 +122,10 @@ def cost(design: DerivativeDesign) -> int:
     notched = detector.notched.bits
     total += lanes * (
         2 * costs.multiplier(notched, notched)
-        + costs.multiplier(notched - detector.tilt_operand_shift, detector.slope.bits)
+        + costs.multiplier(notched - detector.coarse_shift, detector.slope.bits)
     )
     total += 6 * channels * detector.corrected.bits
-    window = detector.reading_bits + detector.window_shift
+    window = detector.reading_bits + detector.cic_shift
     total += KINDS * (channels - 1) * (detector.order * 3 * window + 8 * detector.reading_bits)
     total += 2 * sum(entry.format.bits for entry in design.estimates)
     return total + costs.shell(design)

@@ -1,4 +1,4 @@
-"""Measures a frame: its power and tilt, and each channel's skew, gain and offset against channel 0's."""
+"""Measures a corrected frame."""
 
 from typing import Any, NamedTuple
 
@@ -8,17 +8,30 @@ from ...blocks.delay_line import make_room, new_frame, new_line
 from ...blocks.kernel import Samples, kernel
 from ...blocks.rounding import round_words, saturate_words, shift_right
 from ...design.derivative.loop import detector as numbers
-from ...design.derivative.ranges import GAIN, KINDS, OFFSET, SKEW
-from .gaps import correlation_of, make_gaps
+from ...design.derivative.loop.detector import AUTOCORRELATION_SLOPE, FRAMES, PARAMETERS, POWER
+from ...design.derivative.ranges import GAIN, OFFSET, SKEW
+from .cic import Cic, decimate
+from .differential_skew import correlation_of, differential_skew
 from .notch import notch, notch_line
-from .window import Window, window_means
+
+
+class Statistics(NamedTuple):
+    """A frame's readings, or their sums. An error over its normaliser is the mismatch that remains."""
+
+    normalisers: Samples
+    """At AUTOCORRELATION_SLOPE, POWER and FRAMES."""
+    errors: Samples
+    """By parameter and channel. Channel 0 is the reference, so its own are zero."""
+
+    @classmethod
+    def of(cls, channels: int) -> "Statistics":
+        return cls(np.zeros(PARAMETERS, np.int64), np.zeros((PARAMETERS, channels), np.int64))
 
 
 class Detector(NamedTuple):
-    readings: Samples
-    """By kind and channel. Channel 0's place holds that kind's divisor: the tilt, the power, or 1."""
+    readings: Statistics
     correlation: Samples
-    """Between neighbours: of the frame before the last, which the last one's gaps used, and of the last."""
+    """Of neighbouring samples: in the frame before, which is the one that the RTL has ready, and in this."""
     notch_line: Samples
     notched: Samples
     """A line with one sample of history."""
@@ -26,20 +39,20 @@ class Detector(NamedTuple):
     squares: Samples
     neighbours: Samples
     work: Samples
-    window: Window
+    cic: Cic
     notched_shift: int
     notched_bits: int
     product_shift: int
     power_shift: int
-    tilt_operand_shift: int
-    tilt_shift: int
+    coarse_shift: int
+    slope_shift: int
 
     @classmethod
     def of(cls, design: numbers.Detector, dtype: Any) -> "Detector":
         channels, frame = design.channels, design.frame
         squares, neighbours, work = (new_frame(frame, dtype) for _ in range(3))
         return cls(
-            readings=np.zeros((KINDS, channels), np.int64),
+            readings=Statistics.of(channels),
             correlation=np.zeros(2, np.int64),
             notch_line=notch_line(channels, frame, dtype),
             notched=new_line(1, frame, dtype),
@@ -47,13 +60,13 @@ class Detector(NamedTuple):
             squares=squares,
             neighbours=neighbours,
             work=work,
-            window=Window.of(design),
+            cic=Cic.of(design),
             notched_shift=design.corrected.fraction_bits - design.notched.fraction_bits,
             notched_bits=design.notched.bits,
             product_shift=design.product_shift,
             power_shift=design.power_shift,
-            tilt_operand_shift=design.tilt_operand_shift,
-            tilt_shift=design.tilt_shift,
+            coarse_shift=design.coarse_shift,
+            slope_shift=design.slope_shift,
         )
 
 
@@ -68,8 +81,8 @@ def _multiply(earlier: Samples, later: Samples, shift: int, out: Samples) -> int
 
 
 @kernel
-def _tilt(earlier: Samples, shift: int, slopes: Samples) -> int:
-    """How fast the products of neighbours change with the distance between them."""
+def _autocorrelation_slope(earlier: Samples, shift: int, slopes: Samples) -> int:
+    """How fast the products of neighbours change with the time between them."""
     total = 0
     for i in range(len(slopes)):
         total += slopes.dtype.type(shift_right(earlier[i], shift) * slopes[i])  # type: ignore[assignment]
@@ -78,26 +91,24 @@ def _tilt(earlier: Samples, shift: int, slopes: Samples) -> int:
 
 @kernel
 def detect(detector: Detector, corrected: Samples, slope: Samples) -> None:
-    readings, work, earlier = detector.readings, detector.work, detector.notched
-    channels = readings.shape[1]
+    (normalisers, errors), work, earlier = detector.readings, detector.work, detector.notched
+    channels, shift = errors.shape[1], detector.product_shift
     notch(detector.notch_line, channels, corrected, work)
     notched = earlier[make_room(earlier, len(corrected)) :]
     round_words(work, detector.notched_shift, notched)
     saturate_words(notched, detector.notched_bits)
     notch(detector.slope_line, channels, slope, work)
 
-    power = _multiply(notched, notched, detector.product_shift, detector.squares) >> detector.power_shift
-    together = (
-        _multiply(earlier, notched, detector.product_shift, detector.neighbours) >> detector.power_shift
-    )
-    window_means(detector.window, SKEW, detector.neighbours, readings[SKEW])
-    window_means(detector.window, GAIN, detector.squares, readings[GAIN])
-    window_means(detector.window, OFFSET, corrected, readings[OFFSET])
+    slopes = _autocorrelation_slope(earlier, detector.coarse_shift, work)
+    normalisers[AUTOCORRELATION_SLOPE] = slopes >> detector.slope_shift
+    normalisers[POWER] = _multiply(notched, notched, shift, detector.squares) >> detector.power_shift
+    normalisers[FRAMES] = 1
+    autocorrelation = _multiply(earlier, notched, shift, detector.neighbours) >> detector.power_shift
+    decimate(detector.cic, SKEW, detector.neighbours, errors[SKEW])
+    decimate(detector.cic, GAIN, detector.squares, errors[GAIN])
+    decimate(detector.cic, OFFSET, corrected, errors[OFFSET])
+    # With two channels, every product of neighbours holds both gains, which cancel in the difference.
     if channels > 2:
-        # With two channels, every product of neighbours holds both gains.
         correlation = detector.correlation
-        correlation[0], correlation[1] = correlation[1], correlation_of(together, power)
-        readings[SKEW, 0] = readings[GAIN, 0] = 0
-        make_gaps(readings[SKEW], readings[GAIN], correlation[0])
-    readings[SKEW, 0] = _tilt(earlier, detector.tilt_operand_shift, work) >> detector.tilt_shift
-    readings[GAIN, 0], readings[OFFSET, 0] = power, 1
+        correlation[0], correlation[1] = correlation[1], correlation_of(autocorrelation, normalisers[POWER])
+        differential_skew(errors[SKEW], errors[GAIN], correlation[0])

@@ -5,7 +5,9 @@ import math
 import numpy as np
 
 from ...blocks.kernel import Samples, kernel
-from ...design.derivative.loop.rules import LOG_BITS, OCTAVE
+from ...design.derivative.loop.logarithm import LOG_BITS, LOGS, OCTAVE, POWERS
+
+_LOGS, _POWERS = np.array(LOGS), np.array(POWERS)
 
 
 @kernel
@@ -17,16 +19,16 @@ def _split(word: int, bits: int) -> tuple[int, int]:
 
 
 @kernel
-def log_of(word: int, logs: Samples) -> int:
+def log_of(word: int) -> int:
     octave, mantissa = _split(word, LOG_BITS)
-    return int(octave * OCTAVE + logs[mantissa])
+    return int(octave * OCTAVE + _LOGS[mantissa])
 
 
 @kernel
-def power_of(log: int, powers: Samples, bits: int) -> int:
+def power_of(log: int, bits: int) -> int:
     """Rounded down, and kept below 2 to the `bits`."""
     octave = min(log >> LOG_BITS, bits - 1)
-    return 0 if octave < 0 else int(powers[log & OCTAVE - 1] << octave >> LOG_BITS)
+    return 0 if octave < 0 else int(_POWERS[log % OCTAVE] << octave >> LOG_BITS)
 
 
 @kernel
@@ -38,6 +40,6 @@ def half_octaves_of_square(word: int) -> int:
 @kernel
 def add_square(log: int, half_octaves: int, fraction_bits: int, increments: Samples) -> int:
     """The logarithm of a sum of squares, after one more."""
-    lead = (log >> fraction_bits - 1) - half_octaves
-    larger, apart = (log, lead) if lead >= 0 else (half_octaves << fraction_bits - 1, ~lead)
+    lead = (log >> (fraction_bits - 1)) - half_octaves
+    larger, apart = (log, lead) if lead >= 0 else (half_octaves << (fraction_bits - 1), ~lead)
     return int(larger + increments[min(apart, len(increments) - 1)])

@@ -1,11 +1,12 @@
-"""Measures a frame: its power and tilt, and each channel's skew, gain and offset against channel 0's."""
+"""Measures a corrected frame."""
 
-from amaranth import Module, Value, signed
+from amaranth import Cat, Module, Value, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from tiadc_model.design.derivative.loop import detector as numbers
-from tiadc_model.design.derivative.loop.detector import COUPLED
+from tiadc_model.design.derivative.loop.detector import COUPLED, PARAMETERS
+from tiadc_model.design.derivative.loop.timing import PRODUCTS_LATENCY, detector_latency, integrators_latency
 from tiadc_model.design.formats import Bounded
 
 from ...blocks.adder_tree import Term
@@ -15,73 +16,73 @@ from ...blocks.frame_sum import frame_sum
 from ...blocks.multiplier import multiply
 from ...blocks.pipeline import assignments, beat, delayed, delayed_strobe, feed, register
 from ...blocks.rounding import Rounder, saturate_word
-from .gaps import Correlation, Gaps
+from .cic import Combs, Integrators, readings
+from .differential_skew import Correlation, DifferentialSkew
 from .notch import Notch
-from .single_file import Schedule
-from .window import Combs, Integrators
-
-
-def readings(design: numbers.Detector) -> wiring.Signature:
-    """A frame's readings in single file from `start`: the tilt, the power, 1, then each kind by channel.
-
-    `low` and `coupled` count with `start`.
-    """
-    return wiring.Signature(
-        {"start": Out(1), "word": Out(signed(design.reading_bits)), "low": Out(1), "coupled": Out(1)}
-    )
+from .stream import Past, held, select
 
 
 class Detector(wiring.Component):
-    """`slope` enters beside `i`. Readings start `design.latency(lanes)` clocks after a frame's last beat."""
+    """Measures each frame on `i`, with its `slope`. The readings begin `latency` clocks after its last beat.
+
+    `weak` and `coupled` count with the first reading.
+    """
 
     def __init__(self, design: numbers.Detector, lanes: int) -> None:
-        self._design, self._lanes = design, lanes
+        self._design, self._lanes, self.latency = design, lanes, detector_latency(design, lanes)
+        self.formats = {"i": design.corrected, "slope": design.slope}
         super().__init__(
             {
                 "i": In(beat(design.corrected.bits, lanes)),
                 "slope": In(signed(design.slope.bits)).array(lanes),
                 "o": Out(readings(design)),
+                "weak": Out(1),
+                "coupled": Out(1),
             }
         )
 
     def elaborate(self, platform: object) -> Module:
         m, design, lanes = Module(), self._design, self._lanes
-        squares, neighbours, tilts = self._products(m)
-        beats, multiplied = design.frame // lanes, design.products_latency
-        schedule = Schedule(m, every_nth_beat(m, self.i.valid, beats, beats))
-        valid, last = delayed_strobe(m, self.i.valid, multiplied, "multiplied"), schedule.at(multiplied)
+        squares, neighbours, slopes = self._products(m)
+        beats, integrated = design.frame // lanes, integrators_latency(design, lanes)
+        last = Past(m, every_nth_beat(m, self.i.valid, beats, beats), "last")
+        valid = delayed_strobe(m, self.i.valid, PRODUCTS_LATENCY, "multiplied")
 
         def total(words: list[Value], word: Bounded, shift: int, name: str) -> Value:
             terms, bits = [Term(each, word.peak) for each in words], Bounded(word.peak * design.frame).bits
-            return frame_sum(m, terms, valid, last, bits, name).shift_right(shift)
+            return frame_sum(m, terms, valid, last[PRODUCTS_LATENCY], bits, name).shift_right(shift)
 
         power = total(squares, design.product, design.power_shift, "power")
-        tilt = total(tilts, design.tilt_product, design.tilt_shift, "tilt")
+        slope = total(slopes, design.slope_product, design.slope_shift, "autocorrelation_slope")
 
-        integrated = multiplied + design.integrators_latency(lanes)
         sums = self._integrated(m, "skew", design.product, valid, neighbours)
         sums += self._integrated(m, "gain", design.product, valid, squares)
         # The offsets need no products. Their sums wait, which is cheaper than delaying every sample.
         offsets = self._integrated(m, "offset", design.corrected, self.i.valid, self.i.samples)
-        sums += [schedule.held(integrated - multiplied, each, "offset_sum") for each in offsets]
-        m.submodules.combs = combs = Combs(design, len(sums))
-        m.d.comb += [combs.start.eq(schedule.at(integrated)), *assignments(combs.sums, sums)]
+        sums += [held(m, last[integrated], each, "offset_sum") for each in offsets]
+        m.submodules.combs = combs = Combs(design)
+        m.d.comb += [combs.start.eq(last[PRODUCTS_LATENCY + integrated]), *assignments(combs.sums, sums)]
 
-        word = combs.mean
+        errors = combs.o
+        # With two channels, every product of neighbours holds both gains, which cancel in the difference.
         if design.channels > 2:
-            # With two channels, every product of neighbours holds both gains.
-            together = total(neighbours, design.product, design.power_shift, "together")
-            word = self._gaps(m, word, together, power, combs.start, schedule.at(integrated + combs.latency))
-        start = design.latency(lanes)
+            autocorrelation = total(neighbours, design.product, design.power_shift, "autocorrelation")
+            errors = self._differential_skew(m, combs, autocorrelation, power)
+        normaliser = Cat(last[self.latency - 1 + at] for at in range(PARAMETERS))
+        m.d.sync += [
+            self.o.valid.eq(normaliser.any() | errors.valid),
+            self.o.parameter.eq(errors.parameter),
+            self.o.channel.eq(errors.channel),
+        ]
         m.d.comb += [
-            self.o.start.eq(schedule.at(start)),
-            self.o.word.eq(register(m, schedule.in_turn(start - 1, 1, [tilt, power, 1, word]), "reading")),
-            self.o.low.eq(register(m, power < design.low_power, "low")),
+            self.o.normaliser.eq(Cat(last[self.latency + at] for at in range(PARAMETERS))),
+            self.o.value.eq(register(m, select(normaliser, [slope, power, 1, errors.value]), "reading")),
+            self.weak.eq(register(m, power < design.low_power, "below_floor")),
         ]
         return m
 
     def _products(self, m: Module) -> tuple[list[Value], list[Value], list[Value]]:
-        """Squares, products of neighbours, and tilts. Truncating them biases every channel alike."""
+        """The terms of the power, the autocorrelation and its slope. Truncation biases all channels alike."""
         design, lanes, word = self._design, self._lanes, self._design.notched
         notch = Notch(design.corrected, design.channels, lanes)
         rounder = Rounder(notch.output, notch.output.rounded(word.fraction_bits), lanes)
@@ -93,14 +94,14 @@ class Detector(wiring.Component):
         m.d.comb += slope_notch.i.valid.eq(delayed_strobe(m, self.i.valid, 2, "slope_valid"))
         m.d.comb += assignments(slope_notch.i.samples, [delayed(m, each, 2, "slope") for each in self.slope])
 
-        squares, neighbours, tilts = [], [], []
+        squares, neighbours, slopes = [], [], []
         for lane, (sample, slope) in enumerate(zip(notched, slope_notch.o.samples, strict=True)):
             earlier, shift = history.before(lane, 1), design.product_shift
             squares.append(multiply(m, sample, sample, f"square_{lane}").shift_right(shift))
             neighbours.append(multiply(m, earlier, sample, f"neighbours_{lane}").shift_right(shift))
-            coarse = earlier.shift_right(design.tilt_operand_shift)
-            tilts.append(multiply(m, coarse, slope, f"tilt_{lane}", design.tilt_product.bits))
-        return squares, neighbours, tilts
+            coarse = earlier.shift_right(design.coarse_shift)
+            slopes.append(multiply(m, coarse, slope, f"slope_{lane}", design.slope_product.bits))
+        return squares, neighbours, slopes
 
     def _integrated(
         self, m: Module, name: str, word: Bounded, valid: Value, samples: list[Value]
@@ -109,19 +110,18 @@ class Detector(wiring.Component):
         m.d.comb += [integrators.i.valid.eq(valid), *assignments(integrators.i.samples, samples)]
         return list(integrators.sums)
 
-    def _gaps(
-        self, m: Module, mean: Value, together: Value, power: Value, summed: Value, first: Value
-    ) -> Value:
+    def _differential_skew(
+        self, m: Module, combs: Combs, autocorrelation: Value, power: Value
+    ) -> wiring.PureInterface:
         m.submodules.correlation = divider = Correlation(self._design)
-        m.submodules.gaps = gaps = Gaps(self._design)
+        m.submodules.differential_skew = block = DifferentialSkew(self._design)
+        wiring.connect(m, combs.o, block.i)
         ratio = divider.correlation
         m.d.comb += [
-            divider.start.eq(summed),
-            divider.neighbours.eq(together),
+            divider.start.eq(combs.start),
+            divider.autocorrelation.eq(autocorrelation),
             divider.power.eq(power),
-            gaps.start.eq(first),
-            gaps.i.eq(mean),
-            gaps.correlation.eq(ratio),
-            self.o.coupled.eq(register(m, (ratio > COUPLED) | (ratio < -COUPLED), "coupled")),
+            block.correlation.eq(ratio),
+            self.coupled.eq(register(m, (ratio > COUPLED) | (ratio < -COUPLED), "correlated")),
         ]
-        return gaps.o
+        return block.o

@@ -5,141 +5,152 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from tiadc_model.design.derivative.loop import LoopDesign
-from tiadc_model.design.derivative.loop.design import estimator_latency
-from tiadc_model.design.derivative.loop.rules import BLOCK, FEWEST_BLOCKS, MOST_BLOCKS, QUICK_LOOK
-from tiadc_model.design.derivative.ranges import GAIN, KINDS, OFFSET, SKEW
+from tiadc_model.design.derivative.loop.detector import PARAMETERS
+from tiadc_model.design.derivative.loop.states import (
+    BLOCK,
+    FEWEST_BLOCKS,
+    MOST_BLOCKS,
+    STEP,
+    TRANSITIONS,
+    State,
+)
+from tiadc_model.design.derivative.loop.timing import DECISION_LATENCY, estimator_latency
+from tiadc_model.design.derivative.ranges import GAIN, OFFSET, SKEW
 
-from ...blocks.pipeline import assignments, register, words_in
-from .detector import readings
-from .judge import Judge, estimate_words
-from .looks import Looks
-from .single_file import Schedule
-from .verdicts import VERDICT
+from ...blocks.pipeline import delayed_strobe, register
+from .cic import readings
+from .intervals import Intervals
+from .next_estimates import NextEstimates, estimate_words
+from .significance import Significance
+from .stream import Past, held, select
+from .updates import UPDATE
+
+CONDITIONS = "weak", "coupled", "interrupted"
 
 
 class Estimator(wiring.Component):
-    """Gives a `verdict` with `decided`, `latency` clocks after each file of readings starts.
+    """Gives an `update` with `decided`, `latency` clocks after a frame's first reading.
 
-    `interrupted` counts with the file's start. `landings` holds until the next look is judged.
+    The `CONDITIONS` count with that reading. `next_estimates` holds until the next test.
     """
 
     def __init__(self, design: LoopDesign) -> None:
-        self._design, rules = design, design.rules
-        self.latency = estimator_latency(design.channels)
+        self._design, self.latency = design, estimator_latency(design.detector)
+        assert self.latency + 1 < design.frame_beats, "a frame must be decided before the next one arrives"
         super().__init__(
             {
                 "i": In(readings(design.detector)),
-                "interrupted": In(1),
+                **{name: In(1) for name in CONDITIONS},
                 "estimates": In(estimate_words(design)),
                 "decided": Out(1),
-                "verdict": Out(VERDICT),
-                "landings": Out(estimate_words(design)),
+                "update": Out(UPDATE),
+                "next_estimates": Out(estimate_words(design)),
             }
         )
-        # These change only as a frame is decided.
-        self._wait = Signal(range(rules.flush + 1), init=rules.warm_up, name="waiting")
-        self._count, self._blocks = Signal(range(BLOCK)), Signal(range(MOST_BLOCKS))
-        self._hurry, self._suspect = Signal(init=1), Signal()
-        self._bold, self._follow_up = Signal(), Signal()
-        self._refining, self._spent, self._clamped = Signal(KINDS), Signal(KINDS), Signal(KINDS)
+        # These change only as a frame is decided, so whatever follows from them may take a clock or two.
+        self._state = Signal(State, init=State.ACQUIRE)
+        self._blanking = Signal(range(design.blanking + 1), init=design.memory)
+        self._frames, self._blocks = Signal(range(BLOCK)), Signal(range(MOST_BLOCKS))
+        self._averaging, self._moved, self._clamped = (
+            Signal(PARAMETERS),
+            Signal(PARAMETERS),
+            Signal(PARAMETERS),
+        )
 
     def elaborate(self, platform: object) -> Module:
-        m = Module()
-        schedule, gathering = Schedule(m, self.i.start), register(m, self._wait == 0, "gathering")
-        long = register(m, (self._wait == 0) & (self._count == 0) & (self._blocks >= FEWEST_BLOCKS), "long")
-        short = register(m, self._count == Mux(self._hurry, QUICK_LOOK - 1, BLOCK - 1), "short")
-        judge = self._judge(m, self._looks(m, gathering, long), long, short)
-        assert judge.latency + 4 == self.latency < self._design.frame_beats - 1
-        interrupted, low = schedule.held(0, self.interrupted, "broken"), schedule.held(0, self.i.low, "low")
+        m, first = Module(), self.i.normaliser[0]
+        weak, coupled, interrupted = (
+            held(m, first, getattr(self, name), f"was_{name}") for name in CONDITIONS
+        )
+        due, if_nothing, if_small, if_large = (
+            select([self._state == state for state in TRANSITIONS], column)
+            for column in zip(*((row.frames - 1, *row[1:]) for row in TRANSITIONS.values()), strict=True)
+        )
+        integrating = delayed_strobe(m, self._blanking == 0, 1, "integrating")
+        long = register(
+            m, (self._blanking == 0) & (self._frames == 0) & (self._blocks >= FEWEST_BLOCKS), "long_test"
+        )
+        short, whole = (
+            register(m, self._frames == due, "short_test"),
+            register(m, self._frames == BLOCK - 1, "whole"),
+        )
+        found, limits = self._test(m, integrating, long, short, whole)
 
-        refining = Mux(long, judge.evident | self._refining & ~judge.surprised, self._refining)
-        evident, bold, expected = self._evidence(m, judge, short & ~interrupted)
-        wanted = Mux(long & ~interrupted, refining & judge.large, Mux(expected, evident, 0))
-        alarm = register(m, evident.any() & ~expected, "alarm")
-        offsets_alone = register(m, evident == 1 << OFFSET, "offsets_alone")
-        coupled = schedule.held(0, self.i.coupled, "coupled")
-        moves, refused = self._allow(m, register(m, wanted, "wanted"), judge.far, coupled)
-        clamped, disturbed = moves & judge.clamped, interrupted | alarm | refused | short & moves.any()
+        # The findings are ready two clocks before the limits.
+        averaging = Mux(long, found.significant | self._averaging & ~found.noisier, self._averaging)
+        as_expected = (self._state == State.FOLLOW_UP) & ~(found.remainder & found.large_step).any()
+        passing = Mux(short & ~interrupted, Mux(as_expected, found.remainder, found.significant), 0)
+        significant = register(m, passing, "significant")
+        following = register(m, Mux((passing & found.large_step).any(), if_large, if_small), "following")
+        alarm = register(m, significant.any() & (following != STEP), "alarm")
+        wanted = Mux(
+            long & ~interrupted, averaging & found.worthwhile, Mux(following == STEP, significant, 0)
+        )
+        moves, refused = self._permit(m, register(m, wanted, "wanted"), limits.impossible, coupled)
+        clamped, done = moves & limits.clamped, Past(m, limits.done, "done")
 
-        with m.If(schedule.at(self.latency - 1)):
-            m.d.sync += self._refining.eq(refining)
+        with m.If(done[DECISION_LATENCY - 1]):
+            m.d.sync += self._averaging.eq(averaging)
             m.d.sync += self._clamped.eq(Mux(interrupted, 0, clamped | self._clamped & ~moves))
-            with m.If(gathering):
-                m.d.sync += [self._count.eq(self._count + 1), self._spent.eq(moves)]
+            with m.If(integrating):
+                m.d.sync += [self._frames.eq(self._frames + 1), self._moved.eq(moves)]
             with m.Else():
-                m.d.sync += self._wait.eq(self._wait - 1)
-            self._advance(m, offsets_alone)
-            with m.If(short | interrupted):
-                m.d.sync += self._follow_up.eq(moves[SKEW] | moves[GAIN])
-            with m.If(alarm):
-                m.d.sync += self._bold.eq(bold)
-            with m.If(disturbed):
-                self._restart(m, alarm, keeping_long=offsets_alone & ~refused)
+                m.d.sync += self._blanking.eq(self._blanking - 1)
+            with m.If(interrupted | alarm | refused | short & moves.any()):
+                state = Mux(alarm | short & (moves[SKEW] | moves[GAIN]), following, State.ACQUIRE)
+                self._restart(m, state, self._design.blanking, (significant == 1 << OFFSET) & ~refused)
+            with m.Elif(whole):
+                self._restart(m, if_nothing, 0, 1)
+            with m.Elif(short):
+                m.d.sync += self._state.eq(if_nothing)
         m.d.comb += [
-            self.decided.eq(schedule.at(self.latency)),
-            self.verdict.moves.eq(register(m, moves, "moves")),
-            self.verdict.out_of_range.eq(register(m, refused | (clamped & self._clamped).any(), "beyond")),
-            self.verdict.low_signal.eq(low),
-            self.verdict.settled.eq(~(low | self._hurry | self._suspect)),
+            self.decided.eq(done[DECISION_LATENCY]),
+            self.update.moves.eq(register(m, moves, "moves")),
+            self.update.out_of_range.eq(
+                register(m, refused | (clamped & self._clamped).any(), "out_of_range")
+            ),
+            self.update.low_signal.eq(weak),
+            self.update.settled.eq((self._state == State.TRACK) & ~weak),
         ]
         return m
 
-    def _looks(self, m: Module, gathering: Value, long: Value) -> Looks:
-        order, first = self._design.detector.order, self._count == 0
-        m.submodules.looks = looks = Looks(self._design.detector)
-        low_frames = Signal(range(order + 1))
-        with m.If(self.i.start):
-            m.d.sync += low_frames.eq(Mux(self.i.low, low_frames + (low_frames != order), 0))
+    def _test(
+        self, m: Module, integrating: Value, long: Value, short: Value, whole: Value
+    ) -> tuple[Significance, NextEstimates]:
+        design, thresholds, order = self._design, self._design.thresholds, self._design.detector.order
+        m.submodules.intervals = intervals = Intervals(design.detector)
+        m.submodules.significance = significance = Significance(design)
+        m.submodules.next_estimates = proposal = NextEstimates(design)
+        wiring.connect(m, wiring.flipped(self.i), intervals.i)
+        wiring.connect(m, intervals.o, significance.i)
+        wiring.connect(m, significance.o, proposal.i)
+        wiring.connect(m, wiring.flipped(self.estimates), proposal.estimates)
+        wiring.connect(m, proposal.words, wiring.flipped(self.next_estimates))
+        weak_frames = Signal(range(order + 1))
+        with m.If(self.i.normaliser[0]):
+            m.d.sync += weak_frames.eq(Mux(self.weak, weak_frames + (weak_frames != order), 0))
+        threshold = select([long, whole], [thresholds.long, thresholds.block, thresholds.quick])
         m.d.comb += [
-            looks.start.eq(self.i.start & gathering),
-            looks.reading.eq(self.i.word),
-            looks.silent.eq(register(m, low_frames == order, "silent")),
-            looks.new_short.eq(register(m, first, "new_short")),
-            looks.new_long.eq(register(m, first & (self._blocks == 0), "new_long")),
-            looks.spent.eq(self._spent),
-            looks.long.eq(long),
+            intervals.enabled.eq(integrating),
+            intervals.silent.eq(register(m, weak_frames == order, "silent")),
+            intervals.new_short.eq(register(m, self._frames == 0, "new_short")),
+            intervals.new_long.eq(register(m, (self._frames == 0) & (self._blocks == 0), "new_long")),
+            intervals.moved.eq(self._moved),
+            intervals.long.eq(long),
+            significance.threshold.eq(register(m, threshold, "threshold")),
+            proposal.enabled.eq(long | short),
         ]
-        return looks
+        return significance, proposal
 
-    def _judge(self, m: Module, looks: Looks, long: Value, short: Value) -> Judge:
-        m.submodules.judge = judge = Judge(self._design)
-        quick, block, longest = self._design.rules.thresholds
-        threshold = Mux(long, longest, Mux(self._hurry, quick, block))
-        wiring.connect(m, looks.o, judge.i)
-        m.d.comb += [
-            judge.start.eq(self.i.start),
-            judge.judged.eq(long | short),
-            judge.threshold.eq(register(m, threshold, "threshold")),
-            *assignments(words_in(judge.estimates), words_in(self.estimates)),
-            *assignments(words_in(self.landings), words_in(judge.landings)),
-        ]
-        return judge
+    def _permit(self, m: Module, wanted: Value, impossible: Value, coupled: Value) -> tuple[Value, Value]:
+        """The parameters that step, and whether any was refused."""
+        believed = Cat(impossible[SKEW] & ~(coupled & wanted[GAIN]), impossible[GAIN:])
+        distrusted = believed[SKEW] | believed[GAIN]
+        moves = wanted & ~impossible & ~Cat(distrusted, distrusted, 0)
+        return register(m, moves, "permitted"), register(m, (wanted & believed).any(), "refused")
 
-    def _evidence(self, m: Module, judge: Judge, judged: Value) -> tuple[Value, Value, Value]:
-        """A short look's evident kinds, whether their step is bold, and whether that was expected."""
-        remainder = self._follow_up & ~(judge.probable & judge.bold).any()
-        evident = register(m, Mux(judged, Mux(remainder, judge.probable, judge.evident), 0), "evident")
-        # Only a block needs this, and a block is no follow-up.
-        bold = register(m, Mux(judged, (judge.evident & judge.bold).any(), 0), "bold")
-        return evident, bold, self._hurry | self._suspect & (self._bold | ~bold)
-
-    def _allow(self, m: Module, wanted: Value, far: Value, coupled: Value) -> tuple[Value, Value]:
-        """The kinds that move, and whether any was refused."""
-        believed = Cat(far[SKEW] & ~(coupled & wanted[GAIN]), far[GAIN:])
-        mimicked = believed[SKEW] | believed[GAIN]
-        moves = wanted & ~far & ~Cat(mimicked, mimicked, 0)
-        return register(m, moves, "allowed"), register(m, (wanted & believed).any(), "refused")
-
-    def _advance(self, m: Module, cut_short: Value) -> None:
-        with m.If(self._count == QUICK_LOOK - 1):
-            m.d.sync += self._hurry.eq(0)
-        with m.If((self._count == BLOCK - 1) | cut_short):
-            m.d.sync += [self._suspect.eq(0), self._blocks.eq(self._blocks + 1)]
-            with m.If(self._blocks == MOST_BLOCKS - 1):
-                m.d.sync += self._refining.eq(0)
-
-    def _restart(self, m: Module, suspect: Value, keeping_long: Value) -> None:
-        m.d.sync += [self._wait.eq(self._design.rules.flush), self._count.eq(0)]
-        m.d.sync += [self._hurry.eq(1), self._suspect.eq(suspect)]
-        with m.If(~keeping_long):
-            m.d.sync += [self._blocks.eq(0), self._refining.eq(0)]
+    def _restart(self, m: Module, state: Value, blanking: int, keep_long: Value | int) -> None:
+        m.d.sync += [self._state.eq(state), self._blanking.eq(blanking), self._frames.eq(0)]
+        m.d.sync += self._blocks.eq(Mux(keep_long, self._blocks + 1, 0))
+        with m.If(~Value.cast(keep_long) | (self._blocks == MOST_BLOCKS - 1)):
+            m.d.sync += self._averaging.eq(0)

@@ -2,15 +2,13 @@
 
 from amaranth import Cat, Const, Module, Mux, Value
 
-from tiadc_model.design.derivative.loop.rules import LOG_BITS, LOGS, POWERS, spread_increments
+from tiadc_model.design.derivative.loop.logarithm import LOG_BITS, LOGS, POWERS, energy_increments
+from tiadc_model.design.derivative.loop.timing import LOG_LATENCY, POWER_LATENCY, SPLIT_LATENCY
 
 from ...blocks.pipeline import register
 from ...blocks.rom import look_up
+from .stream import Timed
 
-SPLIT_LATENCY = 3
-LOG_LATENCY = SPLIT_LATENCY + 1
-POWER_LATENCY = 2
-ADD_LATENCY = 2
 _GROUP = 8
 
 
@@ -46,22 +44,24 @@ def _split(m: Module, word: Value, bits: int, name: str) -> tuple[Value, Value]:
     return found[bits:], found[:bits]
 
 
-def log_of(m: Module, word: Value, name: str) -> Value:
-    octave, mantissa = _split(m, word, LOG_BITS, name)
-    return register(m, Cat(look_up(m, mantissa, dict(enumerate(LOGS)), LOG_BITS, name), octave), name)
+def log_of(m: Module, word: Timed, name: str) -> Timed:
+    octave, mantissa = _split(m, word.value, LOG_BITS, name)
+    fraction = look_up(m, mantissa, dict(enumerate(LOGS)), LOG_BITS, name)
+    return Timed(register(m, Cat(fraction, octave), name), word.clock + LOG_LATENCY)
 
 
-def power_of(m: Module, log: Value, bits: int, name: str) -> Value:
+def power_of(m: Module, log: Timed, bits: int, name: str) -> Timed:
     """Rounded down, and kept below 2 to the `bits`."""
-    octave, power = log[LOG_BITS:-1], look_up(m, log[:LOG_BITS], dict(enumerate(POWERS)), LOG_BITS + 1, name)
-    mantissa = register(m, Mux(log[-1], 0, power), f"{name}_mantissa")
+    fraction, octave, negative = log.value[:LOG_BITS], log.value[LOG_BITS:-1], log.value[-1]
+    power = look_up(m, fraction, dict(enumerate(POWERS)), LOG_BITS + 1, name)
+    mantissa = register(m, Mux(negative, 0, power), f"{name}_mantissa")
     shift = register(m, Mux(octave >= bits, bits - 1, octave)[: (bits - 1).bit_length()], f"{name}_octave")
-    return register(m, (mantissa << shift)[LOG_BITS : LOG_BITS + bits], name)
+    return Timed(register(m, (mantissa << shift)[LOG_BITS:][:bits], name), log.clock + POWER_LATENCY)
 
 
-def half_octaves_of_square(m: Module, word: Value, name: str) -> Value:
-    octave, mantissa = _split(m, word, 2, name)
-    return Cat(mantissa, octave)
+def half_octaves_of_square(m: Module, word: Timed, name: str) -> Timed:
+    octave, mantissa = _split(m, word.value, 2, name)
+    return Timed(Cat(mantissa, octave), word.clock + SPLIT_LATENCY)
 
 
 def add_square(m: Module, log: Value, half_octaves: Value, fraction_bits: int, name: str) -> Value:
@@ -69,5 +69,5 @@ def add_square(m: Module, log: Value, half_octaves: Value, fraction_bits: int, n
     lead = register(m, log[fraction_bits - 1 :] - half_octaves, f"{name}_lead")
     old, new = register(m, log, f"{name}_old"), register(m, half_octaves, f"{name}_new")
     larger = register(m, Mux(lead[-1], new.shift_left(fraction_bits - 1), old), f"{name}_larger")
-    increments = dict(enumerate(spread_increments(fraction_bits)[:-1]))
+    increments = dict(enumerate(energy_increments(fraction_bits)[:-1]))
     return larger + register(m, look_up(m, _magnitude(lead), increments, fraction_bits, name), f"{name}_step")

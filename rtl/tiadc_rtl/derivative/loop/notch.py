@@ -1,6 +1,7 @@
 from amaranth import Module
 
-from tiadc_model.design.derivative.loop.detector import NOTCH_GAIN, NOTCH_LATENCY, NOTCH_ROWS
+from tiadc_model.design.derivative.loop.detector import NOTCH_GAIN, NOTCH_ROWS
+from tiadc_model.design.derivative.loop.timing import NOTCH_LATENCY
 from tiadc_model.design.formats import Bounded
 
 from ...blocks.delay_line import History

@@ -1,4 +1,4 @@
-"""The design of the hardware loop: the statistics of the corrected samples, and the estimator."""
+"""The design of the hardware loop: a detector that measures the corrected samples, and an estimator."""
 
 from .design import LoopDesign
 

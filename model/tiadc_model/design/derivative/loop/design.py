@@ -1,4 +1,4 @@
-"""Puts the statistics and the estimator together."""
+"""Puts the detector and the estimator together."""
 
 import math
 from collections.abc import Sequence
@@ -8,16 +8,10 @@ from typing import Any
 from ...config import Config
 from ...formats import Bounded
 from ...parameters import Estimate
-from ..ranges import KINDS, Range
+from ..ranges import Range
 from .detector import NOTCH_ROWS, Detector
-from .rules import Rules
-
-_QUEUE_LATENCY = 2
-
-
-def estimator_latency(channels: int) -> int:
-    """Clocks from a frame's first reading to its verdict. They must be fewer than the frame's beats."""
-    return KINDS * channels + 16
+from .thresholds import Thresholds
+from .timing import QUEUE_LATENCY, detector_latency, estimator_latency
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,9 +20,13 @@ class LoopDesign:
     lanes: int
     estimates: tuple[Estimate, ...]
     """The skews, the gains and the offsets, each by channel."""
-    correction_latency: int
+    ranges: tuple[Range, ...]
     detector: Detector
-    rules: Rules
+    thresholds: Thresholds
+    readings_latency: int
+    """Clocks from a frame's last beat at the correction's input to its first reading."""
+    memory: int
+    """Frames whose readings still feel what came before them."""
 
     @classmethod
     def of(
@@ -45,12 +43,34 @@ class LoopDesign:
     ) -> "LoopDesign":
         """The keywords describe the correction: its outputs, its latency in clocks and delay in samples."""
         detector = Detector.of(config, corrected, slope, second_order)
-        # There are at least as many clocks as beats, so a verdict is always ready this many frames later.
-        clocks = latency + detector.latency(config.lanes)
-        clocks += estimator_latency(config.channels) + _QUEUE_LATENCY
-        lag = math.ceil(clocks * config.lanes / detector.frame)
-        rules = Rules.of(config, ranges, detector, lag, delay + max(NOTCH_ROWS) * config.channels)
-        return cls(config.channels, config.lanes, tuple(estimates), latency, detector, rules)
+        # The oldest quarter of a frame has under 0.3 % of the CIC's weight, and is let pass.
+        filters = (delay + max(NOTCH_ROWS) * config.channels) / detector.frame - 1 / 4
+        return cls(
+            channels=config.channels,
+            lanes=config.lanes,
+            estimates=tuple(estimates),
+            ranges=tuple(ranges),
+            detector=detector,
+            thresholds=Thresholds.of(config, ranges, detector),
+            readings_latency=latency + detector_latency(detector, config.lanes),
+            memory=detector.order - 1 + math.ceil(filters),
+        )
+
+    @property
+    def lag(self) -> int:
+        """Frames until a frame's update takes effect. No beat takes less than a clock, so it is ready."""
+        clocks = self.readings_latency + estimator_latency(self.detector) + QUEUE_LATENCY
+        return math.ceil(clocks / self.frame_beats)
+
+    @property
+    def blanking(self) -> int:
+        """Frames after an update's own until the readings show the new estimates alone."""
+        return self.lag + self.memory
+
+    @property
+    def step_bits(self) -> int:
+        """A step saturates in the octave below 2 to this, which is impossible from anywhere in any range."""
+        return max(held.far + 2 * held.word.peak for held in self.ranges).bit_length() + 1
 
     @property
     def frame_samples(self) -> int:
@@ -67,7 +87,7 @@ class LoopDesign:
     @property
     def product_bits(self) -> int:
         """The widest word that the loop works out for every sample."""
-        return max(2 * self.detector_bits - 1, self.detector.tilt_product.bits)
+        return max(2 * self.detector_bits - 1, self.detector.slope_product.bits)
 
     @property
     def multipliers(self) -> int:
@@ -80,5 +100,5 @@ class LoopDesign:
     def details(self) -> dict[str, Any]:
         return {
             "window_frames": self.detector.order,
-            "loop_delay_samples": self.rules.lag * self.frame_samples,
+            "loop_delay_samples": self.lag * self.frame_samples,
         }

@@ -1,36 +1,36 @@
-"""Holds each verdict until the frame at which it is due, so that gaps in valid cannot change the data."""
+"""Holds each update until the frame at which it is due, so that gaps in valid cannot change the data."""
 
 from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from tiadc_model.design.derivative.ranges import KINDS
+from tiadc_model.design.derivative.loop.detector import PARAMETERS
 
 from ...blocks.pipeline import register
 
-VERDICT = data.StructLayout({"moves": KINDS, "out_of_range": 1, "settled": 1, "low_signal": 1})
+UPDATE = data.StructLayout({"moves": PARAMETERS, "out_of_range": 1, "settled": 1, "low_signal": 1})
 
 
-class Verdicts(wiring.Component):
-    """With `last`, `due` is the verdict on the frame `lag` before, if `decided` two clocks ago or more.
+class Updates(wiring.Component):
+    """With `last`, `due` is the update from `lag` frames before, if it was `decided` two clocks ago.
 
     A frame that is `interrupted` cancels all that is on its way, except `low_signal`.
     """
 
     def __init__(self, lag: int) -> None:
-        self._lag = lag
+        self.lag = lag
         super().__init__(
             {
                 "decided": In(1),
-                "verdict": In(VERDICT),
+                "update": In(UPDATE),
                 "last": In(1),
                 "interrupted": In(1),
-                "due": Out(VERDICT),
+                "due": Out(UPDATE),
             }
         )
 
     def elaborate(self, platform: object) -> Module:
-        m, lag = Module(), self._lag
+        m, lag = Module(), self.lag
         writing, reading, interruptions = Signal(lag, init=1), Signal(lag, init=1), Signal(lag - 1)
         with m.If(self.decided):
             m.d.sync += writing.eq(writing.rotate_left(1))
@@ -41,11 +41,11 @@ class Verdicts(wiring.Component):
             ]
         oldest = 0
         for place in range(lag):
-            slot = Signal(VERDICT.size, name=f"slot_{place}")
+            slot = Signal(UPDATE.size, name=f"slot_{place}")
             with m.If(self.decided & writing[place]):
-                m.d.sync += slot.eq(self.verdict)
+                m.d.sync += slot.eq(self.update)
             oldest |= Mux(reading[place], slot, 0)
-        due = VERDICT(register(m, oldest, "oldest"))
+        due = UPDATE(register(m, oldest, "oldest"))
         m.d.comb += self.due.eq(Mux(self.interrupted | interruptions.any(), 0, due.as_value()))
         m.d.comb += self.due.low_signal.eq(due.low_signal)
         return m
