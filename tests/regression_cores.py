@@ -38,7 +38,7 @@ PAPER_OPTIONS = {
     ),
 }
 _DERIVATIVE = {
-    "1-lane": {"bits": 6, "taps": 3, "output_format": "input"},
+    "1-lane": {"bits": 6, "estimator": "hardware", "taps": 3, "output_format": "input"},
     "2-lanes": {"bits": 6, "zone": 3, "lanes": 2, "taps": 3, "input_alignment": "left"},
     "8-channels": {"bits": 6, "channels": 8, "zone": 4, "lanes": 4, "taps": 3},
     "two-stage": {"bits": 14, "channels": 4, "lanes": 8, "taps": 5},
@@ -49,6 +49,31 @@ _DERIVATIVE = {
         "taps": 3,
         "initial_gain": 0.1,
         "input_coding": "offset-binary",
+    },
+}
+_DERIVATIVE |= {
+    "equalizer-and-loop": {
+        "bits": 6,
+        "lanes": 4,
+        "taps": 3,
+        "equalizer_taps": 3,
+        "initial_taps": (0.02, -0.01),
+    },
+    "3-channels-4-lanes": {
+        "bits": 13,
+        "channels": 3,
+        "lanes": 4,
+        "taps": 3,
+        "equalizer_taps": 5,
+        "initial_skew": (0.01, -0.02),
+    },
+    "20-channels-6-lanes": {
+        "bits": 6,
+        "channels": 20,
+        "lanes": 6,
+        "taps": 3,
+        "estimator": "external",
+        "initial_gain": tuple(channel / 100 for channel in range(19)),
     },
 }
 DERIVATIVE = {name: Config(architecture="derivative", **options) for name, options in _DERIVATIVE.items()}

@@ -1,6 +1,7 @@
 """The golden model: a whole core, by the record or by the clock."""
 
 from collections import defaultdict, deque
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, overload
 
@@ -36,12 +37,14 @@ class Trace:
     signals: dict[str, NDArray[np.int64]]
 
 
-class _Beat(NamedTuple):
+@dataclass
+class _Beat:
     """A beat on its way through the pipeline. A frame's last beat carries what the frame publishes."""
 
-    tdata: int
-    estimates: tuple[int, ...]
-    flags: list[int]
+    codes: list[int]
+    tdata: int | None = None
+    estimates: tuple[int, ...] = ()
+    flags: Sequence[int] = ()
 
 
 class Model:
@@ -57,6 +60,8 @@ class Model:
     def reset(self) -> None:
         self._stream = Stream(self._design)
         self._pipeline: deque[_Beat | None] = deque([None] * (self.latency_clocks - 1))
+        self._waiting: list[_Beat] = []
+        self._levels = Levels()
         self._estimates, self._flags, self._tdata = self._stream.estimates, 0, 0
 
     @property
@@ -120,6 +125,7 @@ class Model:
         """Turns a record's next signed codes, however many, into as many signed output words."""
         levels = Levels.of(self._checked({"freeze": freeze, "bypass": bypass, "mu_adjust": mu_adjust}))
         checked = checked_codes(codes, self._design.input)
+        self._work_out()
         self._stream.traced = traced = defaultdict[str, list[Samples]](list) if trace else None
         out, flags = self._stream.push(checked, levels)
         self._stream.traced = None
@@ -152,22 +158,37 @@ class Model:
         inputs = self._checked(given | optional_ports)
         if inputs["load"]:
             self._stream.load(inputs["estimate_index"], inputs["load_value"])
-        entering = None
-        if inputs["s_axis_tvalid"]:
-            codes = np.array(self._input.unpack_beat(inputs["s_axis_tdata"]), np.int32)
-            words, flags = self._stream.push(codes, Levels.of(inputs))
-            entering = _Beat(self._output.pack_beat(words), self._stream.estimates, flags)
-        self._pipeline.append(entering)
+        self._pipeline.append(self._enter(inputs) if inputs["s_axis_tvalid"] else None)
         if inputs["clear_flags"]:
             self._flags &= ~STICKY_FLAGS
         if leaving := self._pipeline.popleft():
-            self._tdata = leaving.tdata
+            if leaving.tdata is None:
+                self._work_out()
+            self._tdata = leaving.tdata or 0
             self._publish(leaving.estimates, leaving.flags)
         at = self._design.positions.get(inputs["estimate_index"])
         estimate = 0 if at is None else self._estimates[at] << self._design.estimates[at].window_shift
         return Outputs(self._tdata, int(leaving is not None), estimate, self._flags)
 
-    def _publish(self, estimates: tuple[int, ...], frames_flags: list[int]) -> None:
+    def _enter(self, inputs: dict[str, int]) -> _Beat:
+        """Beats are worked out in batches, as late as can be, since each batch costs as much as a frame."""
+        if (levels := Levels.of(inputs)) != self._levels:
+            self._work_out()
+        self._levels, beat = levels, _Beat(self._input.unpack_beat(inputs["s_axis_tdata"]))
+        self._waiting.append(beat)
+        # Later loads belong to the next frame.
+        if len(self._waiting) * len(beat.codes) >= self._stream.samples_to_come:
+            self._work_out()
+        return beat
+
+    def _work_out(self) -> None:
+        if beats := self._waiting:
+            words, flags = self._stream.push(np.ravel([beat.codes for beat in beats]), self._levels)
+            for beat, packed in zip(beats, self._output.pack(words), strict=True):
+                beat.tdata = int.from_bytes(packed.tobytes(), "little")
+            beats[-1].estimates, beats[-1].flags, self._waiting = self._stream.estimates, flags, []
+
+    def _publish(self, estimates: tuple[int, ...], frames_flags: Sequence[int]) -> None:
         for flags in frames_flags:
             self._estimates, self._flags = estimates, self._flags & STICKY_FLAGS | flags
 

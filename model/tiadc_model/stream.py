@@ -24,6 +24,7 @@ class Levels(NamedTuple):
     freeze: bool = False
     bypass: bool = False
     mu_adjust: int = 0
+    hold_loads: bool = False
 
     @classmethod
     def of(cls, ports: Mapping[str, Any]) -> "Levels":
@@ -45,6 +46,11 @@ class Stream:
         self.estimates = self._corrector.estimates
         self.traced: defaultdict[str, list[Samples]] | None = None
         """Set this to collect each frame's inner signals."""
+
+    @property
+    def samples_to_come(self) -> int:
+        """Before the frame ends."""
+        return len(self._frame) - self._filled
 
     def load(self, index: int, value: int) -> None:
         """Latches a window value until the frame ends. An index with no estimate is ignored."""
@@ -84,9 +90,11 @@ class Stream:
             array[...] = before
 
     def _finish(self, codes: Codes, out: Codes, levels: Levels) -> int:
-        commands = Commands(bool(levels.freeze), levels.mu_adjust, self._loads)
-        flags = self._corrector.run(codes, out, commands) | self._load_flags
-        self._loads, self._load_flags = {}, 0
+        loads = {} if levels.hold_loads else self._loads
+        flags = self._corrector.run(codes, out, Commands(bool(levels.freeze), levels.mu_adjust, loads))
+        if loads:
+            flags |= self._load_flags
+            self._loads, self._load_flags = {}, 0
         self.estimates = self._corrector.estimates
         if self.traced is not None:
             for name, words in self._corrector.signals().items():

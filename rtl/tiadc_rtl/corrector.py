@@ -5,37 +5,51 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from tiadc_model.design.base import MU_ADJUST, Design
-from tiadc_model.design.flags import STICKY_FLAGS, flag_names
+from tiadc_model.design.flags import Flag, flag_names
+from tiadc_model.design.parameters import WINDOW
 
 from .blocks.pipeline import Stage, word_list
 
 
 def estimate_words(design: Design) -> wiring.Signature:
-    return word_list(entry.format.bits for entry in design.estimates)
+    return word_list(entry.format.bits for entry in design.learnt)
+
+
+def store_port(design: Design) -> wiring.Signature:
+    """From the window to the banks that only loads change.
+
+    `write` loads the word at `index`, whose `word` follows a clock later. `take` puts the loads to use, and
+    `publish` shows them in `value`, which is the word at `index` in the window's format.
+    """
+    word = signed(max(bank.format.bits for bank in design.stored))
+    strobes = dict.fromkeys(("write", "take", "publish"), Out(1))
+    return wiring.Signature(
+        {"index": Out(design.index_bits), "word": Out(word), **strobes, "value": In(signed(WINDOW.bits))}
+    )
 
 
 class Corrector(Stage):
     """Turns codes on `i` into the design's `corrected` words on `o`, `corrector_latency` clocks later.
 
-    `last` is high with each frame's last valid beat. The commands count on that clock alone: `freeze`,
-    `mu_adjust`, and for each estimate a bit of `load` with its word, already in range, in `load_words`.
+    `last` is high with each frame's last valid beat. A loop's commands count on that clock alone: `freeze`,
+    `mu_adjust`, and for each learnt estimate a bit of `load` with its word, in range, in `load_words`. The
+    shell reads `estimates` and the flags as that beat leaves on `o`. `out_of_range` is about that frame.
 
-    The shell reads `estimates` and the flags as that beat leaves on `o`. `out_of_range` is about that frame
-    alone.
+    The banks that no loop moves are reached through `window`.
     """
 
     def __init__(self, design: Design) -> None:
+        ports = {"window": In(store_port(design))} if design.stored else {}
+        if design.learnt:
+            ports |= {
+                "last": In(1),
+                "freeze": In(1),
+                **({"mu_adjust": In(signed(MU_ADJUST.bits))} if design.step_size else {}),
+                "load": In(len(design.learnt)),
+                "load_words": In(estimate_words(design)),
+                "estimates": Out(estimate_words(design)),
+                **dict.fromkeys(flag_names(design.flags & ~Flag.OVERFLOW), Out(1)),
+            }
         super().__init__(
-            design.input.bits,
-            design.corrected.bits,
-            design.lanes,
-            design.corrector_latency,
-            last=In(1),
-            freeze=In(1),
-            mu_adjust=In(signed(MU_ADJUST.bits)),
-            load=In(len(design.estimates)),
-            load_words=In(estimate_words(design)),
-            estimates=Out(estimate_words(design)),
-            out_of_range=Out(1),
-            **dict.fromkeys(flag_names(design.flags & ~STICKY_FLAGS), Out(1)),
+            design.input.bits, design.corrected.bits, design.lanes, design.corrector_latency, **ports
         )

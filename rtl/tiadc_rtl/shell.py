@@ -40,41 +40,47 @@ class Shell(wiring.Component):
         m, design = Module(), self._design
         m.submodules.corrector = corrector = corrector_for(design)
         m.submodules.window = window = Window(design)
-        self._connect_inputs(m, corrector)
-        leaving = delayed_strobe(m, corrector.last, corrector.latency, "last")
-        self._connect_window(m, corrector, window, leaving)
-        overflow = self._drive_samples(m, corrector)
-        clamped = delayed_strobe(m, corrector.last & window.pending_clamped, corrector.latency, "clamped")
-        live = (getattr(corrector, name) for name in flag_names(design.flags & ~STICKY_FLAGS))
-        reported = register(m, Cat(corrector.out_of_range | clamped, *live), "reported")
-        self._drive_flags(m, overflow, reported, delayed_strobe(m, leaving, 1, "publishing"))
-        return m
-
-    def _connect_inputs(self, m: Module, corrector: Corrector) -> None:
-        design = self._design
-        last = every_nth_beat(m, self.s_axis_tvalid, design.frame_beats, design.frame_beats)
-        m.d.comb += [
-            corrector.i.valid.eq(delayed_strobe(m, self.s_axis_tvalid, 1, "input_valid")),
-            corrector.last.eq(delayed_strobe(m, last, 1, "input_last")),
-            corrector.freeze.eq(register(m, self.freeze, "input_freeze")),
-        ]
-        if design.step_size:
-            m.d.comb += corrector.mu_adjust.eq(register(m, self.mu_adjust, "input_mu_adjust"))
-        for lane, code in enumerate(unpack(design, self.s_axis_tdata)):
-            m.d.comb += corrector.i.samples[lane].eq(register(m, code, f"input_{lane}"))
-
-    def _connect_window(self, m: Module, corrector: Corrector, window: Window, leaving: Value) -> None:
+        last, take = self._connect_inputs(m, corrector)
+        leaving = delayed_strobe(m, last, corrector.latency, "last")
         m.d.comb += [
             window.index.eq(self.estimate_index),
             window.load.eq(self.load),
             window.load_value.eq(self.load_value),
-            window.take.eq(corrector.last),
+            window.take.eq(take),
             window.publish.eq(leaving),
-            corrector.load.eq(window.pending),
             self.estimate.eq(window.value),
         ]
-        m.d.comb += assignments(words_in(corrector.load_words), words_in(window.pending_words))
-        m.d.comb += assignments(words_in(window.estimates), words_in(corrector.estimates))
+        if design.stored:
+            wiring.connect(m, window.store, corrector.window)
+        reported = delayed_strobe(m, take & window.pending_clamped, corrector.latency, "clamped")
+        if design.learnt:
+            self._connect_loop(m, corrector, window, last)
+            live = (getattr(corrector, name) for name in flag_names(design.flags & ~STICKY_FLAGS))
+            reported = Cat(corrector.out_of_range | reported, *live)
+        overflow, publishing = self._drive_samples(m, corrector), delayed_strobe(m, leaving, 1, "publishing")
+        self._drive_flags(m, overflow, register(m, reported, "reported"), publishing)
+        return m
+
+    def _connect_inputs(self, m: Module, corrector: Corrector) -> tuple[Value, Value]:
+        """Returns strobes beside the corrector's input: a frame's last beat, and one that takes the loads."""
+        design = self._design
+        m.d.comb += corrector.i.valid.eq(delayed_strobe(m, self.s_axis_tvalid, 1, "input_valid"))
+        for lane, code in enumerate(unpack(design, self.s_axis_tdata)):
+            m.d.comb += corrector.i.samples[lane].eq(register(m, code, f"input_{lane}"))
+        ending = every_nth_beat(m, self.s_axis_tvalid, design.frame_beats, design.frame_beats)
+        last = delayed_strobe(m, ending, 1, "input_last")
+        return last, delayed_strobe(m, ending & ~self.hold_loads, 1, "input_take") if design.stored else last
+
+    def _connect_loop(self, m: Module, corrector: Corrector, window: Window, last: Value) -> None:
+        m.d.comb += [
+            corrector.last.eq(last),
+            corrector.freeze.eq(register(m, self.freeze, "input_freeze")),
+            corrector.load.eq(Mux(window.take, window.pending, 0) if self._design.stored else window.pending),
+            *assignments(words_in(corrector.load_words), words_in(window.pending_words)),
+            *assignments(words_in(window.estimates), words_in(corrector.estimates)),
+        ]
+        if self._design.step_size:
+            m.d.comb += corrector.mu_adjust.eq(register(m, self.mu_adjust, "input_mu_adjust"))
 
     def _drive_samples(self, m: Module, corrector: Corrector) -> Value:
         """Returns whether the beat that is about to leave has overflowed."""

@@ -136,6 +136,8 @@ class Scenes:
             entry = self.design.estimates[rng.integers(len(self.indices))]
             clocks["load"][clock], clocks["estimate_index"][clock] = 1, entry.index
             clocks["load_value"][clock] = self.any_value(entry)
+        if self.design.stored:
+            clocks["hold_loads"] = held(np.array([0, 1, 0, 1, 0, 0]), 1.5 * rate)
         if self.design.step_size:
             clocks["mu_adjust"] = held(
                 rng.permutation(np.arange(MU_ADJUST.lowest, MU_ADJUST.highest + 1)), 2 * rate

@@ -55,6 +55,7 @@ def regression(design: Design, seed: int) -> Clocks:
         _interrupted(scenes, frame + frame // 2),
         scenes.loads(scenes.any_value),
         scenes.beats(scenes.tone(2 * frame + frame // 2, scenes.errors(3)), busy=0.7),
+        *_reloads(scenes, 5 if design.stored else 0),
         scenes.idle(design.latency_clocks + len(design.estimates)),
     ]
     return np.concatenate(parts)
@@ -81,6 +82,7 @@ def long_run(design: Design, seed: int) -> Clocks:
         scenes.commands(scenes.beats(scenes.extremes(commanded))),
         *_worst_cases(scenes, 6),
         *_frames_after_loads(scenes, [scenes.awkward_value] * pace.awkward_loads),
+        *_reloads(scenes, 40 if design.stored else 0),
         *_frames_after_loads(scenes, _every_skew_word(design) if pace.every_skew_word else ()),
     ]
     for _ in range(12):
@@ -138,6 +140,20 @@ def _worst_cases(scenes: Scenes, frames: int) -> Iterator[Clocks]:
         frozen["freeze"] = 1
         yield frozen
         yield scenes.idle(1, clear_flags=1)
+
+
+def _reloads(scenes: Scenes, frames: int) -> Iterator[Clocks]:
+    """A load on most clocks while samples flow, so that stored words are written just beside their use."""
+    rng, entries = scenes.rng, scenes.design.estimates
+    for frame in range(frames):
+        clocks = scenes.beats(scenes.noise(scenes.frame), busy=rng.choice([1, 1, 0.9]))
+        chosen = [entries[at] for at in rng.integers(len(entries), size=len(clocks))]
+        clocks["estimate_index"] = [entry.index for entry in chosen]
+        clocks["load_value"] = [
+            rng.integers(-entry.limit, entry.limit) << entry.window_shift for entry in chosen
+        ]
+        clocks["load"], clocks["hold_loads"] = rng.random(len(clocks)) < 0.7, frame % 5 == 1
+        yield clocks
 
 
 def _every_skew_word(design: Design) -> Iterator[Callable[[Estimate], int]]:

@@ -4,7 +4,7 @@ import pytest
 
 from regression_cores import CORES, DERIVATIVE, PAPER_OPTIONS, TABLE_ONE
 from tiadc_model.design import derive
-from tiadc_model.design.config import OPTIONS
+from tiadc_model.design.config import LOOP_CHANNELS, LOOP_LANES, OPTIONS
 from tiadc_sim.blocks.rack import run_blocks
 from tiadc_sim.exported import exported_verilog
 from tiadc_sim.harness import SIMULATORS
@@ -22,7 +22,7 @@ def test_each_block_equals_its_model(name, simulator, tmp_path):
         run_blocks(simulator, derive(CORES[name]), seed=list(CORES).index(name), folder=tmp_path)
     )
     assert found == dict.fromkeys(found)
-    assert len(found) >= 7
+    assert len(found) >= (7 if CORES[name].has_loop else 4)
 
 
 @pytest.mark.parametrize("simulator", SIMULATORS)
@@ -53,6 +53,9 @@ def test_the_cores_include_every_choice_of_every_option(configs):
         if name not in elsewhere and option.architecture in (None, architecture):
             choices = {False, True} if option.kind is bool else set(option.choices)
             assert choices <= {getattr(config, name) for config in configs.values()}, name
+    assert set(LOOP_LANES) <= {config.lanes for config in configs.values() if config.has_loop}
+    if architecture == "derivative":
+        assert set(LOOP_CHANNELS) <= {config.channels for config in configs.values()}
 
 
 def test_the_cores_include_both_forms_of_the_derivative_correction():

@@ -12,12 +12,17 @@ from .vectors import VECTOR_WORDS, add_product, store, zeros_for
 
 @kernel
 def weighted_sum(line: Samples, places: Samples, weights: Samples, out: Samples) -> None:
-    """out[i] = Σ weights[t] · line[places[t] + i], for a whole number of vectors."""
-    for start in range(0, len(out), VECTOR_WORDS):
+    """out[i] = Σ weights[t] · line[places[t] + i]."""
+    whole = len(out) - len(out) % VECTOR_WORDS
+    for start in range(0, whole, VECTOR_WORDS):
         total = zeros_for(line)
         for t in range(len(weights)):
             total = add_product(total, weights[t], line, places[t] + start)
         store(total, out, start)
+    for i in range(whole, len(out)):
+        out[i] = 0
+        for t in range(len(weights)):
+            out[i] += weights[t] * line[places[t] + i]
 
 
 class ConstantFir(NamedTuple):
@@ -29,7 +34,6 @@ class ConstantFir(NamedTuple):
 
     @classmethod
     def of(cls, design: ConstantFilter, frame: int, dtype: Any) -> "ConstantFir":
-        assert frame % VECTOR_WORDS == 0
         history = len(design.taps) - 1
         delays = [delay for delay, tap in enumerate(design.taps) if tap]
         return cls(

@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..blocks.delay_line import new_frame
 from ..blocks.kernel import Samples, kernel
 from ..design.derivative import correction as numbers
@@ -13,6 +15,8 @@ from .gain_offset import GainOffset, correct_gain_offset, use_gains_offsets
 class Correction(NamedTuple):
     gain_offset: GainOffset
     skews: Samples
+    taps: Samples
+    """By lag and sample."""
     first: Deskew
     has_second: bool
     second: Deskew
@@ -26,11 +30,16 @@ class Correction(NamedTuple):
         return cls(
             gain_offset,
             new_frame(frame, dtype),
+            np.zeros((len(first.equalizer.lags), frame), dtype),
             first,
             has_second,
             last,
             (last if has_second else first).slope,
         )
+
+    def use_taps(self, words: Samples) -> None:
+        """`words` is indexed by lag and channel."""
+        self.taps[:] = np.tile(words, self.taps.shape[1] // words.shape[1])
 
     def signals(self) -> dict[str, Samples]:
         return {"levelled": self.gain_offset.output, "slope": self.slope}
@@ -57,6 +66,6 @@ def use_words(correction: Correction, words: Samples) -> None:
 def correct(correction: Correction, codes: Samples, out: Samples) -> None:
     levelled, first, second = correction.gain_offset.output, correction.first, correction.second
     correct_gain_offset(correction.gain_offset, codes)
-    deskew(first, correction.skews, levelled, levelled, out)
+    deskew(first, correction.skews, correction.taps, levelled, levelled, out)
     if correction.has_second:
-        deskew(second, correction.skews, first.direct[: len(out)], out, out)
+        deskew(second, correction.skews, correction.taps, first.direct[: len(out)], out, out)

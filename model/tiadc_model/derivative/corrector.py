@@ -1,6 +1,4 @@
-"""Joins the correction to the loop that finds its words."""
-
-from typing import NamedTuple
+"""Joins the correction to the loop that finds its words, if the core has one."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +7,7 @@ from ..blocks.kernel import Samples, kernel, word_type
 from ..blocks.output import Output, emit
 from ..corrector import Commands, Corrector
 from ..design.derivative import DerivativeDesign
+from ..design.derivative.ranges import FIRST_TAP
 from ..design.flags import STICKY_FLAGS, Flag
 from .correction import Correction, correct, use_words, widest_sum
 from .loop import Loop, learn
@@ -16,50 +15,75 @@ from .loop import Loop, learn
 _OVERFLOW = int(Flag.OVERFLOW)
 
 
-class State(NamedTuple):
-    correction: Correction
-    output: Output
-    loop: Loop
+@kernel
+def _run_with_loop(
+    correction: Correction, output: Output, loop: Loop, codes: Samples, words: Samples, interrupted: bool
+) -> int:
+    corrected, flags = output.corrected, 0
+    frame = len(corrected)
+    for start in range(0, len(codes), frame):
+        correct(correction, codes[start : start + frame], corrected)
+        moved, reported = learn(loop, corrected, correction.slope, interrupted)
+        if moved:
+            use_words(correction, loop.estimates)
+        flags = flags & STICKY_FLAGS | reported | _OVERFLOW * emit(output, words[start : start + frame])
+    return flags
 
 
 @kernel
-def _run(state: State, codes: Samples, words: Samples, interrupted: bool) -> int:
-    corrected, flags = state.output.corrected, 0
-    frame = len(corrected)
+def _run_alone(correction: Correction, output: Output, codes: Samples, words: Samples) -> int:
+    frame, flags = len(output.corrected), 0
     for start in range(0, len(codes), frame):
-        correct(state.correction, codes[start : start + frame], corrected)
-        moved, reported = learn(state.loop, corrected, state.correction.slope, interrupted)
-        if moved:
-            use_words(state.correction, state.loop.estimates)
-        flags = flags & STICKY_FLAGS | reported | _OVERFLOW * emit(state.output, words[start : start + frame])
+        correct(correction, codes[start : start + frame], output.corrected)
+        flags |= _OVERFLOW * emit(output, words[start : start + frame])
     return flags
 
 
 class Derivative(Corrector):
-    state: State
-
     def __init__(self, design: DerivativeDesign) -> None:
-        dtype = word_type(widest_sum(design.correction), design.loop.product_bits)
-        correction = Correction.of(design.correction, design.frame_samples, dtype)
-        self.state = State(correction, Output.of(design, dtype), Loop.of(design.loop, dtype))
-        use_words(correction, self.state.loop.estimates)
+        dtype = word_type(widest_sum(design.correction), design.loop.product_bits if design.loop else 0)
+        self._correction = Correction.of(design.correction, design.frame_samples, dtype)
+        self._output, self._loop = Output.of(design, dtype), design.loop and Loop.of(design.loop, dtype)
+        self._learnt = len(design.learnt)
+        self._stored = np.array([bank.resets for bank in design.stored], np.int64).reshape(
+            -1, design.config.channels
+        )
+        self.state = self._correction, self._output, self._loop
+        self._use_words()
 
     def run(self, codes: NDArray[np.int32], words: NDArray[np.int32], commands: Commands) -> int:
-        state, frame = self.state, len(self.state.output.corrected)
         if not commands.loads:
-            return _run(state, codes, words, commands.freeze)
-        flags = _run(state, codes[:frame], words[:frame], True)
+            return self._run(codes, words, commands.freeze)
+        frame = len(self._output.corrected)
+        flags = self._run(codes[:frame], words[:frame], commands.freeze or min(commands.loads) < self._learnt)
         for position, word in commands.loads.items():
-            state.loop.load(position, word)
-        use_words(state.correction, state.loop.estimates)
+            if self._loop and position < self._learnt:
+                self._loop.load(position, word)
+            else:
+                self._stored.flat[position - self._learnt] = word
+        self._use_words()
         if len(codes) > frame:
-            flags = flags & STICKY_FLAGS | _run(state, codes[frame:], words[frame:], commands.freeze)
+            flags = flags & STICKY_FLAGS | self._run(codes[frame:], words[frame:], commands.freeze)
         return flags
+
+    def _run(self, codes: Samples, words: Samples, interrupted: bool) -> int:
+        if self._loop:
+            return _run_with_loop(self._correction, self._output, self._loop, codes, words, interrupted)
+        return _run_alone(self._correction, self._output, codes, words)
+
+    @property
+    def _words(self) -> Samples:
+        """By bank and channel."""
+        return np.concatenate([self._loop.estimates, self._stored]) if self._loop else self._stored
+
+    def _use_words(self) -> None:
+        use_words(self._correction, self._words)
+        self._correction.use_taps(self._words[FIRST_TAP:])
 
     @property
     def estimates(self) -> tuple[int, ...]:
-        return tuple(self.state.loop.estimates.ravel().tolist())
+        return tuple(self._words.ravel().tolist())
 
     def signals(self) -> dict[str, Samples]:
-        correction, _, loop = self.state
-        return correction.signals() | loop.signals() | {"estimates": loop.estimates[None]}
+        learning = self._loop.signals() if self._loop else {}
+        return self._correction.signals() | learning | {"estimates": self._words[None]}

@@ -7,6 +7,7 @@ from ..blocks.delay_line import new_frame, new_line, push
 from ..blocks.kernel import Samples, kernel
 from ..blocks.rounding import round_words
 from ..design.derivative import correction as numbers
+from .equalizer import Equalizer, equalize
 
 
 class Deskew(NamedTuple):
@@ -21,6 +22,8 @@ class Deskew(NamedTuple):
     second_filter: ConstantFir
     second_shift: int
     second_order_shift: int
+    equalizer: Equalizer
+    equalizer_scale: int
     product_scale: int
     output_shift: int
     sums: Samples
@@ -43,7 +46,9 @@ class Deskew(NamedTuple):
             second_filter=ConstantFir.of(second_filter, frame, dtype),
             second_shift=second_filter.output.fraction_bits - design.second_derivative.fraction_bits,
             second_order_shift=design.second_order_term.fraction_bits - design.slope.fraction_bits,
-            product_scale=1 << exact - (design.slope * design.skew).fraction_bits,
+            equalizer=Equalizer.of(design.equalizer, frame, dtype),
+            equalizer_scale=1 << (exact - design.equalizer.output.fraction_bits) if design.equalizer else 0,
+            product_scale=1 << (exact - (design.slope * design.skew).fraction_bits),
             output_shift=exact - design.direct.fraction_bits,
             sums=sums,
             work=work,
@@ -51,8 +56,10 @@ class Deskew(NamedTuple):
 
 
 @kernel
-def deskew(stage: Deskew, skews: Samples, direct: Samples, source: Samples, out: Samples) -> None:
-    """`skews` has a word for each sample. Afterwards, the stage's line starts with `direct` as delayed."""
+def deskew(
+    stage: Deskew, skews: Samples, taps: Samples, direct: Samples, source: Samples, out: Samples
+) -> None:
+    """Each sample has its own skew and taps. Afterwards, the stage's line starts with `direct` as delayed."""
     sums, work, slope = stage.sums, stage.work, stage.slope
     round_words(source, stage.source_shift, stage.source)
     constant_fir(stage.slope_filter, stage.source, sums)
@@ -70,4 +77,9 @@ def deskew(stage: Deskew, skews: Samples, direct: Samples, source: Samples, out:
     delayed, direct_scale, product_scale = stage.direct, 1 << stage.output_shift, stage.product_scale
     for i in range(len(out)):
         sums[i] = delayed[i] * direct_scale - skews[i] * slope[i] * product_scale
+    if stage.equalizer_scale:
+        equalize(stage.equalizer, taps, stage.source)
+        excess, scale = stage.equalizer.output, stage.equalizer_scale
+        for i in range(len(out)):
+            sums[i] -= excess[i] * scale
     round_words(sums, stage.output_shift, out)

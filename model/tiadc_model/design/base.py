@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .calibration import Calibration
 from .config import Config
-from .flags import Flag
+from .flags import USUAL_FLAGS, Flag
 from .formats import Bounded, Format, round_up, tree_depth
 from .geometry import Geometry
 from .parameters import Bank, Estimate, bank_base, estimates_in
@@ -58,7 +58,7 @@ class Design(ABC):
     corrector_latency: int
     banks: tuple[Bank, ...]
     step_size: StepSize | None = None
-    flags: Flag = Flag.OVERFLOW | Flag.OUT_OF_RANGE | Flag.LOW_SIGNAL | Flag.SETTLED
+    flags: Flag = USUAL_FLAGS
     warnings: tuple[str, ...] = ()
 
     @abstractmethod
@@ -97,6 +97,16 @@ class Design(ABC):
     def estimates(self) -> tuple[Estimate, ...]:
         """Every word of every bank. A calibration's words come in this order."""
         return tuple(entry for bank in self.banks for entry in estimates_in(bank))
+
+    @property
+    def learnt(self) -> tuple[Estimate, ...]:
+        """The estimates that a loop moves. They come first."""
+        return tuple(entry for entry in self.estimates if entry.learnt)
+
+    @property
+    def stored(self) -> tuple[Bank, ...]:
+        """The banks that only loads change."""
+        return tuple(bank for bank in self.banks if not bank.learnt)
 
     @cached_property
     def positions(self) -> dict[int, int]:

@@ -12,8 +12,11 @@ from .identifiers import check_name
 from .options import Option, flag_of, option
 
 ADAPTIVE_FIR, DERIVATIVE = "adaptive-fir", "derivative"
-MAX_TAPS = 511
-_INITIAL = ("initial_skew", "initial_gain", "initial_offset")
+HARDWARE, EXTERNAL = "hardware", "external"
+MAX_TAPS, MAX_EQUALIZER_TAPS, MAX_CHANNELS, MAX_LANES = 511, 31, 64, 64
+LOOP_CHANNELS, LOOP_LANES = (2, 4, 8), (1, 2, 4, 8, 16)
+"""The counts for which a loop exists in hardware."""
+_INITIAL = ("initial_skew", "initial_gain", "initial_offset", "initial_taps")
 
 
 def _paper(default: Any, kind: type, help: str, **rules: Any) -> Any:
@@ -33,13 +36,23 @@ class Config:
 
     architecture: str = option(ADAPTIVE_FIR, str, "the kind of core", choices=(ADAPTIVE_FIR, DERIVATIVE))
     bits: int = option(10, int, "converter resolution", limits=(6, 16))
-    channels: int = option(2, int, "interleaved channels", choices=(2, 4, 8))
-    lanes: int = option(1, int, "samples each clock", choices=(1, 2, 4, 8, 16))
+    channels: int = option(2, int, "interleaved channels", limits=(2, MAX_CHANNELS))
+    lanes: int = option(1, int, "samples each clock", limits=(1, MAX_LANES))
+    estimator: str | None = _derivative(
+        None, str, "a loop in the Verilog, or in firmware or a host", choices=(HARDWARE, EXTERNAL)
+    )
+    equalizer_taps: int = _derivative(
+        1, int, "length of each channel's equalizer, odd; 1 is none", limits=(1, MAX_EQUALIZER_TAPS)
+    )
     design_skew: float = option(0.01, float, "skew at which the loss stays within 1 dB", limits=(1e-4, 0.125))
     max_skew: float = option(0.03, float, "largest skew that the core follows", limits=(1e-3, 0.125))
     max_gain: float = _derivative(0.25, float, "largest gain error that it follows", limits=(1e-3, 0.25))
     max_offset: float | None = _derivative(
         None, float, "largest offset that it follows, in codes", limits=(0.5, 2**14)
+    )
+    max_tap: float = _derivative(0.03, float, "largest equalizer tap that it holds", limits=(1e-3, 0.25))
+    max_drift: float | None = _derivative(
+        None, float, "how far the loop may leave a built-in or loaded calibration", limits=(1e-5, 0.25)
     )
     bandwidth: float = option(
         0.45, float, "highest frequency to correct, after aliasing", limits=(0.05, 0.499)
@@ -63,6 +76,7 @@ class Config:
     initial_skew: tuple[float, ...] = option((), tuple, "skew at reset, for each channel after channel 0")
     initial_gain: tuple[float, ...] = _derivative((), tuple, "gain error at reset, likewise")
     initial_offset: tuple[float, ...] = _derivative((), tuple, "offset at reset in codes, likewise")
+    initial_taps: tuple[float, ...] = _derivative((), tuple, "equalizer taps at reset, channel by channel")
     input_coding: str = option(
         "twos-complement", str, "coding of an input word", choices=("twos-complement", "offset-binary")
     )
@@ -105,6 +119,16 @@ class Config:
         return self.architecture.replace("-", "_")
 
     @property
+    def has_loop(self) -> bool:
+        """Whether the Verilog finds its own calibration. By default it does wherever it can."""
+        return self.estimator != EXTERNAL and self.channels in LOOP_CHANNELS and self.lanes in LOOP_LANES
+
+    @property
+    def is_calibrated(self) -> bool:
+        """Whether a calibration is built in."""
+        return any(getattr(self, name) for name in _INITIAL)
+
+    @property
     def chosen(self) -> dict[str, Any]:
         """The options that the user gave."""
         return {
@@ -142,7 +166,7 @@ class Config:
         return f"Config({', '.join(f'{name}={value!r}' for name, value in self.chosen.items())})"
 
     def _start_from(self, calibration: Calibration) -> None:
-        if any(getattr(self, name) for name in _INITIAL):
+        if self.is_calibrated:
             raise ConfigError("--calibration sets every initial estimate; drop it or the --initial options")
         if calibration.channels != self.channels:
             raise ConfigError(
@@ -154,10 +178,19 @@ class Config:
             )
         if self.architecture != DERIVATIVE and any(calibration.gain + calibration.offset):
             raise ConfigError("the calibration holds gains or offsets, which need --architecture derivative")
-        for name, values in zip(
-            _INITIAL, (calibration.skew, calibration.gain, calibration.offset), strict=True
-        ):
-            self.__dict__[name] = values[1:] if any(values) else ()
+        if calibration.equalizer_taps > self.equalizer_taps:
+            raise ConfigError(
+                "the calibration holds an equalizer, which needs --architecture derivative and "
+                f"--equalizer-taps {calibration.equalizer_taps} or more"
+            )
+        spare = (0.0,) * ((self.equalizer_taps - calibration.equalizer_taps) // 2)
+        taps = tuple(tap for row in calibration.equalizer[1:] for tap in (*spare, *row, *spare))
+        lists = calibration.skew[1:], calibration.gain[1:], calibration.offset[1:], taps
+        for name, values in zip(_INITIAL, lists, strict=True):
+            self.__dict__[name] = values if any(values) else ()
+        if self.max_drift and not self.is_calibrated:
+            # "No mismatch" is a calibration too, and the loop must stay near it.
+            self.__dict__["initial_skew"] = calibration.skew[1:]
 
     def _check_applicable(self) -> None:
         chosen = self.chosen
@@ -171,6 +204,10 @@ class Config:
             ("hilbert_bits", self.detector == "hilbert", "--detector hilbert"),
             ("band_select_width", self.band_select, "--band-select"),
             ("output_fraction_bits", self.output_format == "wide", "--output-format wide"),
+            ("max_tap", self.equalizer_taps > 1, "--equalizer-taps"),
+            ("initial_taps", self.equalizer_taps > 1, "--equalizer-taps"),
+            ("max_drift", self.has_loop, "--estimator hardware"),
+            ("detector_bits", self.has_loop, "--estimator hardware"),
         ):
             if name in chosen and not applies:
                 raise ConfigError(f"{flag_of(name)} needs {needs}")
@@ -180,7 +217,15 @@ class Config:
             raise ConfigError(
                 f"adaptive-fir has 2 channels; for --channels {self.channels} use --architecture derivative"
             )
-        for name in ("taps", "hilbert_taps"):
+        if not self.has_loop and (self.architecture == ADAPTIVE_FIR or self.estimator == HARDWARE):
+            name, counts = (
+                ("lanes", LOOP_LANES) if self.channels in LOOP_CHANNELS else ("channels", LOOP_CHANNELS)
+            )
+            raise ConfigError(
+                f"{flag_of(name)} must be one of {', '.join(map(str, counts))} with a loop in hardware, not "
+                f"{getattr(self, name)}; --architecture derivative --estimator external takes any count"
+            )
+        for name in ("taps", "hilbert_taps", "equalizer_taps"):
             if (length := getattr(self, name)) is not None and length % 2 == 0:
                 raise ConfigError(
                     f"{flag_of(name)} must be odd, so that the filter has a centre; try {length + 1}"
@@ -198,10 +243,11 @@ class Config:
                 f"--max-offset is in codes, and at most {2 ** (self.bits - 2)} at --bits {self.bits}"
             )
         for name in _INITIAL:
-            if (count := len(getattr(self, name))) not in (0, self.channels - 1):
+            each = self.equalizer_taps - 1 if name == "initial_taps" else 1
+            if (count := len(getattr(self, name))) not in (0, each * (self.channels - 1)):
                 raise ConfigError(
-                    f"{flag_of(name)} takes one value for each channel after channel 0: "
-                    f"{self.channels - 1}, not {count}"
+                    f"{flag_of(name)} takes {f'{each} values' if each > 1 else 'one value'} for each channel "
+                    f"after channel 0: {each * (self.channels - 1)}, not {count}"
                 )
         if self.architecture == ADAPTIVE_FIR and any(abs(skew) > self.max_skew for skew in self.initial_skew):
             raise ConfigError(f"--initial-skew {self.initial_skew[0]:g} is beyond --max-skew {self.max_skew}")

@@ -10,14 +10,17 @@ class Flag(IntFlag):
     OUT_OF_RANGE = 2
     LOW_SIGNAL = 4
     SETTLED = 8
+    HOLDING = 16
 
 
+USUAL_FLAGS = Flag.OVERFLOW | Flag.OUT_OF_RANGE | Flag.LOW_SIGNAL | Flag.SETTLED
 STICKY_FLAGS = int(Flag.OVERFLOW | Flag.OUT_OF_RANGE)
 MEANINGS = {
     Flag.OVERFLOW: "An output sample saturated. Stays set until cleared.",
     Flag.OUT_OF_RANGE: "An estimate or a load met its limit. Stays set until cleared.",
     Flag.LOW_SIGNAL: "There is too little signal to learn from; derivative only.",
     Flag.SETTLED: "The estimates have settled; derivative only.",
+    Flag.HOLDING: "The signal would pull the loop past its allowed drift, so it holds; with --max-drift.",
 }
 
 

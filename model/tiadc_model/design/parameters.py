@@ -26,6 +26,16 @@ class Bank:
     resets: tuple[int, ...]
     differences: tuple[int, int] | None = None
     """If the words sum to zero over the channels, the range of a word less channel 0's."""
+    lag: int | None = None
+    """Of an equalizer's tap."""
+    learnt: bool = True
+    """Whether a loop in the core moves the words. The others change only by loads, and live in memory."""
+
+    @property
+    def name(self) -> str:
+        if self.lag is None:
+            return self.quantity
+        return f"tap_{'lag' if self.lag > 0 else 'lead'}_{abs(self.lag)}"
 
     @property
     def format(self) -> Format:

@@ -35,6 +35,9 @@ def control_ports(design: Design) -> list[Port]:
     mu = Port("mu_adjust", "input", MU_ADJUST.bits, "Added to the configured shift of µ.", signed=True)
     gain, offset = (bank_base(number, design.config.channels) for number in (1, 2))
     index = f"The channel, plus {gain} for gain or {offset} for offset."
+    if taps := [bank for bank in design.banks if bank.lag is not None]:
+        index += f" The taps follow from {taps[0].base}, {gain} apart."
+    hold = Port("hold_loads", "input", 1, "Loads wait while it is high, and then take effect together.")
     return [
         Port("freeze", "input", 1, "Holds the estimates."),
         Port("bypass", "input", 1, "Passes the input through at the same delay."),
@@ -43,6 +46,7 @@ def control_ports(design: Design) -> list[Port]:
         Port("estimate", "output", WINDOW.bits, "The indexed estimate, with 30 fraction bits.", signed=True),
         Port("load", "input", 1, "A pulse writes the indexed estimate."),
         Port("load_value", "input", WINDOW.bits, "The value that `load` writes.", signed=True),
+        *([hold] if design.stored else []),
         Port("flags", "output", FLAG_BITS, f"From bit 0: {', '.join(flag_names(design.flags))}."),
         Port("clear_flags", "input", 1, "A pulse clears overflow and out_of_range."),
     ]

@@ -58,6 +58,9 @@ class Register:
 ID = Register("ID", 0x000, Access.CONSTANT, f"0x{IDENTITY:08X}, which spells TIAD.")
 VERSION = Register("VERSION", 0x004, Access.CONSTANT, f"The version of this map: {MAP_VERSION}.")
 CONFIG_HASH = Register("CONFIG_HASH", 0x008, Access.CONSTANT, "A hash of the core's configuration.")
+HOLD_LOADS = Field(
+    "hold_loads", 2, 1, "Loads wait, to take effect together; with an equalizer or --estimator external."
+)
 CONTROL = Register(
     "CONTROL",
     0x010,
@@ -66,6 +69,7 @@ CONTROL = Register(
     (
         Field("freeze", 0, 1, "Holds the estimates, from the next frame boundary."),
         Field("bypass", 1, 1, "Passes the input through at the same delay."),
+        HOLD_LOADS,
     ),
 )
 MU = Register(
@@ -111,6 +115,9 @@ REGISTERS = (ID, VERSION, CONFIG_HASH, CONTROL, MU, FLAGS, COMMAND, STATUS, ESTI
 
 def registers_of(design: Design) -> list[Register]:
     own = {
+        CONTROL: replace(
+            CONTROL, fields=tuple(f for f in CONTROL.fields if f != HOLD_LOADS or design.stored)
+        ),
         FLAGS: replace(FLAGS, fields=tuple(part for part in FLAGS.fields if part.mask & design.flags)),
         ESTIMATE: replace(ESTIMATE, words=1 << design.index_bits),
     }
@@ -140,6 +147,8 @@ def config_hash(design: Design) -> int:
     config = design.config
     options = {name: value for name in OPTIONS if (value := getattr(config, name)) != getattr(Config, name)}
     options.pop("sample_rate", None)
+    if config.replace(estimator=None).has_loop == config.has_loop:
+        options.pop("estimator", None)
     text = json.dumps(options | design.sizes, sort_keys=True)
     return int.from_bytes(hashlib.sha256(text.encode()).digest()[:4])
 

@@ -54,6 +54,8 @@ class RegisterFile(wiring.Component):
         """The window shows a frame's work only when its last beat has left, `latency_clocks` later."""
         design = self._design
         last = every_nth_beat(m, self.s_axis_tvalid, design.frame_beats, design.frame_beats)
+        if design.stored:
+            last &= ~self.hold_loads
         waiting = Signal()
         loaded = waiting | self.load
         m.d.sync += waiting.eq(loaded & ~last)

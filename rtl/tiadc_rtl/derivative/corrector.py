@@ -1,27 +1,44 @@
 from amaranth import Module
+from amaranth.lib import wiring
 
 from tiadc_model.design.derivative import DerivativeDesign
+from tiadc_model.design.derivative.loop import LoopDesign
 
+from ..blocks.delay_line import DelayLine
 from ..blocks.pipeline import assignments, delayed_strobe, feed, forward, words_in
 from ..corrector import Corrector
 from .correction import Correction
 from .lane_words import as_of_frame, beat_in_period, by_lane
 from .loop import FLAGS, Loop
+from .store import Store
 
 
 class Derivative(Corrector):
-    """Joins the correction to the loop that finds its words."""
+    """Joins the correction to whatever holds its words: a loop that finds them, a store, or both."""
 
     def __init__(self, design: DerivativeDesign) -> None:
         self._design = design
         super().__init__(design)
 
     def elaborate(self, platform: object) -> Module:
-        m, correction = Module(), Correction(self._design)
-        forward(m, feed(m, "correction", self.i, correction), self.o)
-        self._give_words(m, correction)
+        m, design, samples = Module(), self._design, self.i
+        if fetching := self.latency - design.correction.latency:
+            samples = feed(m, "fetch_delay", samples, DelayLine(design.input.bits, self.lanes, 0, fetching))
+        correction = Correction(design)
+        forward(m, feed(m, "correction", samples, correction), self.o)
+        if design.stored:
+            m.submodules.store = store = Store(design)
+            wiring.connect(m, wiring.flipped(self.window), store.window)
+            m.d.comb += store.valid.eq(self.i.valid)
+            for use in store.uses:
+                m.d.comb += assignments(correction.words(use), getattr(store, use.name))
+        if design.loop:
+            self._close_loop(m, design.loop, correction)
+            self._give_learnt_words(m, correction)
+        return m
 
-        m.submodules.loop = loop = Loop(self._design.loop)
+    def _close_loop(self, m: Module, design: LoopDesign, correction: Correction) -> None:
+        m.submodules.loop = loop = Loop(design)
         forward(m, correction.o, loop.i)
         m.d.comb += [
             *assignments(loop.slope, correction.slope),
@@ -32,15 +49,15 @@ class Derivative(Corrector):
             *assignments(words_in(self.estimates), words_in(loop.estimates)),
             *(getattr(self, flag).eq(getattr(loop, flag)) for flag in FLAGS),
         ]
-        return m
 
-    def _give_words(self, m: Module, correction: Correction) -> None:
+    def _give_learnt_words(self, m: Module, correction: Correction) -> None:
         design, geometry = self._design, self._design.geometry
+        uses = [use for use in design.correction.uses if design.banks[use.bank].learnt]
         valids, lasts = [self.i.valid], [self.last]
-        for clock in range(1, max(use.clock for use in design.correction.uses) + 1):
+        for clock in range(1, max(use.clock for use in uses) + 1):
             valids.append(delayed_strobe(m, valids[-1], 1, f"valid_{clock}"))
             lasts.append(delayed_strobe(m, lasts[-1], 1, f"last_{clock}"))
-        for use in design.correction.uses:
+        for use in uses:
             words = words_in(self.estimates)[use.bank * geometry.channels :][: geometry.channels]
             if use.clock:
                 words = as_of_frame(m, design.banks[use.bank], words, lasts[use.clock], use.name)

@@ -10,8 +10,9 @@ from ..blocks.adder_tree import Term, add_terms
 from ..blocks.constant_fir import ConstantFir
 from ..blocks.delay_line import History
 from ..blocks.multiplier import multiply
-from ..blocks.pipeline import Stage, assignments, delayed, feed, register
+from ..blocks.pipeline import Stage, assignments, delayed, delayed_strobe, feed, register
 from ..blocks.rounding import Rounder, round_word
+from .equalizer import Equalizer, tap_ports
 
 
 class Deskew(Stage):
@@ -19,6 +20,7 @@ class Deskew(Stage):
 
     The slope is that of the samples on `i`, and `direct` enters beside them. Each lane's skew enters
     `design.slope_latency` clocks after its sample. `slope` and the delayed `late_direct` leave beside `o`.
+    If there is an equalizer, its sum is taken off too.
     """
 
     def __init__(self, design: numbers.Deskew, lanes: int) -> None:
@@ -32,6 +34,7 @@ class Deskew(Stage):
             direct=In(signed(design.direct.bits)).array(lanes),
             skews=skews,
             **({"second_order_skews": skews} if design.second_filter else {}),
+            **tap_ports(design.equalizer, lanes),
             slope=Out(signed(design.slope.bits)).array(lanes),
             late_direct=Out(signed(design.direct.bits)).array(lanes),
         )
@@ -49,13 +52,15 @@ class Deskew(Stage):
 
         history, product = History(m, self.i.valid, self.direct), design.full_slope * design.skew
         exact, corrected = design.exact.fraction_bits, []
-        shift, subtracted = exact - design.direct.fraction_bits, design.slope_latency + MULTIPLIER_LATENCY
+        shift, subtracted = exact - design.direct.fraction_bits, design.products_latency
+        excesses = self._equalized(m, narrow, design.equalizer) if design.equalizer else []
         for lane, slope in enumerate(slopes):
             direct = delayed(m, history.before(lane, design.delay), subtracted, f"direct_{lane}")
             error = multiply(m, slope, self.skews[lane], f"skew_{lane}", product.bits)
             terms = [
                 Term(direct, design.direct.peak, shift),
                 Term(error, product.peak, exact - product.fraction_bits, sign=-1),
+                *excesses[lane : lane + 1],
             ]
             rounded = round_word(add_terms(m, terms, f"exact_{lane}"), shift)
             corrected.append(register(m, rounded, f"corrected_{lane}", design.output.bits))
@@ -74,6 +79,17 @@ class Deskew(Stage):
         return [
             delayed(m, word, spare, f"{name}_waiting_{lane}") for lane, word in enumerate(rounded.samples)
         ]
+
+    def _equalized(self, m: Module, source: wiring.PureInterface, design: numbers.Equalizer) -> list[Term]:
+        m.submodules.equalizer = equalizer = Equalizer(design, self.lanes)
+        wait = self._design.taps_latency - 2
+        late = [delayed(m, word, wait, f"to_equalize_{lane}") for lane, word in enumerate(source.samples)]
+        m.d.comb += equalizer.i.valid.eq(delayed_strobe(m, source.valid, wait, "to_equalize_valid"))
+        m.d.comb += assignments(equalizer.i.samples, late)
+        for name in tap_ports(design, self.lanes):
+            m.d.comb += assignments(getattr(equalizer, name), getattr(self, name))
+        shift = self._design.exact.fraction_bits - design.output.fraction_bits
+        return [Term(total, design.output.peak, shift, sign=-1) for total in equalizer.o.samples]
 
     def _with_second_order(self, m: Module, slopes: list[Value], seconds: list[Value]) -> list[Value]:
         """slope + skew / 2 · second derivative."""

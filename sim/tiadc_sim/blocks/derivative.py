@@ -10,6 +10,7 @@ from tiadc_model.derivative import deskew, gain_offset
 from tiadc_model.design.derivative import DerivativeDesign, correction
 from tiadc_model.design.formats import round_up
 from tiadc_rtl.derivative.deskew import Deskew
+from tiadc_rtl.derivative.equalizer import tap_ports
 from tiadc_rtl.derivative.gain_offset import GainOffset
 
 from .derivative_loop import loop_scripts
@@ -66,7 +67,14 @@ def _deskew(numbers: correction.Deskew, lanes: int, rng: Rng) -> Script:
             inputs.append((block.skews, skews, numbers.slope_latency))
             if numbers.second_filter:
                 inputs.append((block.second_order_skews, skews, numbers.filter_latency))
-            deskew.deskew(state, skews, direct, source, out)
+            taps = np.zeros((0, frame), np.int64)
+            if numbers.equalizer:
+                taps = np.array(
+                    [any_words(rng, numbers.equalizer.tap, frame) for _ in numbers.equalizer.lags]
+                )
+                ports = [getattr(block, name) for name in tap_ports(numbers.equalizer, lanes)]
+                inputs += [(*pair, numbers.taps_latency) for pair in zip(ports, taps, strict=True)]
+            deskew.deskew(state, skews, taps, direct, source, out)
             outputs = [(block.o.samples, out), (block.slope, state.slope), (block.late_direct, state.direct)]
             _play(script, inputs, outputs)
     return script
@@ -79,4 +87,4 @@ def scripts(design: DerivativeDesign, rng: Rng) -> dict[str, Script]:
         "differentiator": constant_fir_script(last.slope_filter, design.lanes, rng),
         "deskew": _deskew(last, design.lanes, rng),
     }
-    return found | loop_scripts(design.loop, rng)
+    return found | (loop_scripts(design.loop, rng) if design.loop else {})

@@ -65,7 +65,7 @@ def _awkward_values(entry: Estimate, rng: Rng) -> Iterator[int]:
 
 def window_script(design: Design, rng: Rng) -> Script:
     block = Window(design)
-    script, pending_words = Script(block, rng), words_in(block.pending_words)
+    script = Script(block, rng)
     script.reset()
     script.drive_all([block.load, block.take], [1, 1])
     kinds: defaultdict[tuple[int, int], list[int]] = defaultdict(list)
@@ -75,7 +75,9 @@ def window_script(design: Design, rng: Rng) -> Script:
         for position, value in zip(cycle(positions), _awkward_values(design.estimates[positions[0]], rng)):
             entry = design.estimates[position]
             script.drive_all([block.index, block.load_value], [entry.index, value])
-            ports = [block.pending, pending_words[position], block.pending_clamped]
-            script.expect(ports, [1 << position, *entry.accept(value)], 1)
+            word = words_in(block.pending_words)[position] if entry.learnt else block.store.word
+            script.expect([word, block.pending_clamped], entry.accept(value), 1)
+            if design.learnt:
+                script.expect([block.pending], [entry.learnt << position], 1)
             script.now += 1
     return script

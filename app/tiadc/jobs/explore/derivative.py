@@ -96,12 +96,7 @@ def settle(model: Model, codes: Codes, case: Case) -> Codes:
 
 
 def cost(design: DerivativeDesign) -> int:
-    lanes, gain_offset, detector, channels = (
-        design.lanes,
-        design.correction.gain_offset,
-        design.loop.detector,
-        design.config.channels,
-    )
+    lanes, gain_offset, channels = design.lanes, design.correction.gain_offset, design.config.channels
     total = lanes * (
         costs.multiplier(gain_offset.input.bits, gain_offset.gain.bits) + costs.adder(gain_offset.exact.bits)
     )
@@ -119,6 +114,9 @@ def cost(design: DerivativeDesign) -> int:
             else 0
         )
 
+    if design.loop is None:
+        return total
+    detector = design.loop.detector
     notched = detector.notched.bits
     total += lanes * (
         2 * costs.multiplier(notched, notched)

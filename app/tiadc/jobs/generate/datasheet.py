@@ -46,12 +46,16 @@ def _ports(design: Design) -> Table:
 
 
 def _window(design: Design) -> Table:
-    rows = [["Index", "Estimate", "Channel", "Limit", "Step", "At reset"]]
-    for entry in design.estimates:
-        limit, reset = (word / 2**entry.fraction_bits for word in (entry.limit, entry.reset))
-        step = f"2^−{entry.fraction_bits}"
+    rows = [["Index", "Estimate", "Channels", "Limit", "Step", "At reset"]]
+    for bank in design.banks:
+        first, last, scale = bank.channels[0], bank.channels[-1], 2**bank.fraction_bits
+        indices, channels = (
+            f"{base + first}" + f" to {base + last}" * (last > first) for base in (bank.base, 0)
+        )
+        name = bank.quantity if bank.lag is None else f"tap at lag {bank.lag:+}"
+        resets = ", ".join(f"{word / scale:.6g}" for word in bank.resets) if any(bank.resets) else "0"
         rows.append(
-            [str(entry.index), entry.quantity, str(entry.channel), f"±{limit:.4g}", step, f"{reset:.6g}"]
+            [indices, name, channels, f"±{bank.limit / scale:.4g}", f"2^−{bank.fraction_bits}", resets]
         )
     return rows
 

@@ -24,6 +24,8 @@ def _facts(design: Design) -> dict[str, Any]:
         "LATENCY_CLOCKS": design.latency_clocks,
         "FRAME_SAMPLES": design.frame_samples,
     }
+    if config.equalizer_taps > 1:
+        facts["EQUALIZER_TAPS"] = config.equalizer_taps
     if config.sample_rate:
         facts["SAMPLE_RATE_HZ"] = float(config.sample_rate)
     if design.step_size:
@@ -42,8 +44,10 @@ def header(design: Design) -> str:
         mu_adjust=MU_ADJUST,
         one=2.0**WINDOW.fraction_bits,
         full_scale=-design.input.lowest,
-        limits=[entry.limit << entry.window_shift for entry in design.estimates],
-        quantities={bank.quantity: QUANTITIES[bank.quantity] for bank in design.banks},
+        limits=[bank.limit << bank.window_shift for bank in design.banks],
+        bases=[bank.base + bank.channels.start for bank in design.banks],
+        bank_words=len(design.banks[0].channels),
+        quantities={bank.quantity: QUANTITIES[bank.quantity] for bank in design.banks if bank.lag is None},
         steps=[1 << bank.window_shift for bank in design.banks],
         ranges=[bank.differences for bank in design.banks if bank.differences],
     )

@@ -12,7 +12,7 @@ from ..base import band_edges
 from ..config import MAX_TAPS, Config
 from ..constant_filter import ConstantFilter
 from ..errors import ConfigError
-from ..formats import MULTIPLIER_LATENCY, Bounded, quantise, round_up
+from ..formats import MULTIPLIER_LATENCY, Bounded, quantise, round_up, tree_depth
 from ..geometry import Geometry
 from .equations import (
     Reals,
@@ -23,7 +23,7 @@ from .equations import (
     image_powers,
     true_frequency,
 )
-from .ranges import GAIN, OFFSET, SKEW, Range
+from .ranges import FIRST_TAP, GAIN, OFFSET, SKEW, Range, lags_of
 
 _FILTER_SHARE = 0.07
 """The power of the images that the unquantised filter may leave, as a share of the quantisation noise."""
@@ -55,10 +55,33 @@ class GainOffset:
 
 
 @dataclass(frozen=True)
-class Deskew:
-    """direct − skew · (slope + skew / 2 · second derivative), rounded.
+class Equalizer:
+    """Σ tap[lag] · (input[n − lag] − input[n]), exact, where `n` is `delay` samples back."""
 
-    Both derivatives are of `source`. A stage with no `second_filter` leaves the second one out.
+    lags: tuple[int, ...]
+    input: Bounded
+    tap: Bounded
+    delay: int
+
+    @property
+    def product(self) -> Bounded:
+        return (self.input + self.input) * self.tap
+
+    @property
+    def output(self) -> Bounded:
+        return self.product * Bounded(len(self.lags))
+
+    @property
+    def latency(self) -> int:
+        """The differences, the multipliers and the adder tree."""
+        return 1 + MULTIPLIER_LATENCY + tree_depth(len(self.lags))
+
+
+@dataclass(frozen=True)
+class Deskew:
+    """direct − skew · (slope + skew / 2 · second derivative) − equalizer, rounded.
+
+    The derivatives and the equalizer filter `source`. A stage may have no `second_filter` and no equalizer.
     """
 
     direct: Bounded
@@ -68,6 +91,7 @@ class Deskew:
     slope: Bounded
     second_filter: ConstantFilter | None
     second_derivative: Bounded
+    equalizer: Equalizer | None
 
     @property
     def delay(self) -> int:
@@ -88,7 +112,8 @@ class Deskew:
 
     @property
     def exact(self) -> Bounded:
-        return self.direct + self.full_slope * self.skew
+        total = self.direct + self.full_slope * self.skew
+        return total + self.equalizer.output if self.equalizer else total
 
     @property
     def output(self) -> Bounded:
@@ -97,15 +122,31 @@ class Deskew:
     @property
     def filter_latency(self) -> int:
         """With the rounding before and after."""
-        return 2 + max(fir.latency for fir in (self.slope_filter, self.second_filter) if fir)
+        filters = 2 + max(fir.latency for fir in (self.slope_filter, self.second_filter) if fir)
+        return max(filters, 1 + self.equalizer.latency - MULTIPLIER_LATENCY) if self.equalizer else filters
 
     @property
     def slope_latency(self) -> int:
         return self.filter_latency + (MULTIPLIER_LATENCY + 2 if self.second_filter else 0)
 
     @property
+    def products_latency(self) -> int:
+        """Until every term of the sum is ready."""
+        return self.slope_latency + MULTIPLIER_LATENCY
+
+    @property
+    def taps_latency(self) -> int:
+        """The equalizer starts as late as it can, because its input is narrower than its sum."""
+        return self.products_latency - self.equalizer.latency + 1 if self.equalizer else 0
+
+    @property
     def latency(self) -> int:
-        return self.slope_latency + MULTIPLIER_LATENCY + 2
+        return self.products_latency + tree_depth(3 if self.equalizer else 2) + 1
+
+    @property
+    def multipliers(self) -> int:
+        """For each lane."""
+        return 1 + bool(self.second_filter) + (len(self.equalizer.lags) if self.equalizer else 0)
 
 
 class Use(NamedTuple):
@@ -155,6 +196,8 @@ class Correction:
             uses.append(Use(number, "skews", SKEW, start + stage.slope_latency))
             if stage.second_filter:
                 uses.append(Use(number, "second_order_skews", SKEW, start + stage.filter_latency))
+            for at in range(len(stage.equalizer.lags) if stage.equalizer else 0):
+                uses.append(Use(number, f"taps_{at}", FIRST_TAP + at, start + stage.taps_latency))
         return uses
 
 
@@ -231,6 +274,10 @@ def design_correction(config: Config, ranges: Sequence[Range]) -> Correction:
     # The slope is scaled by a small skew, so it and the filter's input can drop low bits.
     slope_bits = -min(config.bits - 7, math.floor(math.log2(math.sqrt(_ROUNDING_SHARE / 2) / max_skew)))
     source_bits = slope_bits + max(0, math.ceil(math.log2(np.linalg.norm(slope_taps))))
+    if lags := tuple(lags_of(config)):
+        # The taps' sum weighs one sample, which about doubles what its rounding adds.
+        coarsest = math.sqrt(_ROUNDING_SHARE / 2) / (2 * config.max_tap)
+        source_bits = max(source_bits, -math.floor(math.log2(coarsest)))
     gain_offset = GainOffset(Bounded(1 << (config.bits - 1)), ranges[GAIN].word, ranges[OFFSET].word)
 
     def stage(source: Bounded, centre: int, second_taps: Reals | None) -> Deskew:
@@ -243,6 +290,7 @@ def design_correction(config: Config, ranges: Sequence[Range]) -> Correction:
             bits = _fewest_bits(2, second_taps, config, allowed / design_skew)
             second = ConstantFilter.quantised(second_taps, _fraction_bits(second_taps, bits), narrow, centre)
             second_derivative = second.output.rounded(slope_bits + math.ceil(math.log2(max_skew)))
+        equalizer = Equalizer(lags, narrow, ranges[FIRST_TAP].word, centre) if lags else None
         return Deskew(
             gain_offset.output,
             source,
@@ -251,10 +299,14 @@ def design_correction(config: Config, ranges: Sequence[Range]) -> Correction:
             first.output.rounded(slope_bits),
             second,
             second_derivative,
+            equalizer,
         )
 
     # Each stage's delay keeps the channels in their places, and the last one makes up whole beats.
-    whole, centre = Geometry(config.channels, config.lanes).period, round_up(taps // 2, config.channels)
+    whole, centre = (
+        Geometry(config.channels, config.lanes).period,
+        round_up(max(taps, config.equalizer_taps) // 2, config.channels),
+    )
     if not _needs_second_stage(config):
         return Correction(
             gain_offset, (stage(gain_offset.output, round_up(centre, whole), None),), taps, coefficient_bits

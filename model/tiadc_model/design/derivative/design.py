@@ -6,22 +6,40 @@ from typing import Any
 
 from ..base import Design, Diagram, output_format
 from ..calibration import Calibration
-from ..config import Config
+from ..config import EXTERNAL, HARDWARE, Config
+from ..flags import USUAL_FLAGS, Flag
+from ..geometry import Geometry
 from ..parameters import estimates_in
 from .correction import Correction, design_correction
 from .loop import LoopDesign
 from .loss import loss_bound_db
-from .ranges import GAIN, OFFSET, SKEW, Range, banks_of, calibration_of, max_offset, ranges_of, words_of
+from .ranges import (
+    FIRST_TAP,
+    GAIN,
+    KINDS,
+    OFFSET,
+    SKEW,
+    Range,
+    banks_of,
+    calibration_of,
+    max_offset,
+    ranges_of,
+    words_of,
+)
 
 _FRACTION_BITS = 5
 """Of a sample inside the core. Fewer would hide small corrections from the detector."""
+_SHORTEST_FRAME = 512
+"""Without a loop, frames only time the loads. Shorter ones would slow the model."""
+FETCH_LATENCY = 2
+"""Clocks to find a word's address in memory, and to read it."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class DerivativeDesign(Design):
     correction: Correction
     ranges: tuple[Range, ...]
-    loop: LoopDesign
+    loop: LoopDesign | None
 
     def loss_db(self, skew: float) -> float:
         output_step = 2.0**-self.output.fraction_bits
@@ -35,7 +53,8 @@ class DerivativeDesign(Design):
 
     @property
     def multipliers(self) -> int:
-        return 2 * len(self.correction.stages) * self.lanes + self.loop.multipliers
+        each_lane = 1 + sum(stage.multipliers for stage in self.correction.stages)
+        return each_lane * self.lanes + (self.loop.multipliers if self.loop else 0)
 
     def diagram(self) -> Diagram:
         fir = f"{self.taps} taps of {self.coefficient_bits} bits"
@@ -46,7 +65,9 @@ class DerivativeDesign(Design):
             ("Estimates", f"{len(self.estimates)} words"),
         ]
         path = [("Gain and offset", f"{self.config.channels} channels"), ("Deskew", fir)]
-        return Diagram(path, loop, steered=2, stored=0)
+        if self.config.equalizer_taps > 1:
+            path.append(("Equalizer", f"{self.config.equalizer_taps} taps a channel"))
+        return Diagram(path, loop if self.loop else loop[-1:], steered=len(path), stored=0)
 
     def details(self) -> dict[str, Any]:
         last, ranges = self.correction.stages[-1], self.ranges
@@ -58,14 +79,17 @@ class DerivativeDesign(Design):
             "filter_input": last.slope_filter.input.format,
             "slope": last.slope.format,
             "corrected": self.corrected.format,
+            **({"tap": ranges[FIRST_TAP].word.format} if last.equalizer else {}),
         }
+        loop_formats, loop_details = (self.loop.formats, self.loop.details()) if self.loop else ({}, {})
         return {
+            "estimator": HARDWARE if self.loop else EXTERNAL,
             "max_offset": max_offset(self.config),
-            "formats": {name: str(format) for name, format in formats.items()} | self.loop.formats,
+            "formats": {name: str(format) for name, format in formats.items()} | loop_formats,
             "stages": len(self.correction.stages),
             "differentiator_taps": list(last.slope_filter.taps[-self.taps :]),
             "differentiator_fraction_bits": last.slope_filter.fraction_bits,
-            **self.loop.details(),
+            **loop_details,
         }
 
 
@@ -73,16 +97,21 @@ def derive(config: Config) -> DerivativeDesign:
     ranges = ranges_of(config, max(_FRACTION_BITS, output_format(config).fraction_bits))
     banks = banks_of(config, ranges)
     correction = design_correction(config, ranges)
-    loop = LoopDesign.of(
-        config,
-        ranges,
-        tuple(entry for bank in banks for entry in estimates_in(bank)),
-        corrected=correction.output,
-        slope=correction.stages[-1].slope,
-        second_order=len(correction.stages) > 1,
-        latency=correction.latency,
-        delay=correction.delay,
-    )
+    loop = None
+    if config.has_loop:
+        loop = LoopDesign.of(
+            config,
+            ranges[:KINDS],
+            tuple(entry for bank in banks[:KINDS] for entry in estimates_in(bank)),
+            corrected=correction.output,
+            slope=correction.stages[-1].slope,
+            second_order=len(correction.stages) > 1,
+            latency=correction.latency,
+            delay=correction.delay,
+        )
+    # Words in memory are fetched ahead of their sample, and a frame outlasts the pipeline.
+    latency = correction.latency + (0 if loop else FETCH_LATENCY)
+    frame = Geometry(config.channels, config.lanes).whole(max(_SHORTEST_FRAME, (latency + 2) * config.lanes))
 
     worst = loss_bound_db(config, correction, ranges[SKEW], config.design_skew, output_step=0)
     short = (
@@ -95,12 +124,13 @@ def derive(config: Config) -> DerivativeDesign:
         taps=correction.taps,
         coefficient_bits=correction.coefficient_bits,
         estimate_bits=ranges[SKEW].word.bits,
-        detector_bits=loop.detector_bits,
+        detector_bits=loop.detector_bits if loop else 0,
         corrected=correction.output,
         delay_samples=correction.delay,
-        frame_samples=loop.frame_samples,
-        corrector_latency=correction.latency,
+        frame_samples=loop.frame_samples if loop else frame,
+        corrector_latency=latency,
         banks=banks,
+        flags=USUAL_FLAGS | Flag.HOLDING if config.max_drift else USUAL_FLAGS,
         warnings=(short,) if worst > 1 and not chosen else (),
         correction=correction,
         ranges=ranges,

@@ -16,8 +16,9 @@ from ..errors import ConfigError
 from ..formats import Bounded
 from ..parameters import WINDOW, Bank, bank_base
 
-SKEW, GAIN, OFFSET = range(3)
+SKEW, GAIN, OFFSET, FIRST_TAP = range(4)
 KINDS = 3
+"""Before the equalizer's taps, each of which has a bank of its own."""
 _MARGIN = 1 + 1 / 16
 """A converter at the very end of a range needs room for noise, and for the differentiator's ripple."""
 _FAR = 2.0, 1.75, 2.0
@@ -38,11 +39,19 @@ class Range:
         lowest, highest = (math.ceil(abs(end) * _MARGIN * 2**fraction_bits) for end in (low, high))
         widest, other = max(lowest, highest), min(lowest, highest)
         centred = ((channels - 1) * widest + (channels - 2) * other) // channels + 1
-        return cls(Bounded(centred, fraction_bits), -lowest, highest, math.ceil(_FAR[kind] * widest))
+        return cls(
+            Bounded(centred, fraction_bits), -lowest, highest, math.ceil(_FAR[min(kind, OFFSET)] * widest)
+        )
 
 
 def max_offset(config: Config) -> float:
     return config.max_offset or 0.1 * 2 ** (config.bits - 1)
+
+
+def lags_of(config: Config) -> list[int]:
+    """Of the equalizer's taps. The one at lag 0 is no parameter: it keeps the gain at dc exactly 1."""
+    reach = config.equalizer_taps // 2
+    return [lag for lag in range(-reach, reach + 1) if lag]
 
 
 def _correcting_gains(gains: Sequence[float]) -> list[float]:
@@ -74,6 +83,8 @@ def ranges_of(config: Config, offset_fraction_bits: int) -> tuple[Range, ...]:
         _skew_range(config),
         Range.of(GAIN, differences.min(), differences.max(), config.bits + 4, channels),
         Range.of(OFFSET, -offset, offset, offset_fraction_bits, channels),
+        *[Range.of(FIRST_TAP, -config.max_tap, config.max_tap, config.bits + 4, channels)]
+        * len(lags_of(config)),
     )
 
 
@@ -89,35 +100,44 @@ def words_of(config: Config, ranges: Sequence[Range]) -> tuple[int, ...]:
         for values in (config.initial_skew, config.initial_gain, config.initial_offset)
     )
     factors = _correcting_gains([max(gain, -0.9) for gain in gains])
-    values = skews, [factor - factors[0] for factor in factors], np.multiply(offsets, factors)
-    limits = config.max_skew, config.max_gain, max_offset(config)
+    taps = np.zeros((config.channels, config.equalizer_taps - 1))
+    taps[1:].flat[:] = config.initial_taps or 0
+    given = skews, gains, offsets, *taps.T
+    values = skews, [factor - factors[0] for factor in factors], np.multiply(offsets, factors), *taps.T
+    limits = {
+        "skew": config.max_skew,
+        "gain": config.max_gain,
+        "offset": max_offset(config),
+        "tap": config.max_tap,
+    }
     words: list[int] = []
-    for kind, name in enumerate(QUANTITIES):
-        held = ranges[kind]
+    for kind, held in enumerate(ranges):
         differences = [float(value) * 2**held.word.fraction_bits for value in values[kind]]
         if not held.lowest - 1 < min(differences) <= max(differences) < held.highest + 1:
-            worst = max((skews, gains, offsets)[kind], key=abs)
-            raise ConfigError(f"the initial {name} {worst:g} is beyond --max-{name} {limits[kind]:g}")
+            name, worst = list(limits)[min(kind, FIRST_TAP)], max(given[kind], key=abs)
+            raise ConfigError(f"the initial {name} {worst:g} is beyond --max-{name} {limits[name]:g}")
         words += centred([min(max(round(value), held.lowest), held.highest) for value in differences])
     return tuple(words)
 
 
 def calibration_of(config: Config, ranges: Sequence[Range], words: Sequence[int]) -> Calibration:
-    skews, gains, offsets = (
+    skews, gains, offsets, *taps = (
         row / 2**held.word.fraction_bits
-        for row, held in zip(np.reshape(words, (KINDS, -1)), ranges, strict=True)
+        for row, held in zip(np.reshape(words, (-1, config.channels)), ranges, strict=True)
     )
     return Calibration(
         bits=config.bits,
         skew=tuple((skews - skews[0]).tolist()),
         gain=tuple(((1 + gains[0]) / (1 + gains) - 1).tolist()),
         offset=tuple(((offsets - offsets[0]) / (1 + gains)).tolist()),
+        equalizer=tuple(zip(*((tap - tap[0]).tolist() for tap in taps), strict=True)),
     )
 
 
 def banks_of(config: Config, ranges: Sequence[Range]) -> tuple[Bank, ...]:
     """The window gives offsets as fractions of full scale."""
     resets = np.reshape(words_of(config, ranges), (-1, config.channels)).tolist()
+    names = [(quantity, None) for quantity in QUANTITIES] + [("equalizer", lag) for lag in lags_of(config)]
     return tuple(
         Bank(
             quantity=quantity,
@@ -127,6 +147,8 @@ def banks_of(config: Config, ranges: Sequence[Range]) -> tuple[Bank, ...]:
             limit=held.word.peak,
             resets=tuple(resets[kind]),
             differences=(held.lowest, held.highest),
+            lag=lag,
+            learnt=config.has_loop and lag is None,
         )
-        for kind, (quantity, held) in enumerate(zip(QUANTITIES, ranges, strict=True))
+        for kind, ((quantity, lag), held) in enumerate(zip(names, ranges, strict=True))
     )

@@ -50,7 +50,7 @@ static inline {{ name }}_result {{ name }}_set_mu_shift(const {{ name }}_bus *bu
 #define {{ NAME }}_POLLS {{ 4 * (design.frame_beats + design.latency_clocks) }}
 #endif
 
-static inline {{ name }}_result {{ name }}_read_frozen_(const {{ name }}_bus *bus, int32_t words[{{ NAME }}_ESTIMATES])
+static inline {{ name }}_result {{ name }}_read_frozen_(const {{ name }}_bus *bus, volatile int32_t *words)
 {
     const uint32_t both = {{ NAME }}_STATUS_FROZEN | {{ NAME }}_STATUS_LOAD_PENDING;
     uint32_t value = 0;
@@ -66,10 +66,10 @@ static inline {{ name }}_result {{ name }}_read_frozen_(const {{ name }}_bus *bu
     return {{ NAME }}_OK;
 }
 
-static inline int {{ name }}_freeze_(const {{ name }}_bus *bus, uint32_t *control)
+static inline int {{ name }}_freeze_(const {{ name }}_bus *bus, uint32_t *control, uint32_t also)
 {
     return bus->read32(bus->context, {{ NAME }}_REG_CONTROL, control) ||
-           bus->write32(bus->context, {{ NAME }}_REG_CONTROL, *control | {{ NAME }}_CONTROL_FREEZE);
+           bus->write32(bus->context, {{ NAME }}_REG_CONTROL, *control | {{ NAME }}_CONTROL_FREEZE | also);
 }
 
 /* Puts CONTROL back. If freeze has gone meanwhile, rst has come, and the work was cut in two. */
@@ -84,9 +84,9 @@ static inline {{ name }}_result {{ name }}_thaw_(const {{ name }}_bus *bus, uint
 /* Reads every estimate as of one frame. The samples flow on. `words` changes only on success. */
 static inline {{ name }}_result {{ name }}_save(const {{ name }}_bus *bus, int32_t words[{{ NAME }}_ESTIMATES])
 {
-    int32_t fresh[{{ NAME }}_ESTIMATES] = {0};
+    volatile int32_t fresh[{{ NAME }}_ESTIMATES]; /* Or the compiler may copy it with a library's memcpy. */
     uint32_t control = 0;
-    if ({{ name }}_freeze_(bus, &control)) return {{ NAME }}_BUS_ERROR;
+    if ({{ name }}_freeze_(bus, &control, 0)) return {{ NAME }}_BUS_ERROR;
     const {{ name }}_result result = {{ name }}_thaw_(bus, control, {{ name }}_read_frozen_(bus, fresh));
     for (int position = 0; result == {{ NAME }}_OK && position < {{ NAME }}_ESTIMATES; position++)
         words[position] = fresh[position];
@@ -97,15 +97,19 @@ static inline {{ name }}_result {{ name }}_save(const {{ name }}_bus *bus, int32
  * samples need not flow yet. The loop then goes on from these values, unless it was frozen before. */
 static inline {{ name }}_result {{ name }}_restore(const {{ name }}_bus *bus, const int32_t words[{{ NAME }}_ESTIMATES])
 {
-    static const int32_t limits[{{ NAME }}_ESTIMATES] = {{ limits | braced }};
+    static const int32_t limits[{{ limits | length }}] = {{ limits | braced }}; /* By bank. */
+    const uint32_t hold = {{ NAME ~ "_CONTROL_HOLD_LOADS; /* So that the words take effect together. */" if design.stored else "0;" }}
     {{ name }}_result result = {{ NAME }}_OK;
     uint32_t control = 0;
-    for (int position = 0; position < {{ NAME }}_ESTIMATES; position++)
-        if (words[position] < -limits[position] || words[position] > limits[position]) return {{ NAME }}_OUT_OF_RANGE;
-    if ({{ name }}_freeze_(bus, &control)) return {{ NAME }}_BUS_ERROR;
+    for (int position = 0; position < {{ NAME }}_ESTIMATES; position++) {
+        const int32_t limit = limits[position / {{ bank_words }}];
+        if (words[position] < -limit || words[position] > limit) return {{ NAME }}_OUT_OF_RANGE;
+    }
+    if ({{ name }}_freeze_(bus, &control, hold)) return {{ NAME }}_BUS_ERROR;
     for (int position = 0; result == {{ NAME }}_OK && position < {{ NAME }}_ESTIMATES; position++) {
         const uint32_t offset = {{ NAME }}_REG_ESTIMATE({{ name }}_estimate_index(position));
         if (bus->write32(bus->context, offset, (uint32_t)words[position])) result = {{ NAME }}_BUS_ERROR;
     }
-    return {{ name }}_thaw_(bus, control, result);
+    /* Half a calibration stays held until a later restore completes it. */
+    return {{ name }}_thaw_(bus, result == {{ NAME }}_OK ? control & ~hold : control | hold, result);
 }

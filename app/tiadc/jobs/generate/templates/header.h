@@ -41,8 +41,8 @@ typedef enum {
 /* The window's index of a calibration's word. */
 static inline uint32_t {{ name }}_estimate_index(int position)
 {
-    static const uint8_t indices[{{ NAME }}_ESTIMATES] = {{ design.estimates | map(attribute="index") | braced }};
-    return indices[position];
+    static const uint16_t first_of_bank[{{ bases | length }}] = {{ bases | braced }};
+    return (uint32_t)(first_of_bank[position / {{ bank_words }}] + position % {{ bank_words }});
 }
 
 {% include "conversions.h" %}
