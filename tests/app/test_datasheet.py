@@ -25,7 +25,9 @@ def test_it_describes_this_very_core(kind):
     assert [row[:2] for row in table(page, "Port")] == [
         [port["name"], port["direction"]] for port in facts["ports"]
     ]
-    assert [int(row[0]) for row in table(page, "Index")] == [entry["index"] for entry in facts["estimates"]]
+    spans = [[int(end) for end in row[0].split(" to ")] for row in table(page, "Index")]
+    indices = [index for span in spans for index in range(span[0], span[-1] + 1)]
+    assert indices == [entry["index"] for entry in facts["estimates"]]
     assert f"<i>k</i> + {facts['delay_samples']}," in page
     assert f"{facts['latency_clocks']} clocks later" in page
     assert (f"0x{facts['config_hash']:08X}" in page) == ("<td>CONTROL" in page) == kind.endswith("bus")

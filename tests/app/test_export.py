@@ -80,7 +80,7 @@ def test_a_c_file_links_into_firmware(folder):
 def test_an_array_for_another_kind_of_core_does_not_compile(folder):
     tiadc.export(Calibration(bits=8, skew=(0, 0.01)), out="boot.h")
     (folder / "main.c").write_text('#include "tiadc_core.h"\n#include "boot.h"\n')
-    with pytest.raises(ToolError, match="for another architecture or channel count"):
+    with pytest.raises(ToolError, match="for another architecture, channel count or equalizer"):
         run(folder, compiler("c"), "-c", f"-I{shipped('derivative-bus').folder}", "main.c")
 
 

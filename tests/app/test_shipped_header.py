@@ -60,24 +60,32 @@ def test_several_cores_headers_and_calibrations_compile_into_one_program(
     assert run(tmp_path, tmp_path / "a.out") == "0.010 0.010 0.010 5e-12 0.02"
 
 
+def as_struct(banks):
+    """The header keeps the taps by channel."""
+    return np.r_[banks[:3].ravel(), banks[3:].T.ravel()]
+
+
 @pytest.mark.parametrize(
     "config",
     [
         CORES["paper-bus"],
         CORES["derivative-bus"],
         Config(architecture="derivative", bits=16, channels=8, bandwidth=0.3),
+        Config(architecture="derivative", channels=5, equalizer_taps=3),
     ],
-    ids=["paper", "derivative", "derivative-8"],
+    ids=["paper", "derivative", "derivative-8", "equalizer"],
 )
 def test_the_conversions_agree_with_pythons_and_refuse_the_same_values(config, tmp_path):
     design, c, rng = derive(config), library(config, tmp_path), np.random.default_rng(1)
     limits = [config.max_skew] if design.step_size else [config.max_skew, 0.25, 0.1 * 2 ** (config.bits - 1)]
+    limits += [config.max_tap] * (config.equalizer_taps - 1)
     shifts, refused = [entry.window_shift for entry in design.estimates], 0
     for _ in range(200):
         mismatch = rng.uniform(-1.1, 1.1, (len(limits), config.channels)) * np.c_[limits]
-        mismatch[:, 0], words, back = 0, np.full(len(shifts), 7, np.int32), np.empty_like(mismatch)
-        result = c.tiadc_core_from_mismatch(mismatch.ctypes, words.ctypes)
+        mismatch[:, 0], words, back = 0, np.full(len(shifts), 7, np.int32), np.empty(mismatch.size)
+        result = c.tiadc_core_from_mismatch(as_struct(mismatch).ctypes, words.ctypes)
         kinds = dict(zip(("skew", "gain", "offset"), mismatch.tolist(), strict=False))
+        kinds["equalizer"] = mismatch[3:].T.tolist()
         try:
             expected = tiadc.export(Calibration(bits=config.bits, **kinds), config).words
         except ConfigError:
@@ -86,13 +94,14 @@ def test_the_conversions_agree_with_pythons_and_refuse_the_same_values(config, t
             continue
         assert (result, tuple(words)) == (OK, expected)
         c.tiadc_core_to_mismatch(words.ctypes, back.ctypes)
-        assert back == pytest.approx(np.array([*design.to_calibration(words >> shifts).to_json().values()]))
-        assert np.all(abs(back - mismatch) < 0.01 * np.c_[limits])
+        lists = design.to_calibration(words >> shifts).to_json().values()
+        assert back == pytest.approx(np.concatenate([np.ravel(values) for values in lists]))
+        assert np.all(abs(back - as_struct(mismatch)) < 0.01 * as_struct(np.c_[limits] + 0 * mismatch))
     assert 0 < refused < 180
     for kind in range(len(limits)):
         for wild in (np.nan, np.inf, -1e30):
             mismatch[:], mismatch[kind, 1] = 0, wild
-            assert c.tiadc_core_from_mismatch(mismatch.ctypes, words.ctypes) == OUT_OF_RANGE
+            assert c.tiadc_core_from_mismatch(as_struct(mismatch).ctypes, words.ctypes) == OUT_OF_RANGE
 
 
 class Registers:

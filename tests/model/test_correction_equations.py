@@ -14,6 +14,9 @@ OPTIONS = [
     {"bits": 14, "channels": 4, "zone": 2},
     {"bits": 12, "zone": 3, "max_skew": 0.125},
     {"bits": 8, "zone": 4, "channels": 8, "taps": 511, "coefficient_bits": 24},
+    {"bits": 12, "channels": 3, "lanes": 7, "equalizer_taps": 15},
+    {"bits": 16, "equalizer_taps": 31, "taps": 5, "max_tap": 0.25},
+    {"bits": 8, "channels": 64, "lanes": 24},
 ]
 each_core = pytest.mark.parametrize(
     "config", [Config(architecture="derivative", **options) for options in OPTIONS], ids=repr
@@ -45,7 +48,7 @@ def derivative(fir, word, source, source_error):
 def equations(design, words, codes):
     """The output in codes, a bound on its rounding, and each inner signal with its own bound and word."""
     correction = design.correction
-    skew, gain, offset = (
+    skew, gain, offset, *taps = (
         np.resize(row, len(codes)) / 2.0**bank.fraction_bits
         for row, bank in zip(words, design.banks, strict=True)
     )
@@ -63,6 +66,15 @@ def equations(design, words, codes):
             slope = slope + skew / 2 * second
             slope_error += np.abs(skew).max() / 2 * second_error + half_step(stage.slope)
         output, error = direct - skew * slope, direct_error + np.abs(skew).max() * slope_error
+        if taps:
+            reach, centre = len(taps) // 2, delayed(source, stage.delay)
+            lags = [*range(-reach, 0), *range(1, reach + 1)]
+            excess = sum(
+                tap * (delayed(source, stage.delay + lag) - centre)
+                for lag, tap in zip(lags, taps, strict=True)
+            )
+            inner.append((excess, 2 * source_error * np.abs(taps).sum(axis=0).max(), stage.equalizer.output))
+            output, error = output - excess, error + inner[-1][1]
         error += half_step(stage.output)
         inner += [(slope, slope_error, stage.full_slope), (output, error, stage.output)]
     return output, error + half_step(design.output), inner
@@ -95,7 +107,7 @@ def test_any_input_is_within_the_rounding_of_the_equations(config):
     codes = rng.integers(design.input.lowest, design.input.highest, 8192, endpoint=True)
     bound, _ = assert_within_the_bound(design, words, codes)
     # A bound as large as the correction itself would pass anything.
-    without_skew = [0 * words[0], *words[1:]]
+    without_skew = [0 * words[0], *words[1:3], *(0 * taps for taps in words[3:])]
     effect = np.abs(equations(design, words, codes)[0] - equations(design, without_skew, codes)[0]).max()
     assert bound < effect / 10 or config.estimate_bits
 

@@ -123,7 +123,7 @@ def test_a_bad_configuration_file_names_itself_and_the_cause(saved, content, mes
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"format": 1', '"format": 2', "upgrade tiadc"),
+        ('"format": 1', '"format": 3', "upgrade tiadc"),
         ('"format": 1,', "", "`format`"),
         ('"bits": 12,', "", "`bits`"),
         ("0.0042", "NaN", "list of numbers, not .*nan"),

@@ -6,7 +6,6 @@ import pytest
 import tiadc
 from regression_cores import CORES, ONE_OF_EACH
 from tiadc_model.design import derive
-from tiadc_model.design.flags import Flag
 from tiadc_model.design.ports import shell_ports
 from tiadc_model.slots import Slots
 from tiadc_sim.ports import first_mismatch, idle_inputs, rows
@@ -14,7 +13,7 @@ from tiadc_sim.response import Response, model_response
 from tiadc_sim.stimulus import long_run, regression
 
 
-@pytest.mark.parametrize("name", ["10-bit", "zone-3", "16-lanes", "8-channels"])
+@pytest.mark.parametrize("name", ["10-bit", "zone-3", "16-lanes", "8-channels", "3-channels-4-lanes"])
 def test_the_response_equals_the_models_steps(name):
     design, model = derive(CORES[name]), tiadc.Model(CORES[name])
     inputs = regression(design, seed=3)
@@ -49,5 +48,5 @@ def test_the_short_stimulus_works_every_input_and_depends_on_the_seed_alone(name
 def test_the_long_stimulus_raises_and_drops_every_flag():
     design = derive(CORES["1-lane"])
     flags = model_response(design, long_run(design, seed=1))["flags"].astype(int)
-    for flag in Flag:
+    for flag in design.flags:
         assert {-flag, flag} <= set(np.unique(np.diff(flags & flag))), flag.name
