@@ -16,6 +16,7 @@ from tiadc_rtl.derivative.gain_offset import GainOffset
 from .derivative_loop import loop_scripts
 from .script import FRAME, Rng, Script, Words, any_words, hard_words
 from .shared import constant_fir_script, span
+from .store import store_script
 
 
 def _play(
@@ -87,4 +88,6 @@ def scripts(design: DerivativeDesign, rng: Rng) -> dict[str, Script]:
         "differentiator": constant_fir_script(last.slope_filter, design.lanes, rng),
         "deskew": _deskew(last, design.lanes, rng),
     }
+    if design.stored:
+        found["store"] = store_script(design, rng)
     return found | (loop_scripts(design.loop, rng) if design.loop else {})
