@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from tiadc_model.design import derive
 from tiadc_model.design.base import Design
+from tiadc_model.design.bus import has_bus
 from tiadc_model.design.calibration import Calibration
 from tiadc_model.design.errors import ConfigError
 from tiadc_model.design.flags import flag_names
@@ -70,7 +71,7 @@ class _VerilogEngine:
 
 def with_control_ports(design: Design) -> Design:
     """The same core without its bus."""
-    return design if design.config.control == "ports" else derive(design.config.replace(control=None))
+    return derive(design.config.replace(control=None, snapshot=None)) if has_bus(design) else design
 
 
 @contextmanager

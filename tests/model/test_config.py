@@ -28,6 +28,8 @@ def test_the_defaults_are_the_papers():
     ("options", "message"),
     [
         ({"bits": 5}, "--bits must be from 6 to 16, not 5"),
+        ({"snapshot": 64}, "--snapshot needs --control axi-lite"),
+        ({"snapshot": 1, "control": "axi-lite"}, "2 or more"),
         ({"bits": 10.5}, "whole number"),
         ({"bits": True}, "whole number"),
         ({"bits": "10"}, "whole number"),
@@ -111,7 +113,7 @@ def documented(name):
     elif rule.choices:
         values = ", ".join(map(str, rule.choices))
     elif rule.limits:
-        values = "{:g} to {:g}".format(*rule.limits)
+        values = "{:.7g} to {:.7g}".format(*rule.limits)
     else:
         values = {tuple: "a list", str: "text"}[rule.kind]
     return flag_of(name), values, "0" if default == () else None if default is None else str(default)

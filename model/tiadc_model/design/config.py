@@ -14,6 +14,7 @@ from .options import Option, flag_of, option
 ADAPTIVE_FIR, DERIVATIVE = "adaptive-fir", "derivative"
 HARDWARE, EXTERNAL = "hardware", "external"
 MAX_TAPS, MAX_EQUALIZER_TAPS, MAX_CHANNELS, MAX_LANES = 511, 31, 64, 64
+MAX_SNAPSHOT = 1 << 20
 LOOP_CHANNELS, LOOP_LANES = (2, 4, 8), (1, 2, 4, 8, 16)
 """The counts for which a loop exists in hardware."""
 _INITIAL = ("initial_skew", "initial_gain", "initial_offset", "initial_taps")
@@ -86,6 +87,7 @@ class Config:
     )
     sample_rate: float | None = option(None, float, "in hertz, for reports and constraints", limits=(1, 1e12))
     control: str = option("ports", str, "how firmware reaches the core", choices=("ports", "axi-lite"))
+    snapshot: int = option(0, int, "raw samples in a capture buffer on the bus", limits=(0, MAX_SNAPSHOT))
     name: str = option("tiadc_core", str, "the top module, and the prefix of every other name")
     calibration: InitVar[Calibration | str | os.PathLike[str] | None] = None
 
@@ -230,6 +232,10 @@ class Config:
                 raise ConfigError(
                     f"{flag_of(name)} must be odd, so that the filter has a centre; try {length + 1}"
                 )
+        if self.snapshot and self.control != "axi-lite":
+            raise ConfigError("--snapshot needs --control axi-lite")
+        if 0 < self.snapshot < self.channels:
+            raise ConfigError(f"--snapshot must hold a sample of each channel: {self.channels} or more")
         if self.design_skew > self.max_skew:
             raise ConfigError(
                 f"--design-skew {self.design_skew} is more than --max-skew {self.max_skew}; change either"

@@ -28,7 +28,7 @@ class Option:
             raise ConfigError(f"{flag_of(name)} must be one of {choices}, not {plain!r}")
         if self.limits and not self.limits[0] <= plain <= self.limits[1]:
             low, high = self.limits
-            raise ConfigError(f"{flag_of(name)} must be from {low:g} to {high:g}, not {plain}")
+            raise ConfigError(f"{flag_of(name)} must be from {low:.7g} to {high:.7g}, not {plain}")
         return plain
 
     def _plain(self, name: str, value: Any) -> Any:
