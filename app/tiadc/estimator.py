@@ -1,0 +1,129 @@
+"""The spectral estimator for one core, for a host that reads snapshots itself."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tiadc_lab.errors import RecordError
+from tiadc_lab.sinusoids import Floats
+from tiadc_lab.spectral import BackgroundLoop, Datapath, Hold, Mismatch, snapshot_length
+from tiadc_model.design import derive
+from tiadc_model.design.base import Design, band_edges
+from tiadc_model.design.calibration import Calibration
+from tiadc_model.design.config import Config
+from tiadc_model.design.constant_filter import ConstantFilter
+from tiadc_model.design.derivative.design import DerivativeDesign
+from tiadc_model.design.derivative.ranges import centred, max_offset
+from tiadc_model.design.errors import ConfigError
+
+
+def _derivative(design: Design) -> DerivativeDesign:
+    if not isinstance(design, DerivativeDesign):
+        raise ConfigError("the spectral estimator needs --architecture derivative")
+    return design
+
+
+def _centred_taps(fir: ConstantFilter | None) -> tuple[float, ...]:
+    if fir is None:
+        return ()
+    reach = len(fir.taps) - 1 - fir.centre
+    return tuple(tap / 2.0**fir.fraction_bits for tap in fir.taps[fir.centre - reach :])
+
+
+def datapath_of(design: Design) -> Datapath:
+    """A core's correction, with its own quantised filters, as the lab describes one."""
+    config, stages = design.config, _derivative(design).correction.stages
+    return Datapath(
+        channels=config.channels,
+        bits=config.bits,
+        zone=config.zone,
+        band=band_edges(config),
+        first_derivative=_centred_taps(stages[-1].slope_filter),
+        second_derivative=_centred_taps(stages[-1].second_filter),
+        stages=len(stages),
+        taps=config.equalizer_taps,
+        max_gain=config.max_gain,
+        max_skew=config.max_skew,
+        max_tap=config.max_tap,
+        max_offset=max_offset(config),
+    )
+
+
+def words_for(design: Design, weights: Floats, offsets: Floats) -> tuple[tuple[int, ...], bool]:
+    """The core's words for the lab's weights and offsets, and whether any had to stop at its limit."""
+    words: list[int] = []
+    limited = False
+    gains, skews, *taps = weights
+    for row, held in zip((skews, gains, offsets, *taps), _derivative(design).ranges, strict=True):
+        differences = np.rint((row - row[0]) * 2.0**held.word.fraction_bits)
+        within = np.clip(differences, held.lowest, held.highest)
+        limited |= bool((within != differences).any())
+        words += centred([int(difference) for difference in within])
+    return tuple(words), limited
+
+
+class Estimator:
+    """Learns a `derivative` core's calibration in the background, from snapshots of its raw input.
+
+    It starts from the configuration's own calibration, and leaves that only on evidence. The generated
+    `NAME_estimator.c` is the same estimator for firmware.
+    """
+
+    def __init__(self, config: Config) -> None:
+        self._design = derive(config)
+        self._samples = snapshot_length(config.channels)
+        start = self._design.to_calibration([estimate.reset for estimate in self._design.estimates])
+        mismatch = Mismatch(skew=start.skew, gain=start.gain, offset=start.offset, equalizer=start.equalizer)
+        self._loop = BackgroundLoop(datapath_of(self._design), mismatch if config.is_calibrated else None)
+        self._hold: Hold | None = Hold.SILENT
+
+    @property
+    def samples(self) -> int:
+        """The length of snapshot that suits it. Shorter ones teach less, and longer ones are cut up."""
+        return self._samples
+
+    def update(self, codes: ArrayLike, sums: ArrayLike | None = None, count: int = 0) -> str | None:
+        """Learns from consecutive signed codes that start on channel 0, and returns `reason`.
+
+        `sums` are each channel's codes added up since the last update, `count` of them for each channel.
+        With them, offsets are learnt from every sample, and not only from the snapshots.
+        """
+        channels, means = self._design.config.channels, None
+        if sums is not None:
+            totals = np.asarray(sums, dtype=np.float64)
+            if totals.shape != (channels,) or not np.isfinite(totals).all() or count < 1:
+                raise RecordError(f"sums needs a number for each of {channels} channels, and a count above 0")
+            means = totals / count
+        self._hold = self._loop.update(codes, means, count * channels)
+        if self._hold is None and words_for(self._design, self._loop.weights, self._loop.offsets)[1]:
+            self._hold = Hold.OUT_OF_RANGE
+        return self.reason
+
+    @property
+    def words(self) -> tuple[int, ...]:
+        """The calibration as the core holds it: skews, gains, offsets, and then each tap's channels."""
+        return words_for(self._design, self._loop.weights, self._loop.offsets)[0]
+
+    @property
+    def calibration(self) -> Calibration:
+        """Always within the core's ranges."""
+        return self._design.to_calibration(self.words)
+
+    @property
+    def state(self) -> str:
+        """`learning`, `holding`, or `confirming` a change that the last snapshot showed."""
+        return "holding" if self._hold else "confirming" if self._loop.confirming else "learning"
+
+    @property
+    def reason(self) -> str | None:
+        """Why it holds: `silent`, `clipped`, `locked`, `crowded` or `out_of_range`."""
+        return self._hold.name.lower() if self._hold else None
+
+    @property
+    def image_dbc(self) -> float:
+        """How large the images may still be, all together, of the signal that it last learnt from."""
+        return self._loop.image_dbc
+
+    @property
+    def band_image_dbc(self) -> float:
+        """The same for the worst tone anywhere in the band."""
+        return self._loop.band_image_dbc

@@ -1,0 +1,141 @@
+"""Reads the channels' offsets from the lines that they put at multiples of fs/M.
+
+The signal may have power there too. Random power averages away. A repeating signal's does not, so a line is
+believed only if it towers over the signal around it, or if that signal is seen to be random.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import fft
+
+from tiadc_lab.sinusoids import Floats, Phasors
+from tiadc_lab.spectral.evidence import Evidence, from_modes, images_per_mode, to_modes
+from tiadc_lab.spectral.spectrogram import GUARD_BINS, Mask, Spectrogram, window
+
+NEIGHBOURS = 10
+"""Bins on each side, from which a line's noise is read."""
+OWN_BINS = 2
+UNSTEADY = 16.0
+"""A line whose own bins keep this many times the noise, once it is taken away, is a tone that turns."""
+TOWERING = 30.0
+NOISE_PER_RIVAL = 0.25
+"""In random noise, a plain mean's variance is about this share of the strongest pair of bins."""
+RANDOM = 0.12
+"""From one snapshot to the next, a line in random noise changes by more than this share of that pair."""
+MEMORY = 8
+
+
+@dataclass(frozen=True)
+class Lines:
+    """One snapshot's lines by mode, in codes."""
+
+    value: Phasors
+    variance: Floats
+    plain: Phasors
+    """From each channel's plain mean."""
+    plain_variance: Floats
+    rival: Floats
+    """The power of the strongest pair of bins that lie evenly about the line, as a repeating signal's do."""
+    unsteady: Mask
+    mean: float
+    """Of all channels."""
+
+    def with_gains(self, gains: Floats) -> "Lines":
+        """As they are once each channel's gain is corrected."""
+
+        def scaled(modes: Phasors) -> Phasors:
+            return to_modes((from_modes(modes[:, None], len(gains)) + self.mean) * (1 + gains))[:, 0]
+
+        return replace(self, value=scaled(self.value), plain=scaled(self.plain))
+
+
+def read_lines(whole: Spectrogram, sparse: Spectrogram, output: Floats, removed: Floats) -> Lines:
+    """`output` is the corrected snapshot, which the spectrograms show. It lacks the means `removed`."""
+    channels, samples, known = whole.datapath.channels, len(output), to_modes(removed[None])[:, 0]
+    modes = np.arange(1, channels // 2 + 1)
+
+    noise = _noise_beside(sparse)
+    cells = sparse.spectrum[:, modes * sparse.spacing] * _codes_per_bin(sparse)
+    weight = (1 / noise).sum(axis=0)
+    tapered, tapered_variance = known + (cells / noise).sum(axis=0) / weight, 1 / weight
+
+    centres = modes[:, None] * whole.spacing
+    untapered = fft.fft(output, norm="forward")
+    beside = np.arange(1, NEIGHBOURS + 1)
+    plain = known + untapered[centres[:, 0]]
+    plain_variance = (np.abs(untapered[centres + np.concatenate([-beside, beside])]) ** 2).mean(axis=1)
+    plain_variance = np.maximum(plain_variance, whole.floor / samples)
+
+    power = whole.bin_power[0] * _codes_per_bin(whole) ** 2
+    distances = np.arange(1, whole.spacing // 2)
+    pairs = np.minimum(power[centres - distances], power[centres + distances])
+    if channels % 2 == 0:
+        # Every signal is even about fs/2, but none reaches it from inside the band.
+        pairs[-1] *= ~whole.bins.in_band[centres[-1] - distances - GUARD_BINS]
+    own = power[centres + np.arange(-OWN_BINS, OWN_BINS + 1)].max(axis=1)
+
+    better = plain_variance < tapered_variance
+    return Lines(
+        np.where(better, plain, tapered),
+        np.where(better, plain_variance, tapered_variance),
+        plain,
+        plain_variance,
+        np.maximum(pairs.max(axis=1), whole.floor / samples),
+        own > UNSTEADY * _noise_beside(whole)[0],
+        float(removed.mean()),
+    )
+
+
+def _codes_per_bin(view: Spectrogram) -> float:
+    taper = window(view.length, view.datapath.bits)
+    return float(np.sqrt(taper @ taper) / taper.sum())
+
+
+def _noise_beside(view: Spectrogram) -> Floats:
+    """By frame and mode. It takes the quieter side, since a tone on the other does not reach the line."""
+    centres = np.arange(1, view.datapath.channels // 2 + 1)[:, None] * view.spacing
+    beside = OWN_BINS + np.arange(1, NEIGHBOURS + 1)
+    below, above = (view.bin_power[:, centres + side * beside].mean(axis=-1) for side in (-1, 1))
+    quieter = np.minimum(np.maximum(below, above), 2 * np.minimum(below, above))
+    return np.asarray(np.maximum(quieter, view.floor) * _codes_per_bin(view) ** 2)
+
+
+class OffsetReader:
+    """Turns successive snapshots' lines into evidence."""
+
+    def __init__(self, channels: int, max_offset: float) -> None:
+        self._channels, self._max_offset = channels, max_offset
+        self._count = 0
+        self._previous: Phasors = np.zeros(channels // 2, complex)
+        self._randomness: Floats = np.zeros(channels // 2)
+
+    def evidence(self, lines: Lines, long_mean: tuple[Floats, float] | None = None) -> Evidence:
+        """`long_mean` has each channel's mean over more samples, and the snapshot's share of those."""
+        if self._count:
+            change = np.minimum(np.abs(lines.plain - self._previous) ** 2 / lines.rival, 1)
+            self._randomness += (change - self._randomness) / min(self._count, MEMORY)
+        self._count, self._previous = self._count + 1, lines.plain
+
+        value, variance = lines.value, np.maximum(lines.variance, NOISE_PER_RIVAL * lines.rival)
+        if long_mean is not None:
+            means, share = long_mean
+            # The signal may have visited the line between snapshots, so the noisiest line speaks for all.
+            longer = share * max(lines.plain_variance.max(), NOISE_PER_RIVAL * lines.rival.max())
+            value = np.where(longer < variance, to_modes(means[None])[:, 0], value)
+            variance = np.minimum(longer, variance)
+        towers = np.abs(lines.value) ** 2 > TOWERING * lines.rival
+        believed = (towers | (self._randomness > RANDOM)) & ~self.refuses(lines)
+        information, counts = believed / variance, images_per_mode(self._channels)
+        return Evidence(
+            self._channels,
+            information[:, None, None].astype(complex),
+            (information * value)[:, None],
+            float(counts @ (information * np.abs(value) ** 2)),
+            float(counts @ believed),
+        )
+
+    def refuses(self, lines: Lines) -> Mask:
+        """The lines that are no offsets, since they turn, or are larger than any."""
+        largest = images_per_mode(self._channels) * np.abs(lines.value) > 1.25 * self._max_offset
+        return np.asarray(lines.unsteady | largest)

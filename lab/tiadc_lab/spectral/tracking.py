@@ -1,0 +1,102 @@
+"""Decides when what has been learnt may be applied.
+
+Two Kalman filters hear the same evidence. When it surprises them, the steady one doubts the evidence, and the
+nimble one doubts itself. A belief takes another's place only by predicting later snapshots better. So a
+matched converter is left exactly alone, one odd snapshot changes nothing, and a true change is soon followed.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tiadc_lab.sinusoids import Floats, Phasors
+from tiadc_lab.spectral.evidence import Belief, Evidence, chance_limit, images_per_mode, trace_of_product
+
+WINNING_LEAD = 30.0
+"""In χ². By chance it is reached about once in e¹⁵ tries."""
+NIMBLE_DRIFT = 10.0
+TRUSTED_DRIFTS = 5.0
+"""The steady filter takes the starting calibration to be right within this many snapshots' drift."""
+MOST_UNREST = 30.0
+CALMING = 0.8
+WORTHWHILE = 0.95
+"""While the steady filter's doubt falls by this factor, it is followed with no further proof."""
+
+
+@dataclass(frozen=True)
+class Expectations:
+    """By row, for one channel, rms."""
+
+    start: Floats
+    drift: Floats
+    """In one snapshot."""
+    jump: Floats
+    slack: float
+    """The χ² in each measured number that a signal's own regularity may cause, snapshot after snapshot."""
+
+
+class Tracker:
+    def __init__(self, channels: int, start: Phasors, expected: Expectations) -> None:
+        self._counts, self._slack = images_per_mode(channels), expected.slack
+        self._widest, self._drift, self._jump = (
+            rms**2 / channels for rms in (expected.start, expected.drift, expected.jump)
+        )
+        self.applied = Belief.around(start, 0 * self._drift)
+        self.steady = Belief.around(start, TRUSTED_DRIFTS**2 * self._drift)
+        self.nimble = Belief.around(start, self._widest)
+        self._steady_lead = self._nimble_lead = 0.0
+        self._unrest = 1.0
+        self._replaced = self.surprised = False
+
+    @property
+    def best(self) -> Belief:
+        """The belief to go by, which owes nothing to trust in the starting calibration."""
+        return self.steady if self._replaced and not self.surprised else self.nimble
+
+    def wait(self) -> None:
+        """Lets one snapshot's time pass."""
+        self.steady = self.steady.loosened(self._drift, self._widest)
+        self.nimble = self.nimble.loosened(NIMBLE_DRIFT**2 * self._drift, self._widest)
+
+    def learn(self, evidence: Evidence, sensitivity: Floats) -> None:
+        applied, steady, nimble = (evidence.misfit(b.mean) for b in (self.applied, self.steady, self.nimble))
+        limit = chance_limit(evidence.freedom)
+
+        updated, disagreement = self.steady.after(evidence)
+        self.surprised = disagreement > limit
+        self.steady = (
+            self.steady.after(evidence.weakened(disagreement / limit))[0] if self.surprised else updated
+        )
+
+        updated, disagreement = self.nimble.after(evidence)
+        if disagreement > limit:
+            updated = self.nimble.loosened(self._jump, self._widest).after(evidence)[0]
+        self.nimble = updated
+
+        # Snapshots that disagree with each other prove less.
+        scatter = min(2 * disagreement / limit, MOST_UNREST)
+        self._unrest = max(1.0, CALMING * self._unrest, scatter)
+        slack = self._slack * evidence.freedom
+        self._steady_lead = max(0.0, self._steady_lead + (applied - steady) / self._unrest - slack)
+        self._nimble_lead = max(0.0, self._nimble_lead + (steady - nimble) / self._unrest - slack)
+        if disagreement > limit:
+            self._nimble_lead = min(self._nimble_lead, WINNING_LEAD)
+        if self._nimble_lead > WINNING_LEAD:
+            self.steady, self._replaced, self.surprised = self.nimble, True, False
+            self._steady_lead, self._nimble_lead = self._steady_lead + self._nimble_lead, 0.0
+        if not self.surprised and self._improves(sensitivity):
+            self.applied, self._steady_lead = self.steady, 0.0
+
+    def _improves(self, sensitivity: Floats) -> bool:
+        new, old = self.doubt(self.steady, sensitivity), self.doubt(self.applied, sensitivity)
+        proven = self._steady_lead > WINNING_LEAD and self.change(self.steady, sensitivity) > 2 * (new - old)
+        return proven or new < WORTHWHILE * old
+
+    def doubt(self, belief: Belief, sensitivity: Floats) -> float:
+        """The power of the images that the belief's own error is expected to leave."""
+        return float(self._counts @ trace_of_product(sensitivity, belief.covariance))
+
+    def change(self, belief: Belief, sensitivity: Floats) -> float:
+        """The power of the images that are left now, if the belief is right."""
+        error = belief.mean - self.applied.mean
+        return float(self._counts @ np.einsum("ka,ab,kb->k", error.conj(), sensitivity, error).real)
