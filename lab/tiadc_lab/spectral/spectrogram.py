@@ -21,8 +21,8 @@ GUARD_BINS = 5
 SMOOTHING_BINS = 7
 FLOOR_SHARE = 0.03
 """The noise floor is read from this share of the bins, the quietest."""
-FLOOR_REACH = 6.0
-"""Bins within this factor of those are noise too, and are averaged."""
+FLOOR_REACHES = 6.0, 4.0
+"""Bins within the first factor of those are averaged, and then bins within the second of that average."""
 SHORTER_MARGIN = 0.1
 """Shorter frames are taken if they lower the mean logarithm of the power by this much."""
 LARGEST_IMAGE = 0.3
@@ -105,8 +105,10 @@ class Spectrogram:
         """The converter's own noise, in codes², which is never less than that of rounding."""
         powers = self.power[:, : self.length // 2][:, ~self.bins.guarded[: self.length // 2]].ravel()
         rank = int(FLOOR_SHARE * len(powers))
-        quietest = np.partition(powers, rank)[rank]
-        return max(float(powers[powers <= FLOOR_REACH * quietest].mean()), 1 / 12)
+        level = np.partition(powers, rank)[rank]
+        for reach in FLOOR_REACHES:
+            level = powers[powers <= reach * level].mean()
+        return max(float(level), 1 / 12)
 
     def strongest_alias(self, powers: Floats) -> Floats:
         """For each bin, the most of `powers` in any bin that is a multiple of fs/M from it, or in itself."""

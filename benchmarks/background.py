@@ -1,0 +1,66 @@
+"""How well the spectral estimator learns in the background. Loss is against a matched converter, in dB."""
+
+import numpy as np
+
+from background_trials import TEACHERS, drift_losses_db, learning_loss_db, offset_error, step_loss_db
+from goals import run_sections, verdict
+
+SPARSE = [name for name in TEACHERS if name != "noise"]
+SEEDS = range(4)
+
+
+def _within_1_db(line, losses):
+    return verdict(f"{line}: median {np.median(losses):.2f}, worst {max(losses):.2f}", max(losses) <= 1)
+
+
+def sparse_signals():
+    for name in SPARSE:
+        losses = [
+            learning_loss_db(name, channels, 2**16, seed=seed) for channels in (2, 4, 8) for seed in SEEDS
+        ]
+        yield _within_1_db(f"{name}, 2 to 8 channels, 2^16 samples", losses)
+
+
+def equalizer():
+    for name in ("a chirp", "hops"):
+        losses = [
+            learning_loss_db(name, channels, 2**18, taps=11, seed=seed)
+            for channels in (2, 4)
+            for seed in SEEDS
+        ]
+        yield _within_1_db(f"{name}, unequal poles, 11 taps, 2 and 4 channels, 2^18 samples", losses)
+
+
+def noise():
+    rows = [(2, 12, 0.01, 18), (3, 12, 0.01, 18), (4, 12, 0.01, 18), (8, 12, 0.01, 20)]
+    for channels, bits, spread, power in [*rows, (16, 10, 0.02, 21), (64, 8, 0.04, 22)]:
+        losses = [
+            learning_loss_db("noise", channels, 2**power, bits=bits, spread=spread, seed=seed)
+            for seed in range(8 if power < 20 else 2)
+        ]
+        yield _within_1_db(f"noise, {channels} channels, {bits} bits, 2^{power} samples", losses)
+
+
+def offsets():
+    for name in TEACHERS:
+        samples = 2**18 if name == "noise" else 2**16
+        errors = [offset_error(name, channels, samples, seed) for channels in (2, 4, 8) for seed in SEEDS]
+        line = f"offsets under {name}: worst error {max(errors):.2f} times that of averaging every sample"
+        yield verdict(line, max(errors) <= 2)
+
+
+def drift():
+    for name, settling in (("one tone", 2**16), ("QAM", 2**16), ("noise", 2**18)):
+        losses = [loss for channels in (2, 4) for loss in drift_losses_db(name, channels, settling)]
+        yield _within_1_db(f"drift by a fifth over 256 snapshots, {name}, 2 and 4 channels", losses)
+
+
+def steps():
+    for name in TEACHERS:
+        samples = 2**18 if name == "noise" else 2**16
+        losses = [step_loss_db(name, channels, samples, seed=channels) for channels in (2, 3, 4)]
+        yield _within_1_db(f"a step of 0.005 in skew, {name}, 2 to 4 channels", losses)
+
+
+if __name__ == "__main__":
+    run_sections(__doc__, sparse_signals, equalizer, noise, offsets, drift, steps)

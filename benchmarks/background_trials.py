@@ -1,0 +1,69 @@
+"""The spectral estimator's trials of learning, drift and sudden change. Tests use these too."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from field_trials import Scorer, external_core, learnt_loss_db, spread_converter, teach
+from tiadc import Noise, Tone
+from tiadc.estimator import Estimator
+from tiadc_lab.waveforms import Chirp, Qam, hops, square_wave, tones
+
+DRIFT_SNAPSHOTS = 256
+DRIFT_STEPS = 64
+
+TEACHERS = {
+    "one tone": lambda random: Tone(random.uniform(0.02, 0.44), 0.9, random.uniform(0, 6)),
+    "three tones": lambda random: tones(random.uniform(0.02, 0.44, 3), 0.9, random.integers(99)),
+    "QAM": lambda random: Qam(random.uniform(0.1, 0.36), random.uniform(8, 20), seed=random.integers(99)),
+    "a square wave": lambda random: square_wave(random.uniform(0.02, 0.08)),
+    "a chirp": lambda random: Chirp(0.02, 0.44, 2 ** random.uniform(12, 17)),
+    "hops": lambda random: hops(dwell=2 ** random.uniform(9, 13), seed=random.integers(99)),
+    "noise": lambda random: Noise(0, 0.45, 0.2, random.integers(99)),
+}
+
+
+def teacher(name, seed):
+    return TEACHERS[name](np.random.default_rng([1, seed]))
+
+
+def learning_loss_db(name, channels, samples, *, bits=12, spread=0.01, taps=1, seed=0):
+    """A core with taps meets poles that differ by 3 %."""
+    converter = spread_converter(channels, bits, spread=spread, poles=0.03 * (taps > 1), seed=seed)
+    config = external_core(channels, bits, equalizer_taps=taps, max_skew=max(0.03, spread))
+    return learnt_loss_db(config, converter, teacher(name, seed), samples)
+
+
+def offset_error(name, channels, samples, seed=0):
+    """The offsets' rms error, over the signal's rms divided by the root of one channel's samples."""
+    converter, signal = spread_converter(channels, offsets=0.01, seed=seed), teacher(name, seed)
+    *_, calibration = teach(Estimator(external_core(channels)), converter, signal, samples)
+    gains, offsets = 1 + np.array(converter.gain), np.array(converter.offset)
+    errors = calibration.offset - (offsets - offsets[0] * gains / gains[0])
+    allowed = converter.levels(signal, 2**15).std() / np.sqrt(samples / channels)
+    return errors.std(ddof=1) / allowed
+
+
+def drift_losses_db(name, channels, settling, seed=0):
+    """At eight times while gain and skew grow by a fifth, after `settling` samples of steady mismatch."""
+    config, signal = external_core(channels), teacher(name, seed)
+    estimator, first = Estimator(config), spread_converter(channels, seed=seed)
+    list(teach(estimator, first, signal, settling))
+    length, losses = DRIFT_SNAPSHOTS // DRIFT_STEPS * estimator.samples, []
+    for step in range(1, DRIFT_STEPS + 1):
+        converter = spread_converter(channels, spread=0.01 * (1 + step / DRIFT_STEPS / 5), seed=seed)
+        *_, calibration = teach(estimator, converter, signal, length, settling + (step - 1) * length)
+        if step % (DRIFT_STEPS // 8) == 0:
+            scorer = Scorer(converter, signal, settling + step * length)
+            losses.append(scorer.loss_db(config.replace(calibration=calibration)))
+    return losses
+
+
+def step_loss_db(name, channels, samples, seed=0):
+    """Four times `samples` after one channel's skew has stepped by 0.005."""
+    config, signal = external_core(channels), teacher(name, seed)
+    estimator, before = Estimator(config), spread_converter(channels, seed=seed)
+    after = replace(before, skew=before.skew + 0.005 * (np.arange(channels) == seed % channels))
+    list(teach(estimator, before, signal, samples))
+    *_, calibration = teach(estimator, after, signal, 4 * samples, samples)
+    return Scorer(after, signal, 5 * samples).loss_db(config.replace(calibration=calibration))

@@ -1,0 +1,65 @@
+"""What the signals of the field cost a matched and a calibrated 12-bit converter, under each background loop.
+
+external   the spectral estimator, on each signal and on two variations of it
+max_drift  the hardware loop with --max-drift 0.001
+unlimited  the hardware loop with no option, which must refuse only the signals that read as impossible skew
+"""
+
+import itertools
+
+import tiadc
+from field_trials import external_core, harm_db
+from goals import run_sections, verdict
+from tiadc_lab.field_signals import FIELD_SIGNALS
+
+CHANNELS = 2, 4, 8
+
+
+def hardware_core(channels, **options):
+    return tiadc.Config(architecture="derivative", channels=channels, bits=12, **options)
+
+
+def _worst_by_signal(core, variations):
+    """Prints each signal that costs over 1 dB as it goes."""
+    worst = {}
+    for name in FIELD_SIGNALS:
+        harms = {
+            (channels, matched, variation): harm_db(core(channels), name, variation, matched=matched)
+            for variation, channels, matched in itertools.product(variations, CHANNELS, (True, False))
+        }
+        (channels, matched, variation), worst[name] = max(harms.items(), key=lambda case: case[1])
+        if worst[name] > 1:
+            case = f"{channels} {'matched' if matched else 'calibrated'} channels, variation {variation}"
+            print(f"       {worst[name]:5.1f} dB  {name}; {case}", flush=True)
+    return worst
+
+
+def _summary(loop, worst):
+    harmful = sum(harm > 1 for harm in worst.values())
+    return (
+        harmful,
+        f"{loop}: {harmful} of {len(worst)} signals cost over 1 dB, at most {max(worst.values()):.1f}",
+    )
+
+
+def external():
+    harmful, line = _summary("external", _worst_by_signal(external_core, range(3)))
+    yield verdict(line, harmful == 0)
+
+
+def max_drift():
+    worst = _worst_by_signal(lambda channels: hardware_core(channels, max_drift=0.001), [0])
+    harmful, line = _summary("--max-drift 0.001", worst)
+    yield verdict(line, harmful <= 4 and max(worst.values()) <= 3.5)
+
+
+def unlimited():
+    print("       " + _summary("no option", _worst_by_signal(hardware_core, [0]))[1])
+    for name, signal in FIELD_SIGNALS.items():
+        if signal.impossible_skew:
+            harm = harm_db(hardware_core(4), name)
+            yield verdict(f"no option, 4 channels, {name}: {harm:.1f} dB", harm < 1)
+
+
+if __name__ == "__main__":
+    run_sections(__doc__, external, max_drift, unlimited)

@@ -1,0 +1,189 @@
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from field_trials import external_core, spread_converter
+from tiadc import Converter, Noise, RecordError, Tone
+from tiadc.estimator import datapath_of
+from tiadc_lab.field_signals import FIELD_SIGNALS
+from tiadc_lab.spectral import MAX_TAPS, Datapath, Hold, Response, is_locked, solve, strangeness, survey
+from tiadc_lab.waveforms import Chirp
+from tiadc_model.design import derive
+
+TWELVE_TONES = np.linspace(0.0237, 0.4413, 12)
+BAND = np.linspace(0.02, 0.449, 100)
+
+
+def probe(converter, **options):
+    return Datapath.ideal(converter.channels, converter.bits, taps=MAX_TAPS, **options)
+
+
+def response_to(converter, signals, samples=2**14, **options):
+    datapath = probe(converter, **options)
+    return Response([survey(datapath, converter.convert(signal, samples)) for signal in signals])
+
+
+def solved(converter, response, **options):
+    return solve(datapath_of(derive(external_core(converter.channels, converter.bits, **options))), response)
+
+
+def true_images_db(solution, converter, frequencies):
+    """Of tones that pass through the converter and then through the datapath, sample by sample."""
+    datapath, images = solution.datapath, []
+    samples = 1024 * converter.channels
+    taper, n = np.kaiser(samples, 16), np.arange(samples)
+    for frequency in frequencies:
+        tone = Tone(abs(datapath.true_frequency(frequency)))
+        levels = replace(converter, noise=0, offset=()).levels(tone, samples)
+        turned = datapath.correct(levels, solution.weights) * taper * np.exp(-2j * np.pi * frequency * n)
+        lines = np.abs(np.fft.fft(turned.reshape(-1, converter.channels).sum(axis=0)))
+        # An image that lies under the tone's own mirror image cannot be read.
+        places = (2 * frequency + np.arange(converter.channels) / converter.channels + 0.5) % 1 - 0.5
+        images.append((lines * (np.abs(places) > 8 / samples))[1:].max() / lines[0] + 1e-12)
+    return 20 * np.log10(images)
+
+
+@pytest.mark.parametrize(
+    ("channels", "bits", "zone", "taps", "echo", "goal"),
+    [
+        (2, 12, 1, 15, 0, -80),
+        (3, 12, 1, 11, 0, -80),
+        (4, 14, 1, 15, 0, -90),
+        (2, 12, 1, 15, 0.003, -75),
+        (2, 12, 2, 21, 0, -75),
+    ],
+)
+def test_twelve_tones_teach_the_whole_band(channels, bits, zone, taps, echo, goal):
+    converter = spread_converter(channels, bits, offsets=0.01, poles=0.03)
+    converter = replace(converter, echo=[echo] * (channels - 1))
+    taught, band = (TWELVE_TONES, BAND) if zone == 1 else (0.9463 - 0.93 * (TWELVE_TONES - 0.0237), BAND[7:])
+    response = response_to(converter, [Tone(f, 0.9) for f in taught], zone=zone)
+    solution = solved(converter, response, equalizer_taps=taps, zone=zone)
+    truth = true_images_db(solution, converter, band[::3])
+    assert truth.max() < goal
+    assert (truth < 20 * np.log10(solution.largest_image(band[::3])) + 6).all()
+    assert 20 * np.log10(solution.largest_image(band).max()) < goal + 3
+    assert response.means - response.means.mean() == pytest.approx(converter.offset, abs=0.05)
+
+
+def test_one_chirp_teaches_the_whole_band():
+    converter = spread_converter(4, poles=0.03)
+    response = response_to(converter, [Chirp(0.01, 0.45, 2**18)], 2**18)
+    assert true_images_db(solved(converter, response, equalizer_taps=15), converter, BAND[::3]).max() < -78
+    truth = converter.response(BAND).T
+    assert np.abs(response.at(BAND) - truth / truth.mean(axis=1, keepdims=True)).max() < 1e-4
+
+
+def test_one_tone_teaches_64_channels():
+    converter = spread_converter(64)
+    response = response_to(converter, [Tone(0.171234, 0.9)], 2**16)
+    assert not response.shows_shape
+    assert true_images_db(solved(converter, response), converter, [0.171234]) < -100
+
+
+def test_it_knows_that_low_tones_do_not_show_the_top_of_the_band():
+    converter = spread_converter(2, poles=0.03)
+    response = response_to(converter, [Tone(f, 0.9) for f in (0.0213, 0.0617, 0.1011, 0.1431)])
+    solution = solved(converter, response, equalizer_taps=15)
+    promised = 20 * np.log10(solution.largest_image(BAND[::3]))
+    assert (true_images_db(solution, converter, BAND[::3]) < promised + 6).all()
+    assert promised[BAND[::3] < 0.14].max() < -80 and promised[-1] > -60
+
+
+@pytest.mark.parametrize("signal", [Tone(0.171234, 0.9), Noise(), Chirp(length=30_001)])
+def test_a_matched_converter_is_left_exactly_alone(signal):
+    converter = Converter(bits=12, channels=4, noise=0.3, bandwidth=0.7)
+    solution = solved(converter, response_to(converter, [signal], 2**16), equalizer_taps=7)
+    assert not solution.weights.any() and not solution.offsets.any()
+
+
+def test_a_capture_in_pieces_gives_the_same_survey():
+    converter = spread_converter(2)
+    codes = converter.convert(Tone(0.171234, 0.9), 2**16)
+    whole, pieces = (survey(probe(converter), given) for given in (codes, iter(np.split(codes, 2))))
+    assert np.array_equal(whole.evidence.pull, pieces.evidence.pull) and pieces.learnt == 2
+    assert whole.noise == pytest.approx(np.hypot(0.3, 12**-0.5), rel=0.05)
+    assert np.flatnonzero(whole.spectrum).tolist() == [int(0.171234 * 512)]
+
+
+def test_captures_are_lined_up_and_a_stranger_is_known():
+    converter = spread_converter(4, poles=0.03)
+    first = survey(probe(converter), converter.convert(Tone(0.1713, 0.9), 2**13))
+    late = survey(probe(converter), converter.convert(Tone(0.2131, 0.9), 2**13, start=3))
+    stranger = survey(probe(converter), spread_converter(4, seed=1).convert(Tone(0.1713, 0.9), 2**13))
+    assert strangeness(late, [first]).argmin() == 3 and strangeness(late, [first]).min() < 0
+    assert strangeness(stranger, [first]).min() > 100
+
+
+@pytest.mark.parametrize(
+    ("name", "reason"),
+    [
+        ("NRZ, 4 samples a symbol", Hold.LOCKED),
+        ("tone at fs/4", Hold.LOCKED),
+        ("tone 0.8 dB over full scale", Hold.CLIPPED),
+        ("silence", Hold.SILENT),
+        ("NRZ at an unrelated rate", None),
+    ],
+)
+def test_a_survey_says_why_it_learnt_nothing(name, reason):
+    converter = spread_converter(4)
+    assert survey(probe(converter), converter.convert(FIELD_SIGNALS[name].make(), 2**13)).reason is reason
+
+
+def test_a_full_band_and_a_mismatch_beyond_range_are_named():
+    converter = spread_converter(2)
+    assert survey(probe(converter), converter.convert(Noise(0, 0.5), 2**13)).reason is Hold.CROWDED
+    codes = Converter(bits=12, skew=0.1, noise=0.3).convert(Tone(0.0713, 0.9), 2**13)
+    assert survey(Datapath.ideal(2, 12, max_skew=0.01), codes).reason is Hold.OUT_OF_RANGE
+
+
+@pytest.mark.parametrize(
+    ("name", "locked"),
+    [
+        ("PAM4, 4 samples a symbol", True),
+        ("square wave at fs/20, 20 ppm off", True),
+        ("NRZ at an unrelated rate", False),
+        ("tone at fs/16", False),
+        ("noise", False),
+        ("hops", False),
+        ("silence", False),
+    ],
+)
+def test_locked_signals_are_known(name, locked):
+    converter = spread_converter(2)
+    assert is_locked(probe(converter), converter.convert(FIELD_SIGNALS[name].make(), 2**16)) is locked
+
+
+@pytest.mark.skipif("TIADC_CAPTURES" not in os.environ, reason="needs the real captures")
+def test_real_oscilloscope_records():
+    def codes(name):
+        volts = np.fromfile(Path(os.environ["TIADC_CAPTURES"], "field", name), "<f4").astype(float)
+        return volts[: 2**17] / np.diff(np.unique(volts)).min()
+
+    ethernet = Response([survey(Datapath.ideal(4, 8, taps=MAX_TAPS), codes("lecroy_10baset.bin"))])
+    gains = np.abs(ethernet.at(0.01)[0])
+    assert gains / gains[0] - 1 == pytest.approx([0, 0.0058, 0.0033, 0.0118], abs=0.002)
+    pcie = codes("lecroy_pcie.bin")[: 2**15]
+    assert survey(Datapath.ideal(8, 8, taps=MAX_TAPS), pcie).reason is Hold.LOCKED
+    assert is_locked(Datapath.ideal(2, 8), pcie)
+
+
+@pytest.mark.parametrize(
+    "attempt",
+    [
+        lambda: Datapath.ideal(1, 12),
+        lambda: Datapath.ideal(2, 12, taps=4),
+        lambda: Datapath.ideal(2, 12, zone=2, bandwidth=0.2),
+        lambda: survey(Datapath.ideal(2, 12), np.zeros(100)),
+        lambda: survey(Datapath.ideal(2, 12), iter([])),
+        lambda: survey(Datapath.ideal(2, 12), np.full(4096, np.nan)),
+        lambda: is_locked(Datapath.ideal(2, 12), []),
+        lambda: Response([]),
+    ],
+)
+def test_impossible_requests_are_refused(attempt):
+    with pytest.raises(RecordError):
+        attempt()
