@@ -1,67 +1,165 @@
-"""How many interleaved channels a record shows. None means that it shows no mismatch at all."""
+"""How many interleaved channels a record shows.
+
+Mismatch repeats every M samples, so it leaves lines at the multiples of fs/M. Each fraction k/M is
+measured once, in its lowest terms, and a count owns the fractions whose denominators divide it.
+"""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-from tiadc_lab import blind
-from tiadc_lab.line_search import HARMONICS
+from tiadc_lab.line_search import HARMONICS, noise_threshold
 from tiadc_lab.metrics import ToneMetrics
-from tiadc_lab.sinusoids import Floats, alias, mean_square, residual
-from tiadc_lab.spurs import image_frequencies, offset_frequencies
+from tiadc_lab.mismatch import repeats
+from tiadc_lab.sinusoids import Floats, Sinusoids, alias, aliases, fitted_power, mean_square, residual
 from tiadc_lab.tone_search import peaks
 
-COUNTS = (2, 3, 4, 6, 8, 12, 16, 32)
+MAX_CHANNELS = 64
+USUAL_CHANNELS = 2
+_LONGEST_PERIOD = 1024
+_SAMPLES_OF_A_TONE = 1 << 17
 _MIN_SAMPLES_PER_CHANNEL = 16
 _FALSE_ALARM_EXPONENT = 10
 _SHARE_OF_NOISE = 0.12
 _SHARE_OF_MISMATCH = 0.2
 _SAME_LINE_BINS = 0.02
 _COMB = 8
+_FEW_LINES = 6
+_ONE_LINE_SHARE = 0.9
 _LOW_HARMONIC = 3
 _HIGH_HARMONIC_DBC = -50
 _FAINT_DBC = -65
 _ABOVE_LOW_DB = 8
-_BLIND_DEVIATIONS = 5
+# A rival that needs many more lines than the best count has explained the record only by luck.
+_RIVAL_LINES = 1.5
+
+_NUMERATORS, DENOMINATORS = np.array(
+    [(k, m) for m in range(2, MAX_CHANNELS + 1) for k in range(1, m) if math.gcd(k, m) == 1]
+).T
+FRACTIONS = _NUMERATORS / DENOMINATORS
+IN_FIRST_ZONE = FRACTIONS <= 0.5
 
 
-def count_from_tone(record: Floats, metrics: ToneMetrics) -> int | None:
+@dataclass(frozen=True)
+class ChannelCount:
+    """`best` is None if the record shows no mismatch. Any multiple of it also fits, with matched channels."""
+
+    best: int | None = None
+    rivals: tuple[int, ...] = ()
+    """Other counts that the record cannot tell from `best`."""
+    longer_period: int | None = None
+    """A period beyond `MAX_CHANNELS` that explains spurs which no count does."""
+
+    def excludes(self, channels: int) -> bool:
+        return self.best is not None and all(channels % count for count in (self.best, *self.rivals))
+
+
+def possible_counts(samples: int) -> range:
+    return range(2, min(MAX_CHANNELS, samples // _MIN_SAMPLES_PER_CHANNEL) + 1)
+
+
+def _by_chance(lines: int, exponent: float) -> float:
+    """The sum of this many lines of noise, each of mean power 1, exceeds this once in e^exponent records."""
+    return lines + math.sqrt(2 * lines * exponent) + exponent
+
+
+def count_from_tone(record: Floats, metrics: ToneMetrics, step: float | None = 1) -> ChannelCount:
     """The fewest channels that explain the spurs which matter.
 
     A real converter also has faint clock spurs at fractions of fs, so more channels must gain half a decibel,
     or explain a fair share of all the mismatch and stand above the unrelated spurs.
     """
+    record, tone = record[:_SAMPLES_OF_A_TONE], metrics.frequency
     samples = len(record)
-    counts = [count for count in COUNTS if count * _MIN_SAMPLES_PER_CHANNEL <= samples]
-    if not counts:
-        return None
-    tone = metrics.frequency
-    harmonics = _believable_harmonics(metrics)
-    # Two channels are so likely that only the low harmonics may claim their spurs.
-    usual = _lines(tone, 2, [alias(order * tone) for order in range(_LOW_HARMONIC + 1)], 1 / samples)
-    known = [place for place in harmonics if all(abs(place - line) * samples >= 1 for line in usual)]
-    lines = {
-        count: _lines(tone, count, harmonics, _SAME_LINE_BINS / samples) | (set() if count % 2 else usual)
-        for count in counts
-    }
+    if not (counts := possible_counts(samples)):
+        return ChannelCount()
+    known, places, denominators = _spur_places(metrics, samples, counts[-1])
     left = residual(record, known)
     total, unwanted = mean_square(left), mean_square(residual(record, [0, tone]))
-    explained = {count: total - mean_square(residual(left, [*known, *lines[count]])) for count in counts}
-    rest = residual(left, [*harmonics, *set().union(*lines.values())])
-    others = [mean_square(rest - residual(rest, [0, peak])) for peak in peaks(rest, _COMB)] or [0.0]
-    best, found, spent = None, 0.0, 0
+    sums = Sinusoids(places, samples).sums(left)
+    powers, cells = 2 * np.abs(sums / samples) ** 2, np.round(places * samples / _SAME_LINE_BINS)
+    indices = {1: np.empty(0, np.intp)}
     for count in counts:
-        extra, noise = explained[count] - found, total - explained[count]
-        added = max(len(lines[count]) - spent, 1)
-        # The Laurent-Massart bound on a chi-squared variable.
-        by_chance = 2 * (added + math.sqrt(2 * added * _FALSE_ALARM_EXPONENT) + _FALSE_ALARM_EXPONENT)
-        by_chance *= noise / max(samples - 2 * (len(known) + len(lines[count])), 1)
+        owned = np.flatnonzero(count % denominators == 0)
+        indices[count] = owned[np.unique(cells[owned], return_index=True)[1]]
+
+    def is_worth_fitting(count: int) -> bool:
+        """Whether it may explain more than each of its divisors, or adds hardly any lines."""
+        divisor = max(
+            (d for d in indices if d < count and count % d == 0), key=lambda d: powers[indices[d]].sum()
+        )
+        extra = powers[indices[count]].sum() - powers[indices[divisor]].sum()
+        added = len(indices[count]) - len(indices[divisor])
+        return bool(
+            extra > 2 * added * np.median(powers) / math.log(2)
+            or added <= max(len(indices[divisor]) / 2, _FEW_LINES)
+        )
+
+    lines = {count: places[indices[count]] for count in counts if is_worth_fitting(count)}
+    zeros = np.zeros(len(known))
+    explained = {
+        count: fitted_power(np.append(known, lines[count]), np.append(zeros, sums[indices[count]]), samples)
+        for count in lines
+    }
+
+    def line_noise(count: int) -> float:
+        return 2 * max(total - explained[count], 0) / max(samples - 2 * (len(known) + len(lines[count])), 1)
+
+    fullest = min(lines, key=line_noise)
+    rest = residual(left, [*known, *lines[fullest]])
+    strays = peaks(rest, _COMB)
+    others = _powers(rest, strays) or [0.0]
+
+    # Codes that repeat exactly put all of their rounding error into lines.
+    rounding = (step or 0) ** 2 / 6 if repeats(record, 2, tone) > 1 else 0
+
+    def is_real(extra: float, added: int, count: int) -> bool:
         # Quantising a periodic tone leaves a comb of lines instead of noise, and some fall on the images.
-        real = extra > max(by_chance, added * others[-1], 1e-20 * mean_square(record))
+        chance = _by_chance(added, _FALSE_ALARM_EXPONENT) * line_noise(count)
+        return extra > max(chance, added * others[-1], rounding, 1e-20 * mean_square(record))
+
+    def is_spread(count: int, known: int | None) -> bool:
+        """Any one line lies near a spur of some large count, but mismatch lights many of them."""
+        new = powers[np.setdiff1d(indices[count], indices[known or 1])]
+        return len(new) <= _FEW_LINES or new.max() < _ONE_LINE_SHARE * new.sum()
+
+    best, found, spent = None, 0.0, 0
+    for count in lines:
+        extra = explained[count] - found
         stands_out = extra > max(_SHARE_OF_MISMATCH * explained[count], 2 * others[0])
-        if real and (extra > _SHARE_OF_NOISE * (unwanted - explained[count]) or stands_out):
+        matters = stands_out or extra > _SHARE_OF_NOISE * (unwanted - explained[count])
+        if matters and is_real(extra, max(len(lines[count]) - spent, 1), count) and is_spread(count, best):
             best, found, spent = count, explained[count], len(lines[count])
-    return best
+    rivals = [
+        count
+        for count in lines
+        if best not in (None, count)
+        and len(lines[count]) <= _RIVAL_LINES * spent
+        and found - explained[count] < min(_SHARE_OF_NOISE * (unwanted - found), found / 2)
+    ]
+    return ChannelCount(best, tuple(rivals), _longer_period(rest, strays, tone))
+
+
+def _powers(record: Floats, frequencies: list[float]) -> list[float]:
+    return sorted(Sinusoids(frequencies, len(record)).powers_alone(record).tolist(), reverse=True)
+
+
+def _spur_places(metrics: ToneMetrics, samples: int, most: int) -> tuple[Floats, Floats, NDArray[np.int64]]:
+    """Dc, the tone and its harmonics; the other offset spurs and images; the least count that has each."""
+    places = aliases(np.append(FRACTIONS[IN_FIRST_ZONE], metrics.frequency + FRACTIONS))
+    denominators = np.append(DENOMINATORS[IN_FIRST_ZONE], DENOMINATORS)
+
+    def bins_apart(some: Floats, others: Floats) -> Floats:
+        return np.asarray(np.abs(some[:, None] - others).min(axis=1, initial=1) * samples)
+
+    # Two channels are so likely that only the low harmonics may claim their spurs.
+    low = aliases(np.arange(_LOW_HARMONIC + 1) * metrics.frequency)
+    usual = (denominators == 2) & (bins_apart(places, low) >= 1)
+    harmonics = np.array(_believable_harmonics(metrics))
+    kept = usual | ((denominators <= most) & (bins_apart(places, harmonics) >= _SAME_LINE_BINS))
+    return harmonics[bins_apart(harmonics, places[usual]) >= 1], places[kept], denominators[kept]
 
 
 def _believable_harmonics(metrics: ToneMetrics) -> list[float]:
@@ -73,19 +171,14 @@ def _believable_harmonics(metrics: ToneMetrics) -> list[float]:
     return [alias(order * metrics.frequency) for order in orders]
 
 
-def _lines(tone: float, channels: int, taken: list[float], apart: float) -> set[float]:
-    places = offset_frequencies(channels) + image_frequencies(tone, channels)
-    return {round(place, 13) for place in places if min(abs(place - other) for other in taken) >= apart}
-
-
-def count_from_statistics(record: Floats) -> int | None:
-    """The most channels, among 2, 4 and 8, whose second half clearly differs from the first."""
-    for count in (8, 4, 2):
-        if len(record) > count * blind.MIN_SAMPLES_PER_CHANNEL:
-            mismatch = blind.blind_mismatch(record, count)
-            values = np.array(list(mismatch.by_name().values())).reshape(3, 2, -1)
-            errors = np.array(list(mismatch.uncertainty.by_name().values())).reshape(3, 2, -1)
-            limits = _BLIND_DEVIATIONS * np.hypot(errors[:, 0], errors[:, 1]) + 1e-9
-            if (np.abs(values[:, 0] - values[:, 1]) > limits).any():
-                return count
-    return None
+def _longer_period(rest: Floats, strays: list[float], tone: float) -> int | None:
+    """The shortest period whose offset spurs and images hold nearly all of the highest lines left."""
+    samples = len(rest)
+    periods = np.arange(MAX_CHANNELS + 1, min(_LONGEST_PERIOD, samples // _MIN_SAMPLES_PER_CHANNEL) + 1)
+    if len(strays) < _COMB or _powers(rest, strays)[-1] < noise_threshold(rest, 0):
+        return None
+    shifted = np.add.outer(strays, [0, tone, -tone])
+    bins = aliases(np.multiply.outer(periods, shifted)).min(axis=2) * samples / periods[:, None]
+    # If the tone itself repeats in that period, the lines may be its harmonics.
+    fits = ((bins < 0.15).sum(axis=1) >= _COMB - 1) & (aliases(2 * periods * tone) * samples > periods)
+    return int(periods[fits.argmax()]) if fits.any() else None

@@ -1,37 +1,52 @@
 """Everything that one record shows about an interleaved converter."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from tiadc_lab import blind
-from tiadc_lab.channel_count import count_from_statistics, count_from_tone
-from tiadc_lab.lane_order import LaneOrder, find_lane_order
+from tiadc_lab.any_signal import AnySignal, measure_any_signal
+from tiadc_lab.channel_count import USUAL_CHANNELS, ChannelCount, count_from_tone
+from tiadc_lab.damage import Damage, find_damage
+from tiadc_lab.lane_order import LaneOrder, find_lane_order, find_usual_order
 from tiadc_lab.metrics import ToneMetrics, measure_tone
 from tiadc_lab.mismatch import (
     MIN_SAMPLES_PER_CHANNEL,
     Ceiling,
+    ChannelFits,
     Mismatch,
     ceiling_of,
     fit_channels,
     mismatch_of,
 )
+from tiadc_lab.prediction import Places
 from tiadc_lab.sinusoids import Floats, mean_square, residual
-from tiadc_lab.spurs import Spur, find_interleaved_tone, label_spurs, measure_interleaved
+from tiadc_lab.spectrum import band_powers
+from tiadc_lab.spurs import Spur, find_interleaved_tone, label_spurs, measure_interleaved, mimics_mismatch
 from tiadc_lab.tone_search import NoToneError, as_record, find_tone, peaks
 
-USUAL_CHANNELS = 2
 _USUAL_LANES = (2, 4, 8, 16)
 _SAMPLES_PER_OFFSET = 64
 _UNEXPLAINED = 0.1
+# A tone may have this share of other signals or distortion beside it, and more if it is clipped.
+_BESIDE_A_TONE = 0.01
+_BESIDE_A_CLIPPED_TONE = 0.04
+# The search for damage predicts the spurs of this many channels. Those of more are noise to it.
+_PREDICTED_CHANNELS = 8
 
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """`channels_seen` is None if nothing shows the count. `no_tone` says why `tone` is None."""
+    """`no_tone` says why `tone` is None."""
 
     channels: int
-    channels_seen: int | None = None
+    damage: Damage = field(repr=False)
+    measured: range
+    """The samples that the figures come from. It starts at a multiple of `channels`."""
+    count: ChannelCount = field(default_factory=ChannelCount)
+    """What the record shows, whatever count was asked for."""
+    locked: bool = False
+    """The signal is tied to the sample clock, so that it would pass for mismatch."""
     tone: ToneMetrics | None = None
     no_tone: str | None = None
     spurs: tuple[Spur, ...] = ()
@@ -42,6 +57,15 @@ class Diagnosis:
     """Channel 0's dc level, which the offsets are against."""
 
 
+@dataclass(frozen=True)
+class _Setting:
+    channels: int | None
+    zone: int
+    lane_counts: tuple[int, ...]
+    full_scale: float | None
+    step: float | None
+
+
 def diagnose(
     record: Floats,
     channels: int | None = None,
@@ -49,52 +73,136 @@ def diagnose(
     zone: int = 1,
     lanes: int = 1,
     full_scale: float | None = None,
+    step: float | None = 1,
+    rails: tuple[float, float] | None = None,
 ) -> Diagnosis:
-    """`lanes` is how many samples each row of the file held, where an order is likely to go wrong."""
+    """`lanes` is how many samples each row of the file held, where an order is likely to go wrong.
+
+    `step` is the size of one code and `rails` are the converter's limits, in the record's units.
+    """
+    setting = _Setting(channels, zone, (*_USUAL_LANES, lanes, channels or USUAL_CHANNELS), full_scale, step)
+    damage = find_damage(np.asarray(record, np.float64), step, rails)
     try:
-        values = as_record(record)
+        found, evened = _from_tone(damage, setting)
+        hidden = None if evened is None else find_damage(evened, step)
+        if hidden and len(hidden.wild) + len(hidden.joins):
+            found, _ = _from_tone(damage.including(hidden, found.measured.start), setting)
+        return found
     except NoToneError as reason:
-        return Diagnosis(channels or USUAL_CHANNELS, no_tone=str(reason))
-    lane_counts = (*_USUAL_LANES, lanes, channels or USUAL_CHANNELS)
-    try:
-        frequency = _find_tone(values, channels, lane_counts, zone)
-        seen = count_from_tone(values, measure_tone(values, frequency))
-        tone = measure_interleaved(
-            values, channels or seen or USUAL_CHANNELS, frequency, full_scale=full_scale
+        return _from_any_signal(damage, setting, str(reason))
+
+
+def _from_channel_0(part: range, channels: int) -> range:
+    return part[-part.start % channels :]
+
+
+def _in_record(order: LaneOrder | None, part: range) -> LaneOrder | None:
+    return order and replace(order, start=(order.start + part.start) % len(order.order))
+
+
+def _from_tone(damage: Damage, setting: _Setting) -> tuple[Diagnosis, Floats | None]:
+    """With many channels, also the record without their mismatch, in which fainter damage shows."""
+    part = damage.best_part
+    values = as_record(damage.mended[part.start : part.stop])
+    frequency = _find_tone(values, setting)
+    count = count_from_tone(values, measure_tone(values, frequency), setting.step)
+    order = _in_record(find_lane_order(values, frequency, setting.lane_counts, setting.zone), part)
+    channels = setting.channels or count.best or USUAL_CHANNELS
+    if not order:
+        period = count.longer_period or count.best or channels
+        _require_alone(
+            values, frequency, period, _BESIDE_A_CLIPPED_TONE if damage.clipped else _BESIDE_A_TONE
         )
-    except NoToneError as reason:
-        seen = count_from_statistics(values)
-        channels = channels or seen or USUAL_CHANNELS
-        enough = channels > 1 and len(values) > channels * blind.MIN_SAMPLES_PER_CHANNEL
-        mismatch = blind.blind_mismatch(values, channels, zone) if enough else None
-        level = float(record[::channels].mean())
-        return Diagnosis(channels, seen, no_tone=str(reason), mismatch=mismatch, level=level)
-    channels = channels or seen or USUAL_CHANNELS
-    enough = channels > 1 and len(values) >= channels * MIN_SAMPLES_PER_CHANNEL
-    fits = fit_channels(values, channels, tone.frequency) if enough else None
+    measured = _from_channel_0(part, channels)
+    values = values[measured.start - part.start :]
+    fits = None
+    if len(values) >= channels * MIN_SAMPLES_PER_CHANNEL:
+        wild = damage.wild[(damage.wild >= measured.start) & (damage.wild < measured.stop)] - measured.start
+        fits = _fit_without(values, wild, channels, frequency)
+    tone = measure_interleaved(values, channels, frequency, full_scale=setting.full_scale)
+    spurs = label_spurs(tone, channels, len(values))
+    level = float(damage.mended[part.start : part.stop].mean())
+    found = Diagnosis(
+        channels, damage, measured, count, tone=tone, spurs=spurs, lane_order=order, level=level
+    )
+    if fits is None or channels == 1:
+        return found, None
+    ceiling = ceiling_of(fits)
+    if ceiling is None:
+        return replace(found, locked=True), None
+    if mimics_mismatch(tone, spurs, channels, len(values), bool(damage.clipped)):
+        return replace(found, locked=True, count=ChannelCount()), None
+    found = replace(
+        found, mismatch=mismatch_of(fits, setting.zone), ceiling=ceiling, level=level + fits.means[0]
+    )
+    return found, fits.evened() if channels > _PREDICTED_CHANNELS and not damage.clipped else None
+
+
+def _fit_without(values: Floats, wild: Places, channels: int, frequency: float) -> ChannelFits:
+    """Puts each wild sample on its channel's sine, and gives its share of the noise to the sound ones."""
+    fits = fit_channels(values, channels, frequency)
+    if not len(wild):
+        return fits
+    for _ in range(30):
+        values[wild] -= fits.left[wild]
+        fits = fit_channels(values, channels, fits.frequency)
+        if mean_square(fits.left[wild]) < 1e-3 * mean_square(fits.left):
+            break
+    values += fits.left * (math.sqrt(len(values) / (len(values) - len(wild))) - 1)
+    return fit_channels(values, channels, fits.frequency)
+
+
+def _require_alone(values: Floats, frequency: float, period: int, most: float) -> None:
+    """A square wave or a modulated carrier also has one strong line, but it is not a bad sine."""
+    values = values[: 1 << 17]
+    if len(values) < max(512, period * MIN_SAMPLES_PER_CHANNEL):
+        return
+    fits = fit_channels(values, period, frequency)
+    tone = mean_square(np.abs(fits.phasors)) / 2
+    if mean_square(fits.left) > most * tone:
+        powers = band_powers(fits.left, min(len(values) // 16, 1024))
+        if (share := (powers.sum() - 1.5 * np.quantile(powers, 0.25) * len(powers)) / tone) > most:
+            raise NoToneError(
+                f"the record is no single tone: beside the line at {frequency:.6g} cycles per sample, "
+                f"harmonics or other signals have {share:.1%} as much power"
+            )
+
+
+def _from_any_signal(damage: Damage, setting: _Setting, no_tone: str) -> Diagnosis:
+    part = damage.best_part
+    values = damage.mended[part.start : part.stop]
+    order = _in_record(find_usual_order(values, setting.lane_counts), part)
+    found = AnySignal(setting.channels or USUAL_CHANNELS)
+    if not order:
+        found = measure_any_signal(damage.mended, part, setting.channels, setting.zone, setting.step)
+    measured = _from_channel_0(part, found.channels)
     return Diagnosis(
-        channels,
-        seen,
-        tone,
-        spurs=label_spurs(tone, channels, len(values)),
-        mismatch=mismatch_of(fits, zone) if fits else None,
-        ceiling=ceiling_of(fits) if fits else None,
-        lane_order=find_lane_order(values, tone.frequency, lane_counts, zone),
-        level=float(record.mean() + (fits.means[0] if fits else 0)),
+        found.channels,
+        damage,
+        measured,
+        found.count,
+        found.locked,
+        no_tone=no_tone,
+        mismatch=found.mismatch,
+        lane_order=order,
+        level=float(damage.mended[measured.start : measured.stop : found.channels].mean())
+        if measured
+        else 0.0,
     )
 
 
-def _find_tone(values: Floats, channels: int | None, lane_counts: tuple[int, ...], zone: int) -> float:
+def _find_tone(values: Floats, setting: _Setting) -> float:
     likely = [count for count in _USUAL_LANES if count * _SAMPLES_PER_OFFSET <= len(values)]
+    channels = setting.channels or max(likely, default=USUAL_CHANNELS)
     try:
-        return find_interleaved_tone(values, channels or max(likely, default=USUAL_CHANNELS))
+        return find_interleaved_tone(values, channels)
     except NoToneError:
         # Shuffled lanes or a dead channel spread one tone over its images, so that no line holds most of it.
         moving = residual(values, [0, 0.5])
         for line in peaks(moving, 1):
-            if find_lane_order(values, line, lane_counts, zone):
+            if find_lane_order(values, line, setting.lane_counts, setting.zone):
                 return find_tone(values, line)
-            if channels and len(values) >= channels * MIN_SAMPLES_PER_CHANNEL:
+            if len(values) >= channels * MIN_SAMPLES_PER_CHANNEL:
                 fits = fit_channels(values, channels, line)
                 if mean_square(fits.left) < _UNEXPLAINED * mean_square(np.abs(fits.phasors)) / 2:
                     return find_tone(values, line)

@@ -1,23 +1,27 @@
-"""Spots samples that were saved in the wrong order, from the phase of a tone in each lane."""
+"""Spots samples that were saved in the wrong order."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import permutations
 
 import numpy as np
 
 from tiadc_lab.mismatch import MIN_SAMPLES_PER_CHANNEL, ChannelFits, distance_from_blind_spot, fit_channels
-from tiadc_lab.sinusoids import Floats, Phasors, mean_square
+from tiadc_lab.sinusoids import Floats, Phasors, mean_square, residual_by_channel
+from tiadc_lab.spectrum import band_powers
 
 MAX_LANES = 16
 _SAMPLES = 2**14
 # Less skew than this is believable as skew, so it is never put down to the order.
 _BELIEVABLE_SKEW = 0.125
 _IMPROVEMENT = 10
+_BANDS = 128
+_EMPTIER_DB = 2
 
 
 @dataclass(frozen=True)
 class LaneOrder:
-    """From sample `start` on, taking each group of samples in this `order` gives one clean tone."""
+    """From sample `start` on, taking each group of samples in this `order` gives a clean signal."""
 
     start: int
     order: tuple[int, ...]
@@ -26,7 +30,7 @@ class LaneOrder:
 def find_lane_order(
     record: Floats, line: float, lane_counts: Iterable[int], zone: int = 1
 ) -> LaneOrder | None:
-    """`line` is the record's strongest frequency. In a shuffled record that may be an image."""
+    """From a tone's phase in each lane. `line` is the strongest frequency, which may be an image."""
     record = record[:_SAMPLES]
     best, least = None, np.inf
     for lanes in sorted(set(lane_counts)):
@@ -45,6 +49,48 @@ def find_lane_order(
             if (error + noise) * _IMPROVEMENT < as_saved + noise and error + noise < least / 2:
                 best, least = LaneOrder(start, order), error + noise
     return best
+
+
+def find_usual_order(record: Floats, lane_counts: Iterable[int]) -> LaneOrder | None:
+    """On any signal. A shuffle copies the spectrum into its empty parts, so the right order empties them."""
+    if len(record) < 8 * _BANDS:
+        return None
+    length = min(_SAMPLES // 4, len(record) - MAX_LANES)
+    base = max(
+        range(0, len(record) - length - MAX_LANES + 1, length), key=lambda at: record[at : at + length].var()
+    )
+    excerpt = record[base : base + length + MAX_LANES]
+
+    def level_db(samples: Floats) -> float:
+        powers = band_powers(samples, _BANDS)
+        return float(10 * np.log10(powers + 1e-12 * powers.max() + 1e-300).mean())
+
+    best, least = None, np.inf
+    for lanes in sorted(count for count in set(lane_counts) if 2 <= count <= MAX_LANES):
+        # What repeats with the lanes could be smoothed by some order, whatever its cause.
+        moving = residual_by_channel(excerpt, lanes)
+        least = min(least, level_db(moving[:length]) - _EMPTIER_DB)
+        trials = [
+            (
+                level_db(moving[start:][: length // lanes * lanes].reshape(-1, lanes)[:, order].ravel()),
+                start,
+                order,
+            )
+            for start in range(lanes)
+            for order in _usual_orders(lanes)
+        ]
+        level, start, order = min(trials)
+        if level < least:
+            best, least = LaneOrder((base + start) % lanes, order), level - _EMPTIER_DB / 2
+    return best
+
+
+def _usual_orders(lanes: int) -> list[tuple[int, ...]]:
+    """Every order of a few lanes. Of more: reversed, and with groups reversed or dealt out in turn."""
+    if lanes <= 4:
+        return list(permutations(range(lanes)))[1:]
+    grids = [np.arange(lanes).reshape(-1, size) for size in range(1, lanes) if lanes % size == 0]
+    return [tuple(way.ravel().tolist()) for grid in grids for way in (grid[::-1], grid.T)]
 
 
 def _has_unbelievable_skew(fits: ChannelFits, zone: int) -> bool:

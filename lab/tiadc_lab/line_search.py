@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from tiadc_lab.sinusoids import Floats, Sinusoids, alias, mean_square, refine, residual
+from tiadc_lab.sinusoids import Floats, Sinusoids, alias, aliases, mean_square, refine, residual
 from tiadc_lab.tone_search import peaks
 
 HARMONICS = range(2, 11)
@@ -35,7 +35,7 @@ def find_lines(values: Floats, carrier: float, spurs: list[float]) -> tuple[Floa
     frequencies, orders = [0.0, carrier], [0, 1]
 
     def add(frequency: float, order: int, apart: float, limit: int) -> None:
-        bins = samples * np.abs(_aliases(np.array(frequencies)) - alias(frequency))
+        bins = samples * np.abs(aliases(np.array(frequencies)) - alias(frequency))
         if len(orders) < limit and bins.min() >= apart and bins[1] >= _CARRIER_RESOLUTION:
             frequencies.append(frequency)
             orders.append(order)
@@ -46,16 +46,12 @@ def find_lines(values: Floats, carrier: float, spurs: list[float]) -> tuple[Floa
     for frequency in peaks(residual(values, frequencies), _HIDDEN_PEAKS):
         add(frequency, 0, 1.0, room)
     # A peak that won a harmonic's place is that harmonic, as far as this record can tell.
-    places = _aliases(np.array(frequencies))
+    places = aliases(np.array(frequencies))
     for order in HARMONICS:
         bins = np.abs(places - alias(order * frequencies[1])) * samples
         if order not in orders and bins.min() < RESOLUTION and bins.argmin() > 1:
             orders[bins.argmin()] = orders[bins.argmin()] or order
     return np.array(frequencies), np.array(orders, dtype=np.float64)
-
-
-def _aliases(frequencies: Floats) -> Floats:
-    return np.abs(frequencies - np.round(frequencies))
 
 
 def _candidates(left: Floats, carrier: float, spurs: list[float]) -> list[tuple[float, int]]:
@@ -64,14 +60,11 @@ def _candidates(left: Floats, carrier: float, spurs: list[float]) -> list[tuple[
     found = [peak for peak in found if peak * len(left) >= 1]
     doubt = noise_threshold(residual(left, [0, *found]), 2)
 
-    def strength(frequency: float) -> float:
-        line = Sinusoids(frequency, len(left))
-        return float(line.powers(line.fit(left))[0])
-
-    ranked = [(strength(order * carrier) + 2 * doubt, order * carrier, order) for order in HARMONICS]
-    ranked += [(strength(spur) + 1.5 * doubt, spur, 0) for spur in (0.5, *spurs)]
-    ranked += [(strength(peak), peak, 0) for peak in found]
-    return [(frequency, order) for _, frequency, order in sorted(ranked, key=lambda line: -line[0])]
+    lines = [(order * carrier, order, 2 * doubt) for order in HARMONICS]
+    lines += [(spur, 0, 1.5 * doubt) for spur in (0.5, *spurs)] + [(peak, 0, 0) for peak in found]
+    frequencies, _, benefits = np.array(lines).T
+    strengths = Sinusoids(frequencies, len(left)).powers_alone(left) + benefits
+    return [lines[index][:2] for index in np.argsort(-strengths, kind="stable")]
 
 
 def _settle(values: Floats, frequencies: Floats, orders: Floats) -> Floats:
@@ -82,7 +75,7 @@ def _settle(values: Floats, frequencies: Floats, orders: Floats) -> Floats:
     powers, left = lines.powers(phasors), values - lines.waveform(phasors)
     strong = powers > noise_threshold(left, len(orders))
     strong[:2] = True
-    places = _aliases(frequencies)
+    places = aliases(frequencies)
     neighbours = (np.abs(places[:, None] - [*places[strong], 0.5]) * samples < _CROWDED_BINS).sum(axis=1)
     crowded = np.flatnonzero((strong & (neighbours > 1))[2:] & (places[2:] != 0.5)) + 2
     free = sorted(crowded[orders[crowded] == 0], key=lambda index: -powers[index])[:_MAX_MOVED]
@@ -93,7 +86,7 @@ def _settle(values: Floats, frequencies: Floats, orders: Floats) -> Floats:
             shift = refine(values, settled[strong], rates[strong]) - settled[strong]
             trial = settled + rates * shift[np.flatnonzero(rates[strong])[0]]
             # Lines that merge would cancel each other with huge amplitudes.
-            places = _aliases(trial) * samples
+            places = aliases(trial) * samples
             apart = np.diff(np.sort(places[strong])).min() >= RESOLUTION
             if apart and np.abs(places[2:] - places[1]).min() >= _CARRIER_RESOLUTION:
                 settled = trial

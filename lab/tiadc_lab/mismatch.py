@@ -62,6 +62,18 @@ class ChannelFits:
     phase_variances: Floats
     left: Floats
 
+    def unit_tone(self) -> Floats:
+        """Keeping the tone's phase keeps its harmonics where they were beside it."""
+        phase = np.angle(self.phasors.sum()) + np.pi * self.frequency * (len(self.left) - 1)
+        return Sinusoids(self.frequency, len(self.left)).waveform(np.exp([1j * phase]))
+
+    def evened(self) -> Floats:
+        """The record as matched channels would give it."""
+        samples, channels = len(self.left), len(self.phasors)
+        # Each channel's three parameters took some noise with them, which calibration would not.
+        noise = self.left * math.sqrt((samples - 3) / (samples - 3 * channels))
+        return self.unit_tone() * math.sqrt(np.mean(np.abs(self.phasors) ** 2)) + noise
+
 
 def from_channel_0(values: ArrayLike) -> tuple[float, ...]:
     return (0.0, *(float(value) for value in np.asarray(values)[1:]))
@@ -98,11 +110,11 @@ def fit_channels(record: Floats, channels: int, near: float) -> ChannelFits:
         along, across = np.array([phasor.real, phasor.imag]) ** 2 / (abs(phasor) ** 4 or math.nan)
         spreads = real[0], along * real[1] + across * imaginary[1], across * real[1] + along * imaginary[1]
         variances[:, channel] = np.array(spreads) * (rest @ rest) / (len(samples) - 3)
-    variances *= _repeats(record, channels, frequency)
+    variances *= repeats(record, channels, frequency)
     return ChannelFits(frequency, means, phasors, variances[0], variances[1], variances[2], left)
 
 
-def _repeats(record: Floats, channels: int, frequency: float) -> float:
+def repeats(record: Floats, channels: int, frequency: float) -> float:
     """With a round frequency and no noise the codes repeat, and then only their first period counts."""
     period = math.lcm(Fraction(frequency).limit_denominator(len(record) // 2).denominator, channels)
     repeating = 2 * period <= len(record) and np.mean(record[period:] == record[:-period]) > _REPEATING_SHARE
@@ -129,13 +141,7 @@ def ceiling_of(fits: ChannelFits) -> Ceiling | None:
     channels, samples = len(fits.phasors), len(fits.left)
     if distance_from_blind_spot(fits.frequency, channels) * samples < UNFITTABLE_BINS:
         return None
-    amplitudes = np.abs(fits.phasors)
-    # Keeping the tone's phase keeps its harmonics where they were beside it.
-    phase = np.angle(fits.phasors.sum()) + np.pi * fits.frequency * (samples - 1)
-    unit_tone = Sinusoids(fits.frequency, samples).waveform(np.exp([1j * phase]))
-    # Each channel's three parameters took some noise with them, which calibration would not.
-    noise = fits.left * math.sqrt((samples - 3) / (samples - 3 * channels))
-    repaired = measure_tone(unit_tone * math.sqrt(np.mean(amplitudes**2)) + noise, fits.frequency)
+    repaired = measure_tone(fits.evened(), fits.frequency)
     channel = np.arange(samples) % channels
-    aligned = unit_tone * amplitudes[channel] + fits.means[channel] + fits.left
+    aligned = fits.unit_tone() * np.abs(fits.phasors)[channel] + fits.means[channel] + fits.left
     return Ceiling(repaired.sndr_db, repaired.sfdr_db, sndr_db(aligned, fits.frequency))

@@ -2,6 +2,7 @@
 
 import math
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,6 +18,11 @@ _SETTLED_BINS = 1e-7
 def alias(frequency: float) -> float:
     """Where a frequency in any Nyquist zone appears, from 0 to 0.5 cycles per sample."""
     return abs(frequency - round(frequency))
+
+
+def aliases(frequencies: ArrayLike) -> Floats:
+    exact = np.asarray(frequencies, np.float64)
+    return np.abs(exact - np.round(exact))
 
 
 def turns_at(frequency: float, sample: int) -> float:
@@ -35,44 +41,75 @@ class Sinusoids:
         self.frequencies = np.atleast_1d(np.asarray(frequencies, dtype=np.float64))
         self.samples = samples
         self._width = math.isqrt(samples)
-        row_times = np.arange(0, samples + 1, self._width) - (samples - 1) / 2
-        self._rows = np.exp(2j * np.pi * (np.outer(row_times, self.frequencies) % 1))
-        self._columns = np.exp(2j * np.pi * np.outer(np.arange(self._width), self.frequencies))
+        self._rows = self._turning(-(samples - 1) / 2, self._width, samples // self._width + 1)
+        self._columns = self._turning(0, 1, self._width)
+
+    def _turning(self, start: float, stride: int, count: int) -> Phasors:
+        """[time, sinusoid], at evenly spaced times."""
+        phasors = np.empty((count, len(self.frequencies)), np.complex128)
+        phasors[0], phasors[1:] = np.exp(2j * np.pi * (np.outer([start, stride], self.frequencies) % 1))
+        return np.cumprod(phasors, axis=0, out=phasors)
 
     def waveform(self, phasors: Phasors) -> Floats:
         rows = np.conj(self._rows * phasors).view(np.float64)
         square: Floats = rows @ self._columns.view(np.float64).T
         return square.ravel()[: self.samples]
 
-    def fit(self, record: Floats) -> Phasors:
+    def sums(self, record: Floats) -> Phasors:
+        """The record's sum against each sinusoid."""
         whole = self.samples - self.samples % self._width
         columns = self._columns.view(np.float64)
         last_row = record[whole:] @ columns[: self.samples - whole]
         by_row = np.vstack([record[:whole].reshape(-1, self._width) @ columns, last_row])
-        sums = (by_row.view(np.complex128) * self._rows).sum(axis=0)
+        sums: Phasors = (by_row.view(np.complex128) * self._rows).sum(axis=0)
+        return sums
+
+    def fit(self, record: Floats) -> Phasors:
+        sums = self.sums(record)
         cosines, sines = self.inverse_grams()
         phasors: Phasors = cosines @ sums.real - 1j * (sines @ sums.imag)
         return phasors
 
     def powers(self, phasors: Phasors) -> Floats:
         """Each sinusoid's mean square over the record: half its amplitude squared, but all of it at fs/2."""
-        ripple = self._cosine_sum(2 * self.frequencies) / self.samples
+        ripple = _cosine_sum(2 * self.frequencies, self.samples) / self.samples
         return (phasors.real**2 * (1 + ripple) + phasors.imag**2 * (1 - ripple)) / 2
+
+    def powers_alone(self, record: Floats) -> Floats:
+        """What each sinusoid would explain of the record's mean square, if it alone were fitted."""
+        sums, ripple = self.sums(record), _cosine_sum(2 * self.frequencies, self.samples) / self.samples
+        parts = np.array([sums.real, sums.imag]) ** 2 / np.maximum([1 + ripple, 1 - ripple], 1e-11)
+        return np.asarray(2 * parts.sum(axis=0) / self.samples**2)
 
     def inverse_grams(self) -> tuple[Floats, Floats]:
         """The covariances of the phasors' real and imaginary parts, in white noise of unit variance."""
-        differences = self._cosine_sum(np.subtract.outer(self.frequencies, self.frequencies))
-        sums = self._cosine_sum(np.add.outer(self.frequencies, self.frequencies))
-        # With time from the middle, cosines are orthogonal to sines. At dc and fs/2 one of the two is zero.
-        cosines, sines = np.linalg.pinv(np.stack([differences + sums, differences - sums]) / 2, 1e-11, True)
-        return cosines, sines
+        return self._inverse_grams[0], self._inverse_grams[1]
 
-    def _cosine_sum(self, frequencies: Floats) -> Floats:
-        whole = np.round(frequencies)
-        rest = frequencies - whole
-        sign = 1 - 2 * (whole * (self.samples - 1) % 2)
-        total: Floats = sign * self.samples * np.sinc(self.samples * rest) / np.sinc(rest)
-        return total
+    @cached_property
+    def _inverse_grams(self) -> Floats:
+        return np.asarray(np.linalg.pinv(_grams(self.frequencies, self.samples), 1e-11, True), np.float64)
+
+
+def _grams(frequencies: Floats, samples: int) -> Floats:
+    """With time from the middle, cosines are orthogonal to sines. At dc and fs/2 one of the two is zero."""
+    differences = _cosine_sum(np.subtract.outer(frequencies, frequencies), samples)
+    sums = _cosine_sum(np.add.outer(frequencies, frequencies), samples)
+    return np.stack([differences + sums, differences - sums]) / 2
+
+
+def _cosine_sum(frequencies: Floats, samples: int) -> Floats:
+    whole = np.round(frequencies)
+    rest = frequencies - whole
+    sign = 1 - 2 * (whole * (samples - 1) % 2)
+    total: Floats = sign * samples * np.sinc(samples * rest) / np.sinc(rest)
+    return total
+
+
+def fitted_power(frequencies: Floats, sums: Phasors, samples: int) -> float:
+    """The mean square that a fit of these frequencies explains, given the record's `sums` against them."""
+    parts = np.stack([sums.real, sums.imag])[:, :, None]
+    grams = _grams(frequencies, samples) + 1e-10 * samples * np.eye(len(frequencies))
+    return float((parts * np.linalg.solve(grams, parts)).sum()) / samples
 
 
 def residual(record: Floats, frequencies: ArrayLike) -> Floats:

@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 
 from tiadc import Converter, Noise, Tone, measure_tone
+from tiadc_lab.channel_count import ChannelCount
 from tiadc_lab.clipping import clipped_samples
 from tiadc_lab.diagnosis import diagnose
+from tiadc_lab.periodicity import find_periods
 
 N = 8192
 NAMES = ("offset", "gain", "skew")
@@ -101,7 +103,7 @@ def test_strong_spurs_show_the_count_even_where_high_harmonics_fall():
 def test_the_count_shows_at_and_near_round_frequencies(frequency):
     errors = {"skew": (0.003, -0.004, 0.001), "gain": (0.004, 0, -0.003), "offset": (4, -3, 1)}
     converter = Converter(bits=12, channels=4, noise=0.5, harmonics=(-75, -70), **errors)
-    assert diagnose(converter.convert(Tone(frequency, 0.9, 1), 4096).astype(float)).channels_seen == 4
+    assert diagnose(converter.convert(Tone(frequency, 0.9, 1), 4096).astype(float)).count.best == 4
 
 
 def test_a_small_mismatch_beside_a_large_one_still_shows_the_count():
@@ -115,12 +117,36 @@ def test_offsets_larger_than_the_tone_are_not_taken_for_it():
     assert (found.channels, found.tone.frequency) == (4, pytest.approx(0.2137, abs=1e-5))
 
 
-def test_what_a_tone_on_a_blind_spot_hides_is_unknown():
-    found = diagnose(Converter(skew=0.01, offset=3, noise=1).convert(Tone(0.25, 0.9, 0.5), N), 2)
-    assert np.isnan([found.mismatch.gain[1], found.mismatch.skew[1]]).all()
-    assert found.mismatch.offset[1] == pytest.approx(3, abs=0.1)
-    assert found.ceiling is None
-    assert np.isnan(diagnose(converter(4).convert(Tone(0.25, 0.9), N), 4).mismatch.offset[1:]).all()
+@pytest.mark.parametrize(
+    ("adc", "tone", "channels"),
+    [
+        (Converter(skew=0.01, offset=3, noise=1), Tone(0.25, 0.9, 0.5), 2),
+        (converter(4), Tone(0.25, 0.9), 4),
+        (Converter(noise=0.5), Tone(0.1, 1.2, 0.3), None),
+        (Converter(bits=12, noise=0.5, harmonics=(-60, -55)), Tone(1 / 16, 0.9), 4),
+    ],
+)
+def test_a_tone_that_hides_or_mimics_mismatch_is_locked(adc, tone, channels):
+    found = diagnose(adc.convert(tone, N), channels)
+    assert (found.locked, found.mismatch, found.ceiling) == (True, None, None)
+
+
+@pytest.mark.parametrize("channels", [5, 7, 22, 37, 48, 64])
+def test_any_count_shows_on_a_tone_and_on_any_signal(channels):
+    adc = converter(channels, channels)
+    assert diagnose(adc.convert(Tone(0.2137, 0.9), N)).count == ChannelCount(channels)
+    assert find_periods(adc.convert(Noise(0.05, 0.2), 2**15) * 1.0).counts[0] == channels
+
+
+def test_counts_that_a_round_tone_cannot_tell_apart_are_named():
+    count = diagnose(converter(48).convert(Tone(1 / 16, 0.9, 1), N)).count
+    assert {count.best, *count.rivals} == {24, 48}
+
+
+def test_a_period_beyond_every_count_is_named():
+    pattern = np.random.default_rng(0).normal(0, 0.01, 67)
+    record = Converter(bits=12, noise=0.5).convert(Tone(0.2137, 0.9), N) * (1 + np.resize(pattern, N))
+    assert diagnose(record).count == ChannelCount(longer_period=67)
 
 
 @pytest.mark.parametrize("frequency", [0.0123, 0.1037, 0.2071, 0.3623])
@@ -169,11 +195,11 @@ def test_a_dead_channel_reads_as_no_gain():
 def test_without_a_tone_the_statistics_give_the_mismatch(signal, zone):
     truth = converter(2, seed=4)
     found = diagnose(truth.convert(signal, 2**16), zone=zone)
-    assert (found.tone, found.channels_seen) == (None, 2)
+    assert (found.tone, found.count.best) == (None, 2)
     assert found.mismatch.offset == pytest.approx(truth.offset, abs=0.1)
     assert found.mismatch.gain == pytest.approx(truth.gain, abs=2e-4)
     assert found.mismatch.skew == pytest.approx(truth.skew, abs=2e-4)
-    assert diagnose(truth.matched().convert(signal, 2**16), zone=zone).channels_seen is None
+    assert diagnose(truth.matched().convert(signal, 2**16), zone=zone).count.best is None
 
 
 @pytest.mark.parametrize("bits", [6, 10, 16])

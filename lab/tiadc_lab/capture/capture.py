@@ -33,6 +33,12 @@ class Capture:
     warnings: tuple[str, ...]
     _decoded: Decoded = field(repr=False)
     _options: FileOptions = field(repr=False)
+    _not_lanes: str | None = field(repr=False)
+
+    def require_one_record(self) -> None:
+        """Refuses several files that are plainly not the lanes of one record."""
+        if self._not_lanes:
+            raise RecordError(f"{self.name}: {self._not_lanes}")
 
     @property
     def samples(self) -> int:

@@ -15,6 +15,7 @@ from tiadc_lab.capture.capture import Capture
 from tiadc_lab.capture.choose import Choice, choose
 from tiadc_lab.capture.decode import decode
 from tiadc_lab.capture.files import read_file
+from tiadc_lab.capture.lane_files import SEPARATE_CAPTURES, why_not_lanes
 from tiadc_lab.capture.oddities import warn_of_oddities
 from tiadc_lab.capture.options import RADIX_NAMES, FileOptions, checked
 from tiadc_lab.capture.packing import unpack
@@ -39,7 +40,8 @@ def read_capture(source: Source, **options: Unpack[FileOptions]) -> Capture:
             )
         return source
     log, paths = Log(), _paths(source)
-    name = ", ".join(path.name for path in paths) or "the array"
+    names = [path.name for path in paths]
+    name = ", ".join(names if len(names) <= 8 else [*names[:2], "…", names[-1]]) or "the array"
     if len({path.resolve() for path in paths}) < len(paths):
         raise RecordError(f"{name}: the same file is named twice; give each lane's file once")
     choices = []
@@ -90,7 +92,8 @@ def _interleave(columns: list[Column], options: FileOptions, log: Log) -> tuple[
     if lengths != sorted(lengths, reverse=True) or lengths[0] - lengths[-1] > 1:
         listed = ", ".join(f"{length:,}" for length in lengths)
         raise RecordError(
-            f"their lengths are {listed}, so they cannot be interleaved; cut them to one length"
+            f"their lengths are {listed}, so they cannot be interleaved; cut them to one length. "
+            f"{SEPARATE_CAPTURES}"
         )
     packed = unpack(columns[0], options, log)
     lanes: list[Series] = [column.values for column in columns]
@@ -117,6 +120,10 @@ def _capture(
     is_words = first.is_words or slot_bits is not None
     decoded = decode(stored, slot_bits or first.width, is_words, options, log)
     warn_of_oddities(decoded.series, log)
+    not_lanes = None
+    if len(paths) > 1:
+        rates = [choice.row_rate[0] for choice in choices if choice.row_rate]
+        not_lanes = why_not_lanes(decoded.series, lanes, rates, log)
     sample_rate = None
     if choices[0].row_rate:
         rate, origin = choices[0].row_rate
@@ -137,4 +144,5 @@ def _capture(
         warnings=tuple(dict.fromkeys(log.warnings)),
         _decoded=decoded,
         _options=options,
+        _not_lanes=not_lanes,
     )

@@ -1,5 +1,6 @@
 """Measures a record, and says what is wrong with the converter."""
 
+from collections.abc import Iterator
 from numbers import Integral
 from typing import Unpack
 
@@ -7,17 +8,15 @@ import numpy as np
 
 from tiadc.jobs.analyze.advice import advise
 from tiadc.jobs.analyze.cautions import cautions
-from tiadc.jobs.analyze.result import Analysis
+from tiadc.jobs.analyze.result import Analysis, DamageReport
 from tiadc.outputs import PathLike, check_outputs, whole_file
 from tiadc_lab.capture import FileOptions, Source, read_capture
-from tiadc_lab.clipping import clipped_samples
+from tiadc_lab.channel_count import MAX_CHANNELS
 from tiadc_lab.diagnosis import Diagnosis, diagnose
 from tiadc_lab.errors import RecordError
-from tiadc_lab.glitches import find_glitches
 from tiadc_model.design.config import OPTIONS
 from tiadc_model.design.errors import ConfigError
 
-MAX_CHANNELS = 64
 MAX_MEASURED = 2**22
 
 
@@ -41,6 +40,7 @@ def analyze(
     if sample_rate is not None:
         sample_rate = OPTIONS["sample_rate"].check("sample_rate", sample_rate)
     capture = read_capture(record, **file_options)
+    capture.require_one_record()
     check_outputs([report], capture.paths)
     sample_rate = sample_rate or capture.sample_rate
     if capture.first_channel and channels is None:
@@ -53,14 +53,18 @@ def analyze(
     values = np.asarray(capture.read(start, min(start + MAX_MEASURED, capture.samples)), dtype=np.float64)
     full_scale = capture.full_scale
     found = diagnose(
-        values, channels and int(channels), zone=zone, lanes=capture.lanes, full_scale=full_scale
+        values,
+        channels and int(channels),
+        zone=zone,
+        lanes=capture.lanes,
+        full_scale=full_scale,
+        step=capture.step,
+        rails=capture.limits,
     )
-    clipped = clipped_samples(values, capture.limits)
-    # A clipped or wrapped record has edges of its own.
-    steady = not clipped and not capture.is_wrapped
-    glitches = [start + place for place in find_glitches(values, capture.step or 0)] if steady else []
+    # A wrapped record has edges of its own.
+    damage = () if capture.is_wrapped else found.damage.warnings(start)
     verdict, command = advise(found, capture, zone, sample_rate)
-    notes = [*capture.notes, *_notes(found, channels, full_scale)]
+    notes = [*capture.notes, *_notes(found, channels, full_scale), *_damage_notes(found, start)]
     if start + len(values) < capture.samples:
         notes.append(f"all but min and max come from the first {len(values):,} samples")
     result = Analysis(
@@ -72,18 +76,21 @@ def analyze(
         rms=float(values.std()),
         unit=capture.unit,
         full_scale=full_scale,
-        clipped=clipped,
+        clipped=found.damage.clipped,
+        damage=DamageReport.of(found, start),
+        locked=found.locked,
         sample_rate=sample_rate,
         zone=zone,
         channels=found.channels,
-        proposed_channels=found.channels_seen,
+        proposed_channels=found.count.best,
+        possible_channels=(found.count.best, *found.count.rivals) if found.count.best else (),
         tone=found.tone,
         spurs=found.spurs,
         mismatch=found.mismatch,
         ceiling=found.ceiling,
         verdict=verdict,
         command=command,
-        warnings=(*capture.warnings, *cautions(found, len(values), clipped, glitches)),
+        warnings=(*capture.warnings, *damage, *cautions(found)),
         notes=tuple(notes),
         capture=capture.to_json(),
     )
@@ -91,16 +98,17 @@ def analyze(
         from tiadc.reports.analysis import analysis_page
 
         with whole_file(report) as page:
-            page.write_text(analysis_page(result, values), encoding="utf-8")
+            page.write_text(
+                analysis_page(result, found.damage.mended[found.measured.start : found.measured.stop]),
+                encoding="utf-8",
+            )
     return result
 
 
 def _notes(found: Diagnosis, channels: int | None, full_scale: float | None) -> list[str]:
     notes = []
     if channels is None:
-        why = (
-            "proposed from the mismatch" if found.channels_seen else "assumed, as no mismatch shows the count"
-        )
+        why = "proposed from the mismatch" if found.count.best else "assumed, as no mismatch shows the count"
         notes.append(f"{found.channels} channels: {why} (--channels)")
     if found.tone and full_scale is None:
         notes.append(
@@ -111,5 +119,15 @@ def _notes(found: Diagnosis, channels: int | None, full_scale: float | None) -> 
     if found.no_tone:
         notes.append(found.no_tone)
     if found.no_tone and found.mismatch:
-        notes.append("mismatch comes from each channel's statistics, which holds only for a steady signal")
+        notes.append("mismatch comes from the copies of the signal in the empty parts of its spectrum")
     return notes
+
+
+def _damage_notes(found: Diagnosis, start: int) -> Iterator[str]:
+    if len(found.damage.joins):
+        first, last = start + found.measured.start, start + found.measured.stop - 1
+        yield f"the figures come from samples {first:,} to {last:,}, which hold no join"
+        if found.measured.start:
+            yield "after a join, channel 0 may be any of the converter's channels"
+    if len(found.damage.wild):
+        yield "the figures leave the wild samples out"

@@ -25,14 +25,22 @@ def advise(
         )
     if found.channels == 1:
         return "One channel has no mismatch to calibrate.", None
-    if found.mismatch is None:
-        return f"The record is too short to compare {found.channels} channels.", None
-    if found.lane_order:
-        return "Put the samples in order first: until then these figures describe the shuffle.", None
-    if found.tone and not found.ceiling:
-        return "This tone hides the mismatch. Take a record with another frequency.", None
     if capture.minimum == capture.maximum:
         return "The record is constant, so it shows nothing of the converter.", None
+    if found.lane_order:
+        return "Put the samples in order first: until then any figure describes the shuffle.", None
+    if found.locked and found.tone:
+        return (
+            "This tone is locked to the sample clock, which hides the mismatch. Take another frequency.",
+            None,
+        )
+    if found.locked:
+        return (
+            "The signal is locked to the sample clock, so its own pattern would pass for mismatch. "
+            "None is reported. Take a record of a tone, or of any signal with its own clock."
+        ), None
+    if found.mismatch is None:
+        return f"The record is too short to compare {found.channels} channels.", None
     if obstacle := _obstacle(found.mismatch, found.channels, capture):
         return f"{_prospect(found, found.mismatch)} But {obstacle}.", None
     command = Command(found, found.mismatch, capture)

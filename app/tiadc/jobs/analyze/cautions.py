@@ -2,37 +2,30 @@
 
 from collections.abc import Iterator
 
-from tiadc.jobs.analyze.command import MAX_GAIN, MAX_SKEW
+from tiadc.jobs.analyze.command import HARDWARE_CHANNELS, MAX_GAIN, MAX_SKEW
+from tiadc_lab.channel_count import MAX_CHANNELS, ChannelCount
 from tiadc_lab.diagnosis import Diagnosis
-from tiadc_lab.line_search import HARMONICS
 from tiadc_lab.mismatch import distance_from_blind_spot
 from tiadc_lab.sinusoids import alias
-from tiadc_lab.spurs import image_frequencies, offset_frequencies
+from tiadc_lab.spurs import harmonics_on, image_frequencies, offset_frequencies
 
-# How far from a multiple of fs/2M the cores need a tone to be.
+# How far from a multiple of fs/2M a hardware loop needs a tone to be.
 _CLEARANCE = 0.01
 _CLEARANCE_BINS = 2
 
 
-def cautions(found: Diagnosis, samples: int, clipped: int, glitches: list[int]) -> Iterator[str]:
-    if clipped:
-        yield (
-            f"the record looks clipped: {clipped:,} of {samples:,} samples sit at its limits. "
-            "Clipping adds harmonics and hides gain and offset errors; lower the input"
-        )
-    if glitches:
-        yield (
-            f"the signal breaks at sample {', '.join(map(str, glitches))}, which spoils every "
-            "figure. Look there for a stray value, a lost or repeated sample, or a heading read as a sample"
-        )
+def cautions(found: Diagnosis) -> Iterator[str]:
     if found.tone and found.channels > 1:
-        yield from _tone_placement(found.tone.frequency, found.channels, samples)
+        yield from _tone_placement(found.tone.frequency, found.channels, len(found.measured))
     if found.lane_order:
         start, order = found.lane_order.start, found.lane_order.order
         groups = f"each group of {len(order)} samples" + (f", from sample {start} on," if start else "")
         yield (
-            f"the channels or lanes look out of order: the tone is clean if {groups} is taken in the order "
-            f"{', '.join(map(str, order))}. If not, the skews are as large as they read"
+            f"the channels or lanes look out of order: the signal is clean if {groups} is taken "
+            "in the order "
+            f"{', '.join(map(str, order))}"
+            + (", so pairs are swapped" if len(order) == 2 else "")
+            + (". If not, the skews are as large as they read" if found.mismatch else "")
         )
     elif found.mismatch:
         if found.mismatch.exceeds("skew", MAX_SKEW):
@@ -45,16 +38,25 @@ def cautions(found: Diagnosis, samples: int, clipped: int, glitches: list[int]) 
                 f"a gain is beyond the ±{MAX_GAIN:.0%} that a core can follow. Check for a dead channel, "
                 "or a second tone on an image's frequency"
             )
-    if found.channels_seen and found.channels % found.channels_seen and not found.lane_order:
+    if not found.lane_order:
+        yield from _counts(found.count, found.channels)
+
+
+def _counts(count: ChannelCount, channels: int) -> Iterator[str]:
+    if count.excludes(channels):
+        yield f"the record shows {count.best} channels, not {channels}; try --channels {count.best}"
+    elif count.rivals and channels == count.best:
         yield (
-            f"the record shows {found.channels_seen} channels, not {found.channels}; "
-            f"try --channels {found.channels_seen}"
+            f"this record cannot tell {count.best} channels from {' or '.join(map(str, count.rivals))}; "
+            "give --channels, or take another record"
         )
+    if count.longer_period:
+        yield f"the spurs fit {count.longer_period} channels, and the limit is {MAX_CHANNELS}"
 
 
 def _tone_placement(tone: float, channels: int, samples: int) -> Iterator[str]:
     distance = distance_from_blind_spot(tone, channels)
-    if distance < max(min(_CLEARANCE, 0.08 / channels), _CLEARANCE_BINS / samples) - 1e-6:
+    if distance < max(_CLEARANCE if channels in HARDWARE_CHANNELS else 0, _CLEARANCE_BINS / samples) - 1e-6:
         spot = round(2 * channels * tone) / (2 * channels)
         trouble = "skew barely shows" if spot == 0 else "mismatch is hard to tell from the signal"
         yield (
@@ -65,12 +67,7 @@ def _tone_placement(tone: float, channels: int, samples: int) -> Iterator[str]:
         (image_frequencies(tone, channels), "an image", "gain and skew"),
         (offset_frequencies(channels), "an offset spur", "offset"),
     ):
-        orders = [
-            order
-            for order in HARMONICS
-            if min(abs(alias(order * tone) - place) for place in places) * samples < 1
-        ]
-        if orders:
+        if orders := harmonics_on(places, tone, samples):
             yield (
                 f"harmonic {orders[0]} lands on {spur}, at {alias(orders[0] * tone):.6g} fs, "
                 f"so distortion reads as {spoilt} error, here and in a core; move the tone"

@@ -20,6 +20,7 @@ from tiadc_model.design.options import flag_of
 LIMITS = {name: option.limits for name, option in OPTIONS.items() if option.limits}
 MAX_SKEW = LIMITS["max_skew"][1]
 MAX_GAIN = LIMITS["max_gain"][1]
+HARDWARE_CHANNELS = (2, 4, 8)
 _USUAL_BITS = (8, 10, 12, 14, 16)
 _HEADROOM = 1.3
 _SAMPLES_TO_SETTLE = 2**18

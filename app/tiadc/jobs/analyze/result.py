@@ -3,16 +3,41 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from tiadc_lab.diagnosis import Diagnosis
 from tiadc_lab.metrics import ToneMetrics
 from tiadc_lab.mismatch import Ceiling, Mismatch
 from tiadc_lab.spurs import Spur
+
+
+@dataclass(frozen=True)
+class DamageReport:
+    """Places count the file's samples from 0. The figures come from the range `measured`."""
+
+    wild_samples: int
+    first_wild_sample: int | None
+    flipped_bits: tuple[int, ...]
+    joins: int
+    first_join: int | None
+    measured: tuple[int, int]
+
+    @classmethod
+    def of(cls, found: Diagnosis, start: int) -> "DamageReport":
+        wild, joins = (start + found.damage.wild).tolist(), (start + found.damage.joins).tolist()
+        return cls(
+            len(wild),
+            next(iter(wild), None),
+            found.damage.flipped_bits,
+            len(joins),
+            next(iter(joins), None),
+            (start + found.measured.start, start + found.measured.stop),
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
 class Analysis:
     """Levels are in the file's units. `tone` and `ceiling` are None for a record that is not one tone.
 
-    `command` is the `tiadc calibrate` command that suits the record, or None if no core would help.
+    `command` is the `tiadc calibrate` or `tiadc fit` that suits the record, or None if no core would help.
     """
 
     name: str
@@ -24,10 +49,13 @@ class Analysis:
     unit: str
     full_scale: float | None
     clipped: int
+    damage: DamageReport
+    locked: bool
     sample_rate: float | None
     zone: int
     channels: int
     proposed_channels: int | None
+    possible_channels: tuple[int, ...]
     tone: ToneMetrics | None
     spurs: tuple[Spur, ...]
     mismatch: Mismatch | None
