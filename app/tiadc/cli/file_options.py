@@ -35,16 +35,37 @@ _FLAGS: dict[str, dict[str, Any]] = {
 }
 
 
-def add_file_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "capture", metavar="CAPTURE", nargs="+", help="the record; or a file for each lane, in order of time"
+def first_channels(text: str) -> list[int]:
+    return [int(part) for part in text.split(",")]
+
+
+_FIRST_CHANNELS: dict[str, Any] = {
+    "type": first_channels,
+    "action": "extend",
+    "metavar": "N,N,…",
+    "help": "the channel of each capture's first sample (default: matched to the first capture)",
+}
+
+
+def add_file_options(parser: argparse.ArgumentParser, separate: bool = False) -> None:
+    """With `separate`, each file is a capture of its own. Otherwise they are the lanes of one record."""
+    files = (
+        "each file is a capture of its own"
+        if separate
+        else "the record; or a file for each lane, in order of time"
     )
+    parser.add_argument("capture", metavar="CAPTURE", nargs="+", help=files)
     group = parser.add_argument_group(
         "the file", "Each is inferred where the file shows it, and then stated."
     )
-    for name, settings in _FLAGS.items():
+    for name, settings in (_FLAGS | {"first_channel": _FIRST_CHANNELS} if separate else _FLAGS).items():
         group.add_argument(flag(name), choices=CHOICES.get(name), **settings)
 
 
+def file_options_from(args: argparse.Namespace) -> dict[str, Any]:
+    """All but `first_channel`."""
+    return {name: getattr(args, name) for name in FileOptions.__annotations__ if name != "first_channel"}
+
+
 def capture_from(args: argparse.Namespace) -> Capture:
-    return read_capture(args.capture, **{name: getattr(args, name) for name in FileOptions.__annotations__})
+    return read_capture(args.capture, first_channel=args.first_channel, **file_options_from(args))
