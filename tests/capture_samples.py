@@ -1,6 +1,8 @@
 """One record, written out the ways that instruments and people write records."""
 
+import io
 import json
+import wave
 
 import numpy as np
 
@@ -44,6 +46,24 @@ def signaltap(radix, template):
     )
     heading = f"Groups:\nadc[11..0] =, {bits},  {radix}\n\nData:\ntime unit: ns, adc[11..0], {bits}, \n"
     return f"{heading}0, XXX, {'X, ' * 12}\n{body}"
+
+
+def bit_by_bit(name="adc[{}]", order=range(12)):
+    lines = [",".join(str(code >> bit & 1) for bit in order) for code in CODES.tolist()]
+    heading = ",".join(["n", *(name.format(bit) for bit in order)])
+    return "\n".join([heading, "0" + ",X" * 12, *(f"{i + 1},{line}" for i, line in enumerate(lines))]) + "\n"
+
+
+def wav(frames, width=2, channels=1):
+    file = io.BytesIO()
+    with wave.open(file, "wb") as sound:
+        sound.setparams((channels, width, 1_000_000, 0, "NONE", ""))
+        sound.writeframes(frames)
+    return file.getvalue()
+
+
+def isf(data, settings="BYT_NR 2;BN_FMT RI;BYT_OR MSB;PT_FMT Y;XINCR 1.0E-6;YMULT 2E-3"):
+    return f":WFMPRE:{settings};:CURVE #{len(str(len(data)))}{len(data)}".encode() + data
 
 
 def commas(text):
@@ -120,6 +140,14 @@ CODE_TEXTS = {
         f"@{8 * i + 64:x} {line}\n" for i, line in enumerate(_words_on_each_line(8))
     ),
     "readmemh packed": "".join(f"{word:016x}\n" for word in packed(4, 16)),
+    "readmemh lines, unpadded": "".join(
+        " ".join(f"{code & 0xFFF:x}" for code in row) + "\n" for row in CODES.reshape(-1, 8).tolist()
+    ),
+    "a block comment's marks in line comments": "// from runs/*.bin\n"
+    + rows("{w:03x}").replace("\n", "\n// to */run\n", 9),
+    "a block comment's marks in paths": "Source: runs/*.bin\ncode\n" + rows("{v}") + "# see */notes\n",
+    "signaltap, a column for each bit": bit_by_bit(),
+    "signaltap, a column for each bit, highest first": bit_by_bit("D{}", range(11, -1, -1)),
     "readmemb": rows("{w:012b}"),
     "readmemb underscores": rows("{w:014_b}"),
     "ila hex": ila(12, "HEX", rows("{w:03x}").split()),

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -39,7 +39,7 @@ class ToneMetrics:
     sfdr_db: float
     thd_db: float
     enob: float
-    lines: tuple[Line, ...]
+    lines: tuple[Line, ...] = field(repr=False)
 
     def to_json(self) -> dict[str, float]:
         return {name: value for name, value in vars(self).items() if name != "lines"}

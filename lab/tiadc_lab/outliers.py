@@ -128,7 +128,7 @@ class OutlierSearch:
 
 
 def _dense_wild(original: Floats, floor: float) -> Places:
-    """Where wild samples are so many that they pass for noise, mending the likeliest shows up the rest."""
+    """Where wild samples are so many that they pass for noise, mending some shows up the rest."""
     signal, predictor, wild = original, Predictor.of(original, trims=False), nowhere()
     spreads = []
     for turn in range(_ROUNDS // 2):
@@ -148,7 +148,7 @@ def _dense_wild(original: Floats, floor: float) -> Places:
 
 
 def _off_the_tone(original: Floats, floor: float) -> Places:
-    """A sine fit to the better half of the samples survives wild ones too dense for prediction."""
+    """A sine fit to the better half of the samples survives wild ones too dense to predict through."""
     if Predictor.of(original, trims=False).noise < 10 * floor or not (lines := peaks(original, 1)):
         return nowhere()
     signal, frequencies = original, np.array([0, *lines])
@@ -173,7 +173,7 @@ def _are_apart(wild: Places, samples: int) -> bool:
 
 
 def _stand_clear(sizes: Floats) -> NDArray[np.bool_]:
-    """Sizes are against the limit. A crowd just above it is only the tail of the noise, so the limit rises."""
+    """Sizes are against the limit. A crowd just above it is the noise's tail, so the limit rises."""
     limit = 1.0
     while (sizes > limit).any() and np.median(sizes[sizes > limit]) < 2 * limit:
         limit *= 1.25

@@ -1,12 +1,14 @@
 """Whatever the bytes, the reader gives a record of finite numbers or a short error."""
 
 import io
+import json
 import random
+from contextlib import suppress
 
 import numpy as np
 import pytest
 
-from capture_samples import CODE_TEXTS, CODES, SCOPE_TEXTS, VOLTS
+from capture_samples import CODE_TEXTS, CODES, SCOPE_TEXTS, VOLTS, isf, wav
 from tiadc import RecordError, read_capture
 
 PIECES = [
@@ -59,11 +61,16 @@ SEEDS += 3 * [
     CODES.astype("<i2").tobytes(),
     VOLTS.astype("<f4").tobytes(),
     CODE_TEXTS["tabs"].encode("utf-16"),
+    wav(CODES.astype("<i2").tobytes()),
+    wav(CODES.astype("<i4").view("u1").reshape(-1, 4)[:, :3].tobytes(), 3),
+    isf(CODES.astype(">i2").tobytes()),
+    np.array([4, len(VOLTS)], "<u4").tobytes() + VOLTS.astype("<f4").tobytes(),
+    ("time,code\n" + "".join(f"{i}e-6,{v}\n" for i, v in enumerate(CODES) if i % 7 < 5)).encode(),
 ]
 
 
-def mutated(chance):
-    data = bytearray(chance.choice(SEEDS))
+def mutated(chance, seeds=SEEDS):
+    data = bytearray(chance.choice(seeds))
     if chance.random() < 0.4:
         del data[int(len(data) ** chance.random()) :]
     for _ in range(chance.choice([0, 1, 1, 2, 5, 30])):
@@ -90,6 +97,25 @@ def test_damaged_files(tmp_path, seed):
             assert len(codes) == capture.samples > 0 and -(2**15) <= codes.min() <= codes.max() < 2**15
             read += 1
     assert 20 < read < 130
+
+
+@pytest.mark.filterwarnings("error")
+def test_damaged_sigmf_metadata(tmp_path):
+    about = {
+        "core:datatype": "ri16_le",
+        "core:sample_rate": 1e6,
+        "core:num_channels": 1,
+        "core:trailing_bytes": 0,
+    }
+    seed = json.dumps({"global": about, "captures": [{"core:sample_start": 0, "core:header_bytes": 0}]})
+    CODES.astype("<i2").tofile(tmp_path / "a.sigmf-data")
+    chance, read = random.Random(0), 0
+    for _ in range(400):
+        (tmp_path / "a.sigmf-meta").write_bytes(mutated(chance, [seed.encode()]))
+        with suppress(RecordError):
+            assert read_capture(tmp_path / "a.sigmf-data").values.tolist() == CODES.tolist()
+            read += 1
+    assert 20 < read < 300
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ import tokenize
 import warnings
 import zipfile
 import zlib
+from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -17,7 +18,7 @@ from tiadc_lab.capture.settings import stated_rate
 from tiadc_lab.capture.table import MAX_LOADED_BYTES, Array, Column, Series, Table
 from tiadc_lab.errors import RecordError
 
-_MAX_LANES = 256
+MAX_LANES = 256
 _NPY_ERRORS = (ValueError, TypeError, SyntaxError, EOFError, OverflowError, tokenize.TokenError)
 
 
@@ -48,7 +49,7 @@ def _typed_column(name: str, values: Series, dtype: np.dtype[Any]) -> Column:
 def _rows_and_lanes(shape: tuple[int, ...]) -> tuple[int, int, bool]:
     """Time runs along the longer axis. Also says whether that is the second."""
     sizes = [size for size in shape if size != 1]
-    if len(sizes) > 2 or (len(sizes) == 2 and min(sizes) > _MAX_LANES):
+    if len(sizes) > 2 or (len(sizes) == 2 and min(sizes) > MAX_LANES):
         raise RecordError(
             f"an array of shape {shape} is not a record; save a vector, or a column for each lane"
         )
@@ -85,16 +86,23 @@ def from_array(array: Array) -> Table:
 
 
 def _from_variables(variables: Mapping[str, Array]) -> Table:
-    """Named arrays are the columns, and scalars are settings, such as `fs`."""
-    columns, settings = [], ""
+    """Named arrays are the columns, and scalars are settings, such as `fs`. `a.b@c` is attribute c of a.b."""
+    settings: dict[str | None, str] = defaultdict(str)
     for name, array in variables.items():
-        if array.size > 1:
-            # A workspace holds other things too, such as images.
-            with suppress(RecordError):
-                columns += _columns(name, array)
-        elif array.size == 1 and array.dtype.kind in "iuf":
-            settings += f"{name}={array.item()}\n"
-    return _table(columns, stated_rate(settings))
+        if array.size == 1 and array.dtype.kind in "iuf":
+            owner, mark, setting = name.rpartition("@")
+            settings[owner if mark else None] += f"{setting}={array.item()}\n"
+    columns = []
+    for name, array in variables.items():
+        parts = name.split(".")
+        nearest_first = (settings[".".join(parts[:depth])] for depth in range(len(parts), -1, -1))
+        rate = next(filter(None, map(stated_rate, nearest_first)), None)
+        # A workspace holds other things too, such as images.
+        with suppress(RecordError):
+            columns += (
+                [replace(column, row_rate=rate) for column in _columns(name, array)] if array.size > 1 else []
+            )
+    return _table(columns, stated_rate(settings[None]))
 
 
 def read_npy(path: Path) -> Table:

@@ -1,7 +1,8 @@
 """A record that has been read, and what is known about it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
+from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from tiadc_lab.errors import RecordError
 _MAX_LOADED_SAMPLES = 1 << 28
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Capture:
     """Samples in order of time, in the file's units. Binary files stay on disk until they are read."""
 
@@ -31,9 +32,21 @@ class Capture:
     notes: tuple[str, ...]
     """Each thing that was inferred, with the flag that overrides it."""
     warnings: tuple[str, ...]
-    _decoded: Decoded = field(repr=False)
-    _options: FileOptions = field(repr=False)
-    _not_lanes: str | None = field(repr=False)
+    breaks: Array
+    """The samples before which a column of times or a counter skips."""
+    _decoded: Decoded
+    _options: FileOptions
+    _not_lanes: str | None
+
+    def __repr__(self) -> str:
+        rate = f" at {self.sample_rate:g} Hz" if self.sample_rate else ""
+        span = f"{self.minimum:g} to {self.maximum:g} {self.unit}"
+        return f"<Capture: {self.name}, {self.samples:,} samples{rate}, {span}>"
+
+    def _repr_html_(self) -> str:
+        items = [*(f"<b>Warning:</b> {escape(text)}" for text in self.warnings), *map(escape, self.notes)]
+        listed = "".join(f"<li>{item}</li>" for item in items)
+        return f"<p><b>{escape(repr(self)[1:-1])}</b></p><ul>{listed}</ul>"
 
     def require_one_record(self) -> None:
         """Refuses several files that are plainly not the lanes of one record."""

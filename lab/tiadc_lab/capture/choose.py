@@ -1,13 +1,16 @@
 """Chooses the columns that hold the samples, and the rows that count."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tiadc_lab.capture.buses import with_buses
 from tiadc_lab.capture.options import FileOptions
-from tiadc_lab.capture.roles import Role, named_role, role_of, row_rate
+from tiadc_lab.capture.roles import Role, named_role, role_of
 from tiadc_lab.capture.table import Array, Column, Fault, Log, Table, counted, pieces, quoted
+from tiadc_lab.capture.timing import Timing, timing_of
 from tiadc_lab.errors import RecordError
 
 _VALID_NAME = re.compile(r"(?i)valid|(^|[_/|])(vld|dv)($|[_\[])")
@@ -19,7 +22,7 @@ _LONGEST_NAME = 120
 @dataclass(frozen=True)
 class Choice:
     columns: list[Column]
-    row_rate: tuple[float, str] | None
+    timing: Timing
 
 
 def _listed(columns: list[Column]) -> str:
@@ -121,17 +124,24 @@ def _faults(column: Column) -> Array:
     return np.zeros(len(column.values), np.uint8) if column.faults is None else column.faults
 
 
-def _without_unknown_ends(columns: list[Column], log: Log) -> Array:
-    """A logic analyser's buffer starts and ends with X. Those rows are no part of the record."""
+def _without_unknown_ends(table: Table, columns: list[Column], log: Log) -> Array:
+    """A logic analyser's buffer starts and ends with X, and a scope's with times that have no value."""
     faults = np.stack([_faults(column) for column in columns])
-    known = np.flatnonzero(~((faults == Fault.UNKNOWN).all(axis=0)))
+    first = table.columns[0]
+    is_timed = role_of(first) is Role.TIME or (
+        role_of(first) is Role.COUNTER and (first.values[:9] % 1).any()
+    )
+    absent = (Fault.UNKNOWN, Fault.EMPTY) if is_timed and first is not columns[0] else (Fault.UNKNOWN,)
+    known = np.flatnonzero(~np.isin(faults, absent).all(axis=0))
     if len(known) == 0:
-        raise RecordError("every sample is unknown (X); capture it again")
+        raise RecordError("every sample is unknown (X) or empty; capture it again")
     keep = np.zeros(faults.shape[1], bool)
     keep[known[0] : known[-1] + 1] = True
     for count, end in ((int(known[0]), "start"), (len(keep) - 1 - int(known[-1]), "end")):
         if count:
-            log.warnings.append(f"left out {counted(count, 'row')} of unknown (X) samples at the {end}")
+            log.warnings.append(
+                f"left out {counted(count, 'row')} of unknown (X) or empty samples at the {end}"
+            )
     return keep
 
 
@@ -145,11 +155,11 @@ def _kept_rows(table: Table, chosen: list[Column], options: FileOptions, log: Lo
                     f"every row is used, though {_listed([column])} is 0 in some; --valid leaves those out"
                 )
         has_faults = any(column.faults is not None for column in chosen)
-        return _without_unknown_ends(chosen, log) if has_faults else None
+        return _without_unknown_ends(table, chosen, log) if has_faults else None
     valid = _find(table, str(name), "--valid")
     if len(valid.values) != len(chosen[0].values):
         raise RecordError(f"--valid {_listed([valid])} is not as long as the samples' column")
-    known = _without_unknown_ends([valid], log)
+    known = _without_unknown_ends(table, [valid], log)
     if len(bad := np.flatnonzero(known & (_faults(valid) != 0))):
         raise _refuse(table, valid, int(bad[0]), Fault.NOT_A_NUMBER)
     keep: Array = known & (valid.values[:] != 0)
@@ -172,8 +182,19 @@ def _check(table: Table, column: Column, keep: Array | None) -> None:
         raise _refuse(table, column, int(rows[0]), column.faults[rows[0]])
 
 
+def _has_samples(table: Table, names: object) -> bool:
+    if isinstance(names, list) and names not in ([], ["all"]):
+        with suppress(RecordError):
+            return bool(_named(table, names, Log()))
+        return False
+    return any(role_of(column) is Role.SAMPLES for column in table.columns)
+
+
 def choose(table: Table, options: FileOptions, log: Log) -> Choice:
     names = options.get("column")
+    # Single bits are only worth joining if nothing else holds the samples, or the user asks for their bus.
+    if len(table.columns) > 1 and not _has_samples(table, names):
+        table = with_buses(table, log)
     chosen = _named(table, [str(n) for n in names], log) if isinstance(names, list) and names else []
     chosen = chosen or [_inferred(table, log)]
     if len({len(column.values) for column in chosen}) > 1:
@@ -181,9 +202,12 @@ def choose(table: Table, options: FileOptions, log: Log) -> Choice:
     keep = _kept_rows(table, chosen, options, log)
     for column in chosen:
         _check(table, column, keep)
-    rate = row_rate(table, chosen, log)
-    if keep is None:
-        return Choice(chosen, rate)
-    strides = np.unique(np.diff(np.flatnonzero(keep)))
+    timing = timing_of(table, chosen, log)
+    if keep is None and timing.holds is None:
+        return Choice(chosen, timing)
+    keep = np.ones(len(chosen[0].values), bool) if keep is None else keep
+    strides, rate = np.unique(np.diff(np.flatnonzero(keep))), timing.rate
     rate = (rate[0] / int(strides[0]), rate[1]) if rate and len(strides) == 1 else None
-    return Choice([replace(column, values=column.values[:][keep], faults=None) for column in chosen], rate)
+    copies = keep if timing.holds is None else keep * timing.holds
+    columns = [replace(column, values=np.repeat(column.values[:], copies), faults=None) for column in chosen]
+    return Choice(columns, Timing(rate, np.cumsum(keep)[timing.breaks - 1]))

@@ -9,6 +9,7 @@ import sys
 import tempfile
 import zipfile
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -63,8 +64,15 @@ def _hdf5_arrays(source: str) -> dict[str, Array]:
     import h5py
 
     datasets: dict[str, Any] = {}
+    attributes: dict[str, Array] = {}
 
     def visit(name: str, item: Any) -> None:
+        for key in item.attrs:
+            # Some attributes are text, and some are of types that h5py cannot read.
+            with suppress(OSError, TypeError, ValueError):
+                attributes[f"{name.replace('/', '.')}@{key}"] = np.asarray(
+                    item.attrs[key], np.float64
+                ).reshape(())
         # A dataset can point into other files, which the user never named.
         if not isinstance(item, h5py.Dataset) or item.external or item.is_virtual or not item.size:
             return
@@ -73,10 +81,11 @@ def _hdf5_arrays(source: str) -> dict[str, Array]:
             datasets[name.replace("/", ".")] = item
 
     with h5py.File(source, "r", locking=False) as file:
+        visit("", file)
         file.visititems(visit)
         if sum(dataset.nbytes for dataset in datasets.values()) > MAX_LOADED_BYTES:
             sys.exit(_TOO_BIG)
-        return {name: np.asarray(dataset[()]) for name, dataset in datasets.items()}
+        return {name: np.asarray(dataset[()]) for name, dataset in datasets.items()} | attributes
 
 
 def _convert(kind: str, source: str, target: str) -> None:

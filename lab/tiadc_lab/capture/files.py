@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from tiadc_lab.capture.arrays import check_size, read_npy, read_npz
+from tiadc_lab.capture.described import COMPLEX, read_sigmf, read_wav
 from tiadc_lab.capture.encoding import text_encoding
 from tiadc_lab.capture.options import FileOptions
 from tiadc_lab.capture.raw import read_raw
@@ -13,19 +14,35 @@ from tiadc_lab.errors import RecordError
 
 _HEAD_BYTES = 1 << 14
 _BINARY_SUFFIXES = (".bin", ".raw", ".pcm", ".i8", ".s8", ".u8", ".i16", ".s16", ".u16", ".f32")
+_COMPLEX_SUFFIXES = (".cfile", ".cf32", ".fc32", ".cs16", ".ci16", ".sc16", ".cs8", ".ci8", ".cu8", ".iq")
 _FOREIGN = {
-    b"\x1f\x8b\x08": "gzip-compressed",
-    b"\xfd7zXZ": "xz-compressed",
-    b"\x89PNG": "a picture",
-    b"%PDF": "a PDF file",
-    b"\xd0\xcf\x11\xe0": "a spreadsheet",
-    b"RIFF": "a WAV or other RIFF file",
-    b"TDSm": "a TDMS file",
-    b"$date": "a VCD file",
-    b"version https://git-lfs": "a Git LFS pointer",
+    "gzip-compressed": rb"\x1f\x8b\x08",
+    "xz-compressed": rb"\xfd7zXZ",
+    "compressed": rb"BZh\d1AY|7z\xbc\xaf|\x28\xb5\x2f\xfd|Rar!\x1a",
+    "a tar or SigMF archive": rb".{257}ustar",
+    "a picture": rb"\x89PNG|\xff\xd8\xff.{3}(JFIF|Exif)|GIF8[79]a",
+    "a PDF file": rb"%PDF",
+    "a spreadsheet": rb"\xd0\xcf\x11\xe0",
+    "a sound file other than WAV": rb"RIFF|fLaC|OggS|FORM.{4}AIF|\.snd",
+    "a TDMS file": rb"TDSm",
+    "a VCD file": rb"(\xef\xbb\xbf)?\s*\$(date|version|timescale|comment|scope|var)\s",
+    "a Parquet, Arrow or SQLite file": rb"PAR1|ARROW1|SQLite format",
+    "a NetCDF or FITS file": rb"CDF[\x01\x02\x05]|SIMPLE  =",
+    "an XML file": rb"(\xef\xbb\xbf)?<\?xml",
+    "a Git LFS pointer": rb"version https://git-lfs",
 }
 # Saleae, Keysight and Rigol, Tektronix's .wfm, and LeCroy's .trc.
 _INSTRUMENTS_OWN = re.compile(rb"<SALEAE>|[AR]G[01]\d|..:WFM#|.{0,32}WAVEDESC", re.DOTALL)
+
+
+def _has_hdf5_signature(path: Path, size: int) -> bool:
+    """A block of the user's own may come first, of 512 bytes or any doubling of that."""
+    with path.open("rb") as file:
+        for place in (0, *(1 << power for power in range(9, size.bit_length()))):
+            file.seek(place)
+            if file.read(8) == b"\x89HDF\r\n\x1a\n":
+                return True
+    return False
 
 
 def read_file(path: Path, options: FileOptions, log: Log) -> Table:
@@ -47,10 +64,14 @@ def read_file(path: Path, options: FileOptions, log: Log) -> Table:
         return read_npy(path)
     if options.get("file_type"):
         return read_raw(path, head, options, log)
+    if table := read_sigmf(path, log):
+        return table
+    if re.match(rb"(?s)(RIFF|RIFX|RF64).{4}WAVE", head):
+        return read_wav(path, log)
     if head.startswith(b"PK\x03\x04"):
         return read_npz(path)
-    for magic, kind in _FOREIGN.items():
-        if head.startswith(magic):
+    for kind, signature in _FOREIGN.items():
+        if re.match(signature, head, re.DOTALL):
             raise RecordError(f"it is {kind}; unpack or export the samples as CSV, .npy or raw binary")
     if _INSTRUMENTS_OWN.match(head) and b"\0" in head:
         raise RecordError(
@@ -58,7 +79,7 @@ def read_file(path: Path, options: FileOptions, log: Log) -> Table:
             "or give --file-type and the header's length in --file-skip"
         )
     encoding = text_encoding(head, suffix in _BINARY_SUFFIXES)
-    is_hdf5 = head.startswith((b"MATLAB 7.3", b"\x89HDF"))
+    is_hdf5 = head.startswith(b"MATLAB 7.3") or _has_hdf5_signature(path, size)
     # A version 4 MAT-file has no mark of its own.
     if is_hdf5 or re.match(rb"MATLAB [\d.]+ MAT-file", head) or (suffix == ".mat" and encoding is None):
         from tiadc_lab.capture.containers import read_container
@@ -68,6 +89,8 @@ def read_file(path: Path, options: FileOptions, log: Log) -> Table:
     if suffix in (".npy", ".npz"):
         raise RecordError(f"it does not start as a {suffix} file does; it is damaged, pickled or misnamed")
     if encoding is None:
+        if suffix in _COMPLEX_SUFFIXES:
+            raise RecordError(f"a {suffix} file holds {COMPLEX}. If these are real, give --file-type")
         if suffix in (".csv", ".tsv", ".txt", ".lvm"):
             raise RecordError(
                 "it is not text, though its name says so; if it is raw binary, give --file-type"

@@ -1,13 +1,15 @@
 """Raw binary: samples and nothing that says what they are."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from tiadc_lab.capture import predict
+from tiadc_lab.capture import headers, predict
 from tiadc_lab.capture.arrays import OnDisk
+from tiadc_lab.capture.described import read_isf
 from tiadc_lab.capture.options import FileOptions
 from tiadc_lab.capture.table import Array, Column, Log, Table, counted
 from tiadc_lab.errors import RecordError
@@ -18,6 +20,7 @@ _FLOATS = ("float32", "float64", "float32-be", "float64-be")
 _BLOCK = re.compile(rb"(?:^|CURVE? )#([3-9])(\d{3,9})")
 _EXCERPT_BYTES = 4096
 _FEWEST_BYTES = 64
+_LONGEST_HEADER = 1 << 16
 _CLEAR_BITS_EACH_BYTE = 0.3
 _CLEAR_SHARE = 0.15
 
@@ -87,11 +90,54 @@ def _extent(size: int, head: bytes, options: FileOptions, log: Log) -> tuple[int
     return skip, size - skip
 
 
+def _header_length(path: Path, head: bytes, size: int, given: str | None) -> int:
+    """Of a header that counts the samples. Any other header is refused, as its end is only a guess."""
+    # The samples end with the file, so the body is measured from there.
+    body_bytes = (size - min(size // 4, _LONGEST_HEADER)) // 8 * 8
+    with path.open("rb") as file:
+        file.seek(size - min(size // 4, _EXCERPT_BYTES))
+        length, kind = headers.text_length(head, file.read()), "text"
+    name = given
+    with suppress(RecordError):
+        name = given or _infer_type(path, size - body_bytes, body_bytes)
+    if name and not length and body_bytes:
+        dtype = _dtype(name)
+        body = predict.excerpt(OnDisk(path, dtype, size - body_bytes, (body_bytes // dtype.itemsize, 1)))
+        odd = size % dtype.itemsize
+        start = np.frombuffer(head, dtype, (min(len(head), size - body_bytes) - odd) // dtype.itemsize, odd)
+        if dtype.kind != "f" and not given:
+            # The type's sign is still open, and the wrong one tears the signal.
+            bits = max(int(body.view(_WORDS.get(name, dtype)).max()).bit_length(), 1)
+            start, body = (part.view(_WORDS.get(name, dtype)).astype(np.int64) for part in (start, body))
+            if bits < 63 and predict.signed_advantage(body, bits) > 0:
+                start, body = (
+                    np.where(part >> bits, part, predict.as_signed(part, bits)) for part in (start, body)
+                )
+        foreign = headers.foreign_samples(start, body)
+        counts = headers.counted_length(head, size, dtype.itemsize)
+        # A sample of 32 bits could equal the count by chance.
+        if counts and (foreign or dtype.itemsize < 4):
+            return counts
+        length, kind = foreign and odd + foreign * dtype.itemsize, "values that are unlike the rest"
+    if length:
+        raise RecordError(
+            f"it starts with a header: about {counted(length, 'byte')} of {kind}. Give its length in "
+            "--file-skip, or --file-skip 0 if those are samples"
+        )
+    return 0
+
+
 def read_raw(path: Path, head: bytes, options: FileOptions, log: Log) -> Table:
     given = options.get("file_type")
     skip, size = _extent(path.stat().st_size, head, options, log)
     if size <= 0:
         raise RecordError(f"there are no samples after its first {counted(skip, 'byte')}; check --file-skip")
+    if "file_skip" not in options:
+        if skip and not given and (table := read_isf(path, head[:skip].decode("latin-1"), skip, size, log)):
+            return table
+        if not skip and (skip := _header_length(path, head, size, given)):
+            log.notes.append(f"a header of {skip} bytes counts the samples that follow (--file-skip)")
+            size -= skip
     name = given or _infer_type(path, skip, size)
     dtype = _dtype(name)
     if size % dtype.itemsize:

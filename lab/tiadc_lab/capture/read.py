@@ -122,11 +122,11 @@ def _capture(
     warn_of_oddities(decoded.series, log)
     not_lanes = None
     if len(paths) > 1:
-        rates = [choice.row_rate[0] for choice in choices if choice.row_rate]
+        rates = [choice.timing.rate[0] for choice in choices if choice.timing.rate]
         not_lanes = why_not_lanes(decoded.series, lanes, rates, log)
     sample_rate = None
-    if choices[0].row_rate:
-        rate, origin = choices[0].row_rate
+    if choices[0].timing.rate:
+        rate, origin = choices[0].timing.rate
         sample_rate = float(f"{rate * lanes:.9g}")
         log.notes.append(f"sample rate: {sample_rate:g} Hz, from {origin} (--sample-rate)")
     extent, is_volts = decoded.extent, decoded.coding.name == "volts"
@@ -142,6 +142,7 @@ def _capture(
         sample_rate=sample_rate,
         notes=tuple(dict.fromkeys(log.notes)),
         warnings=tuple(dict.fromkeys(log.warnings)),
+        breaks=choices[0].timing.breaks * lanes,
         _decoded=decoded,
         _options=options,
         _not_lanes=not_lanes,

@@ -10,6 +10,7 @@ _LABVIEW_SEGMENT = re.compile(
     r"^(?:Notes[\t,].*\n)?Channels[\t,].*\n(?:[A-Za-z].*\n){1,30}\*\*\*End_of_Header\*\*\*.*\nX_Value.*$",
     re.MULTILINE,
 )
+_CODE = re.compile(r"(?:^|[\s,;{]|(?:^|\s)[0-9a-fA-F_]{1,64})$")
 _QUANTITY = re.compile(r"(?<=[\d.]) ?([munµμp]?)([Vs])\b")
 _EXPONENTS = {"": "", "m": "e-3", "u": "e-6", "µ": "e-6", "μ": "e-6", "n": "e-9", "p": "e-12"}
 
@@ -21,10 +22,16 @@ def plain_text(text: str, log: Log) -> str:
 
 
 def _without_block_comments(text: str) -> str:
-    kept, position = [], 0
-    while (start := text.find("/*", position)) >= 0 and (end := text.find("*/", start + 2)) >= 0:
+    """A /* opens nothing inside a line's comment. After words, as in a path, it has to close on its line."""
+    kept, position, at = [], 0, 0
+    while (start := text.find("/*", at)) >= 0 and (end := text.find("*/", start + 2)) >= 0:
+        before = text[max(text.rfind("\n", position, start) + 1, position) : start]
+        is_one_line = text.find("\n", start, end) < 0
+        if "//" in before + "/" or lines.COMMENT.match(before) or not (is_one_line or _CODE.search(before)):
+            at = text.find("\n", start) + 1 or len(text)
+            continue
         kept += [text[position:start], " ", "\n" * text.count("\n", start, end)]
-        position = end + 2
+        position = at = end + 2
     return "".join([*kept, text[position:]])
 
 

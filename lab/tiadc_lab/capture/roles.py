@@ -1,13 +1,11 @@
-"""What a column is for: samples, time, a counter, a flag or a constant. And what time says of the rows."""
+"""What a column is for: samples, time, a counter, a flag or a constant."""
 
 import re
-from collections.abc import Iterator
 from enum import Enum
 
 import numpy as np
 
-from tiadc_lab.capture.settings import seconds_in
-from tiadc_lab.capture.table import PIECE, Array, Column, Log, Table, quoted
+from tiadc_lab.capture.table import PIECE, Array, Column
 
 _TIME_NAME = re.compile(
     r"(?i)(start_)?time(stamps?)?(?![a-z]|.interleav)|x[ _-](axis|value)|(t|seconds?)( *[(\[]\D|$)"
@@ -16,7 +14,7 @@ _COUNTER_NAME = re.compile(
     r"(?i)sample in (buffer|window)|(sample[ _]?)?(index|idx|no\.?)|sample[ _]?number|row|trigger"
 )
 _FEWEST_FOR_A_TREND = 3
-_WIDEST_FLAG = 4
+WIDEST_FLAG = 4
 
 
 class Role(Enum):
@@ -59,53 +57,6 @@ def role_of(column: Column) -> Role:
     values = _good_values(column)
     if len(values) == 0 or (len(values) > 1 and values.min() == values.max()):
         return Role.CONSTANT
-    if ((values == 0) | (values == 1)).all() or 0 < (column.width or 0) <= _WIDEST_FLAG:
+    if ((values == 0) | (values == 1)).all() or 0 < (column.width or 0) <= WIDEST_FLAG:
         return Role.FLAG
     return Role.COUNTER if _counts(values) else Role.SAMPLES
-
-
-def _clocks(table: Table, chosen: list[Column]) -> Iterator[tuple[Column, Array]]:
-    """The columns that count the chosen ones' rows or give their times, with their first values."""
-    rows = len(chosen[0].values)
-    for column in table.columns:
-        if any(column is other for other in chosen) or len(column.values) != rows or rows < 2:
-            continue
-        is_likely = column is table.columns[0] or seconds_in(column.unit)
-        role = role_of(column) if is_likely else named_role(column)
-        if role in (Role.TIME, Role.COUNTER) and column.faults is None:
-            values = _good_values(column)
-            if values.dtype != object and np.isfinite(values).all() and values.min() < values.max():
-                yield column, values
-
-
-def row_rate(table: Table, chosen: list[Column], log: Log) -> tuple[float, str] | None:
-    """Rows each second and where that comes from. Warns if time or a row counter skips or runs backwards."""
-    found = (table.row_rate, "the file's settings") if table.row_rate else None
-    breaks = Log()
-    for column, values in _clocks(table, chosen):
-        step, seconds = _even_step(table, column, values, breaks), seconds_in(column.unit)
-        if not found and step:
-            counts_rows = (seconds is None or step == 1 == seconds) and (values == np.rint(values)).all()
-            found = None if counts_rows else (1 / (step * (seconds or 1.0)), f"column {quoted(column.name)}")
-    log.warnings += breaks.warnings[:1]
-    return found
-
-
-def _even_step(table: Table, column: Column, values: Array, log: Log) -> float | None:
-    steps = np.diff(values)
-    usual = float(np.median(steps[:4096]))
-    if usual < 0:
-        log.warnings.append(f"column {quoted(column.name)} runs backwards; the rows are taken as they stand")
-        return None
-    odd = np.flatnonzero(np.abs(steps - usual) > 0.6 * usual)
-    # Coarse printing makes many steps uneven; missing rows make a few.
-    if usual > 0 and 0 < len(odd) <= max(len(steps) // 50, 1):
-        if named_role(column) or steps[odd[0]] > 0:
-            place, _ = table.locate(int(odd[0]) + 1, column)
-            log.warnings.append(
-                f"{place}: column {quoted(column.name)} steps by {steps[odd[0]]:g}, not {usual:g}; "
-                "a break in the record spoils its figures, and can swap the channels"
-            )
-        return usual
-    mean = float(values[-1] - values[0]) / len(steps)
-    return mean if 1e-18 < mean < 1e18 else None

@@ -8,7 +8,7 @@ _VALUE = (
 _RATE = re.compile(rf"(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|\bfs){_VALUE}", re.IGNORECASE)
 _PERIOD = re.compile(
     r"(?:(?:sampl(?:e|ing)|\btime|\bt)[ _]?interval|sampl(?:e|ing)[ _]?period"
-    rf"|increment|delta[ _]?[xt]|\b[xt]incr?|\bdt){_VALUE}",
+    rf"|(?<![yv])(?<![yv][ _])increment|horiz\w*interval|delta[ _]?[xt]|\b[xt]incr?|\bdt){_VALUE}",
     re.IGNORECASE,
 )
 _LENGTH = re.compile(rf"^\W*(?:record length|points|samples){_VALUE}", re.IGNORECASE | re.MULTILINE)

@@ -23,7 +23,7 @@ def _written(text: str, start: int) -> list[tuple[int, str]]:
     return [(number, line) for number, line in numbered if not lines.is_filler(line)]
 
 
-def is_memory_image(text: str, start: int) -> bool:
+def is_memory_image(text: str, start: int, may_be_ragged: bool) -> bool:
     """Whether the text has addresses, or several hex or binary words on a line and nothing else."""
     rows = [line.split("//")[0].split() for line in lines.probe(text, start)]
     words = [word for row in rows for word in row[:64] if not _ADDRESS.fullmatch(word)]
@@ -31,11 +31,21 @@ def is_memory_image(text: str, start: int) -> bool:
         return False
     if "@" in text and re.search(r"(?m)^[ \t]*@[0-9a-fA-F]", text):
         return True
-    if max(map(len, rows)) == 1 or len({len(word) for word in words}) > 1:
+    if max(map(len, rows)) == 1:
+        return False
+    if len({len(word) for word in words}) > 1 and not (may_be_ragged and _columns_are_alike(rows)):
         return False
     firsts = [row[0].lower() for row in rows if row]
     counts_rows = len(rows[0]) == 2 and len(firsts) > 3 and firsts == sorted(set(firsts))
     return cells.infer_radix(words) in (2, 16) and not counts_rows
+
+
+def _columns_are_alike(rows: list[list[str]]) -> bool:
+    """Words need no leading zeros. But a table's counters and flags would differ from its samples."""
+    full = [row for row in rows if len(row) == len(rows[0])]
+    columns = [[(len(word), word.lower()) for word in column] for column in zip(*full, strict=True)]
+    varies = len(full) < 8 or all(column != sorted(column) for column in columns)
+    return varies and len({max(column)[0] for column in columns}) == 1
 
 
 def memory_words(text: str, start: int) -> Stream:

@@ -43,6 +43,8 @@ class Column:
     unit: str = ""
     position: int = 1
     """Counted from 1, as `--column` takes it."""
+    row_rate: float | None = None
+    """Where the file gives this column a rate of its own."""
 
 
 def _index(row: int, column: Column) -> tuple[str, str]:

@@ -24,7 +24,7 @@ def read_text(path: Path, encoding: str, options: FileOptions, log: Log) -> Tabl
     start = 0
     if skip := options.get("file_skip"):
         start = next(islice(lines.walk(text), skip, None), (len(text), ""))[0]
-    if streams.is_memory_image(text, start):
+    if streams.is_memory_image(text, start, may_be_ragged="column" not in options):
         log.notes.append("words are taken along each line, as $readmemh and $readmemb take them")
         return _from_streams(path, {"1": streams.memory_words(text, start)}, options, is_memory=True)
     if listed := streams.bracketed_list(text, start):
