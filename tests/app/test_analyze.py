@@ -119,7 +119,6 @@ def test_each_fault_gets_its_warning_on_standard_error(tmp_path, capsys, record,
     ("converter", "frequency", "verdict"),
     [
         (Converter(skew=0.3), 0.0712, "beyond the range"),
-        (Converter(channels=3, offset=(2, 4)), 0.0712, "no core takes 3 channels"),
         (Converter(bits=18, skew=0.01), 0.0712, "no core takes 18-bit"),
         (Converter(skew=0.01, noise=1), 0.25, "hides the mismatch"),
         (Converter(bits=12, skew=0.01), 0.4985, "edge of its Nyquist zone"),

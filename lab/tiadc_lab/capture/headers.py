@@ -9,6 +9,7 @@ from tiadc_lab.capture import predict
 from tiadc_lab.capture.table import Array
 
 _TEXT = re.compile(rb"[ -~\t\r\n]+")
+_REPEATS = re.compile(rb"(.)\1+")
 _FEWEST_CHARACTERS = 12
 _LONGEST = 4096
 _FEWEST_SAMPLES = 64
@@ -24,8 +25,9 @@ def text_length(head: bytes, tail: bytes) -> int:
     for run in _TEXT.finditer(head):
         if run.start() > _COUNT_WITHIN_BYTES:
             break
-        steps = np.abs(np.diff(np.frombuffer(run[0], np.uint8).astype(int)))
-        if len(run[0]) >= max(_FEWEST_CHARACTERS, 2 * by_chance) and np.mean(steps > 8) > 0.2:
+        codes = np.frombuffer(_REPEATS.sub(rb"\1", run[0]), np.uint8).astype(int)
+        is_long = len(run[0]) >= max(_FEWEST_CHARACTERS, 2 * by_chance) and len(codes) > _PADDING
+        if is_long and np.mean(np.abs(np.diff(codes, 3)) > 16) > 0.45:
             return len(head) - len(head[run.end() :].lstrip(b"\0"))
     return 0
 

@@ -6,7 +6,6 @@ from tiadc.jobs.analyze.command import LIMITS, MAX_GAIN, MAX_SKEW, Command
 from tiadc_lab.capture import Capture
 from tiadc_lab.diagnosis import Diagnosis
 from tiadc_lab.mismatch import Mismatch
-from tiadc_model.design.config import OPTIONS
 from tiadc_model.design.errors import ConfigError
 
 _WORTHWHILE_DB = 0.5
@@ -41,7 +40,7 @@ def advise(
         ), None
     if found.mismatch is None:
         return f"The record is too short to compare {found.channels} channels.", None
-    if obstacle := _obstacle(found.mismatch, found.channels, capture):
+    if obstacle := _obstacle(found.mismatch, capture):
         return f"{_prospect(found, found.mismatch)} But {obstacle}.", None
     command = Command(found, found.mismatch, capture)
     verdict = _prospect(found, found.mismatch)
@@ -78,9 +77,7 @@ def _prospect(found: Diagnosis, mismatch: Mismatch) -> str:
     )
 
 
-def _obstacle(mismatch: Mismatch, channels: int, capture: Capture) -> str | None:
-    if channels not in OPTIONS["channels"].choices:
-        return f"no core takes {channels} channels"
+def _obstacle(mismatch: Mismatch, capture: Capture) -> str | None:
     if mismatch.exceeds("skew", MAX_SKEW) or mismatch.exceeds("gain", MAX_GAIN):
         return "the mismatch is beyond the range of every core"
     if capture.bits and capture.bits > LIMITS["bits"][1]:
