@@ -5,6 +5,7 @@ import io
 import math
 import os
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -52,10 +53,14 @@ def save_png(figure: Figure, path: str | os.PathLike[str] | io.BytesIO) -> None:
     figure.savefig(path, format="png", metadata={"Software": None})
 
 
-def data_uri(figure: Figure) -> str:
-    """The figure as the `src` of an image in a self-contained page."""
-    save_png(figure, buffer := io.BytesIO())
-    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode("ascii")
+def data_uri(figure: Figure | Path) -> str:
+    """A figure or a PNG file, as the `src` of an image in a self-contained page."""
+    if isinstance(figure, Path):
+        png = figure.read_bytes()
+    else:
+        save_png(figure, buffer := io.BytesIO())
+        png = buffer.getvalue()
+    return "data:image/png;base64," + base64.b64encode(png).decode("ascii")
 
 
 def spectrum(

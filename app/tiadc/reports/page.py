@@ -1,15 +1,22 @@
 """Renders the templates, which share one style and escape all text."""
 
+import re
 from typing import Any
 
 import jinja2
+from markupsafe import Markup, escape
 
 import tiadc
 from tiadc_lab.plots import data_uri
 
 
+def _prose(text: str) -> Markup:
+    """Messages quote commands and flags in backticks, for the terminal."""
+    return Markup(re.sub(r"`([^`\n]+)`", r"<code>\1</code>", str(escape(text))))
+
+
 def render(template: str, **values: Any) -> str:
-    """`template` is a file in templates/ that extends page.html. Figures go in as they are."""
+    """`template` is a file in templates/. Figures go in as they are."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("tiadc.reports"),
         autoescape=True,
@@ -17,7 +24,7 @@ def render(template: str, **values: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["data_uri"] = data_uri
+    environment.filters |= {"data_uri": data_uri, "prose": _prose}
     page = environment.get_template(template).render(version=tiadc.__version__, **values)
     # A file's name may hold bytes that are not text.
     return page.encode("utf-8", "replace").decode("utf-8")
