@@ -6,12 +6,13 @@ import threading
 import time
 import warnings
 from collections.abc import Iterator
-from concurrent.futures import BrokenExecutor, Executor, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Executor
 from contextlib import contextmanager
 from numbers import Integral
 from typing import Any
 
 from tiadc_model.design.errors import ConfigError
+from tiadc_tools import programs
 from tiadc_tools.errors import ToolError
 
 MAX_WORKERS = 1024
@@ -66,7 +67,7 @@ def _local(workers: int | None) -> Iterator[Executor]:
 
     count = int(workers or loky.cpu_count())
     if count == 1:
-        with ThreadPoolExecutor(1) as thread:
+        with programs.threads(1) as thread:
             yield thread
         return
 

@@ -44,7 +44,7 @@ def journals(expected, tmp_path, monkeypatch):
     """A cache with kernels but no finished points."""
     (tmp_path / "kernels").symlink_to(cache_dir() / "kernels")
     monkeypatch.setenv("TIADC_CACHE", str(tmp_path))
-    return lambda: list(tmp_path.glob("explorations/*/points.jsonl"))
+    return lambda: list(tmp_path.glob("explorations/*/journal/points.jsonl"))
 
 
 def test_the_callers_executor_gives_the_same_points_and_stays_open(expected):
@@ -112,13 +112,23 @@ def test_it_resumes_even_after_half_a_line_and_for_another_goal(expected, journa
     assert tiadc.explore(SMALL.replace(taps=3, bandwidth=0.4), workers=1).resumed == 0
 
 
-@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL], ids=["ctrl-c", "kill"])
+@pytest.mark.parametrize(
+    "ending", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=["ctrl-c", "term", "kill"]
+)
 def test_a_stopped_command_leaves_its_points_but_no_workers_or_files(ending, journals, tmp_path):
     def finished():
         return sum(path.read_bytes().count(b"\n") for path in journals())
 
     command = [sys.executable, "-m", "tiadc", "explore", "--bits", "12", "--workers", "2", "--out", "found"]
-    child = subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True, start_new_session=True)
+    child = subprocess.Popen(
+        command,
+        cwd=tmp_path,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        # A shell's background jobs ignore SIGINT, and their children inherit that.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
     while finished() < 12:
         assert child.poll() is None
         time.sleep(0.005)
@@ -128,6 +138,8 @@ def test_a_stopped_command_leaves_its_points_but_no_workers_or_files(ending, jou
     _, errors = child.communicate(timeout=120)
     if ending == signal.SIGINT:
         assert (child.returncode, errors) == (130, "interrupted\n")
+    if ending == signal.SIGTERM:
+        assert (child.returncode, errors) == (143, "stopped by SIGTERM\n")
     assert not (tmp_path / "found").exists()
 
     def stop(done, total):

@@ -83,3 +83,19 @@ def test_a_cache_that_cannot_be_written_names_the_override(tmp_path):
     (tmp_path / "cache").touch()
     with pytest.raises(ToolError, match="TIADC_CACHE"):
         cached_build("kind", ["a"], nothing)
+
+
+@pytest.mark.parametrize("damage", [lambda text: text[: len(text) // 2], lambda text: "", str.upper, None])
+@pytest.mark.parametrize("names", [["design.v"], [".complete"], ["design.v", ".complete"]], ids=" ".join)
+def test_a_damaged_build_is_made_again(damage, names):
+    built = []
+
+    def build(folder):
+        built.append((folder / "design.v").write_text("module whole; endmodule"))
+
+    folder = cached_build("kind", ["a"], build)
+    for path in (folder / name for name in names):
+        path.write_text(damage(path.read_text())) if damage else path.unlink()
+    for _ in range(2):
+        assert (cached_build("kind", ["a"], build) / "design.v").read_text() == "module whole; endmodule"
+    assert len(built) == 2

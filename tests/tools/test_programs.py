@@ -87,3 +87,11 @@ def test_a_failure_gives_its_cause_and_its_log(tmp_path, body, cause):
 def test_a_time_out_stops_the_program(tmp_path):
     with pytest.raises(ToolError, match=r"stopped after 0\.1 s"):
         programs.run(["sh", "-c", "sleep 600; true"], log=tmp_path / "run.log", timeout=0.1)
+
+
+def test_a_limit_on_address_space_is_named(put_on_path, tmp_path, monkeypatch):
+    monkeypatch.setattr(programs.resource, "getrlimit", lambda _: (8 << 30, 8 << 30))
+    path = put_on_path("yosys", "echo 'WasmtimeError: mmap failed to reserve 0x104000000 bytes' >&2; exit 1")
+    for attempt in (lambda: programs.version("yosys"), lambda: programs.run([path], log=tmp_path / "log")):
+        with pytest.raises(ToolError, match="the 8 GB that `ulimit -v` allows"):
+            attempt()

@@ -1,9 +1,11 @@
 """The user's cache, and builds in it that are named by what went into them."""
 
 import hashlib
+import json
 import os
 import shutil
 import time
+import zlib
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -29,11 +31,25 @@ def _folder(kind: str, key: Iterable[str | bytes]) -> Path:
     return cache_dir() / kind / digest.hexdigest()[:24]
 
 
+def _checksum(path: Path) -> int:
+    return zlib.crc32(path.read_bytes())
+
+
+def _files(folder: Path) -> list[Path]:
+    return [path for path in folder.iterdir() if path.is_file() and path.name != _COMPLETE]
+
+
 def _claim(folder: Path) -> bool:
-    """Says whether the build is complete, and marks it as still wanted."""
+    """Says whether the build is complete and its files are as it left them, and marks it as still wanted."""
     with suppress(OSError):
         os.utime(folder)
-    return (folder / _COMPLETE).exists()
+    try:
+        listing = (folder / _COMPLETE).read_bytes()
+        if not listing:
+            return not _files(folder)
+        return all(_checksum(folder / name) == listed for name, listed in json.loads(listing).items())
+    except (OSError, ValueError, AttributeError):
+        return False
 
 
 def _forget_unused(kind_folder: Path) -> None:
@@ -55,6 +71,7 @@ def cached_build(kind: str, key: Iterable[str | bytes], build: Callable[[Path], 
 
     The build runs in its final place, so paths in its files and errors stay true. It counts only once it has
     returned: a failed one leaves its logs until the next attempt. Other processes wait and share the result.
+    It is made again if a file that it left at the top of its folder has been damaged since.
     """
     folder = _folder(kind, key)
     if _claim(folder):
@@ -76,5 +93,6 @@ def cached_build(kind: str, key: Iterable[str | bytes], build: Callable[[Path], 
             _forget_unused(folder.parent)
             folder.mkdir()
             build(folder)
-            (folder / _COMPLETE).touch()
+            listing = {path.name: _checksum(path) for path in _files(folder)}
+            (folder / _COMPLETE).write_text(json.dumps(listing) if listing else "")
     return folder

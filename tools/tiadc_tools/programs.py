@@ -2,14 +2,19 @@
 
 import os
 import re
+import resource
 import shlex
 import shutil
 import signal
 import subprocess
 import sys
 import sysconfig
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+import threading
+import time
+import uuid
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -37,6 +42,8 @@ _PROGRAMS = {
     "sta": _Program("-version", "2.0", "install OpenSTA yourself, since `tiadc setup` does not provide it"),
 }
 _ERROR_LINE = re.compile(r"\berror\b|\bfatal\b|^%Warning", re.IGNORECASE)
+_NO_MEMORY = re.compile(r"mmap failed|cannot allocate memory|bad_alloc|out of memory|memory exhausted", re.I)
+_running: set[subprocess.Popen[bytes]] = set()
 
 
 def environment() -> dict[str, str]:
@@ -63,6 +70,17 @@ def _stamp(path: Path) -> str:
     return f"{path.resolve()} {status.st_size} {status.st_mtime_ns}"
 
 
+def _memory_limit(output: str) -> str | None:
+    """Names the limit, if that is what a program's output complains of."""
+    limit, _ = resource.getrlimit(resource.RLIMIT_AS)
+    if limit == resource.RLIM_INFINITY or not _NO_MEMORY.search(output):
+        return None
+    return (
+        f"it needs more address space than the {limit / 2**30:.3g} GB that `ulimit -v` allows; raise that "
+        "limit to 9 GB for nextpnr, which reserves far more than it uses, or use `synth --counts-only`"
+    )
+
+
 @cache
 def _version(path: Path, flag: str, stamp: str) -> str | None:
     """`stamp` is only part of the cache's key, so that a replaced program is asked again."""
@@ -72,6 +90,8 @@ def _version(path: Path, flag: str, stamp: str) -> str | None:
         )
     except OSError:
         return None
+    if done.returncode and (limit := _memory_limit(done.stderr)):
+        raise ToolError(f"{path.name} does not run: {limit}")
     found = re.search(r"\d+(\.\d+)+", done.stdout + done.stderr)
     return found[0] if found and done.returncode == 0 else None
 
@@ -116,7 +136,7 @@ def identity(name: str) -> str:
 def failure(name: str, output: str, log: Path, otherwise: str) -> ToolError:
     """The error for a failed run: the output's first complaint, or `otherwise`, and the log's path."""
     cause = next((line.strip() for line in output.splitlines() if _ERROR_LINE.search(line)), otherwise)
-    return ToolError(f"{name} failed: {cause[:300]}\nIts log is {log.absolute()}")
+    return ToolError(f"{name} failed: {_memory_limit(output) or cause[:300]}\nIts log is {log.absolute()}")
 
 
 def run(
@@ -165,11 +185,30 @@ def run(
 
 def _wait(process: subprocess.Popen[bytes], timeout: float | None) -> int | None:
     try:
+        _running.add(process)
         return process.wait(timeout)
     except subprocess.TimeoutExpired:
         return None
     finally:
+        _running.discard(process)
         if process.returncode is None:
             with suppress(ProcessLookupError):
                 (os.kill if timeout is None else os.killpg)(process.pid, signal.SIGKILL)
             process.wait()
+
+
+@contextmanager
+def threads(count: int) -> Iterator[Executor]:
+    """Threads that run programs. Only the main thread hears of an interruption, so it ends their programs."""
+    name = f"programs-{uuid.uuid4().hex}"
+    with ThreadPoolExecutor(count, name) as pool:
+        try:
+            yield pool
+        except KeyboardInterrupt:
+            pool.shutdown(wait=False, cancel_futures=True)
+            # By name, because the pool does not know of a thread that it was starting just then.
+            while any(thread.name.startswith(name) for thread in threading.enumerate()):
+                for process in _running.copy():
+                    process.kill()
+                time.sleep(0.02)
+            raise

@@ -3,10 +3,14 @@
 import argparse
 import json
 import math
+import sys
+import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
+
+_LOG_SECONDS = 10.0
 
 
 def add_json_flag(parser: argparse.ArgumentParser) -> None:
@@ -37,12 +41,27 @@ def print_result(result: Any, as_json: bool, text: Callable[[Any], str]) -> None
 
 
 @contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
-    """Yields `report(done, total)`, which is what a job's `progress` argument takes."""
-    from rich.console import Console
-    from rich.progress import Progress
+def progress_bar(label: str, *, logged: bool = False) -> Iterator[Callable[[int, int], None]]:
+    """Yields `report(done, total)`, which is what a job's `progress` argument takes.
 
-    console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+    A terminal gets a bar and a clock. With `logged`, a log file gets a line now and then as well.
+    """
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
+
+    console, ended = Console(stderr=True), threading.Event()
+    columns = "{task.description}", BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task(label, total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+        def log() -> None:
+            while not ended.wait(_LOG_SECONDS):
+                share = f", {bar.tasks[0].percentage:.0f} % done" if bar.tasks[0].total else ""
+                print(f"{label}: {bar.tasks[0].elapsed:.0f} s so far{share}", file=sys.stderr, flush=True)
+
+        if logged and not console.is_terminal:
+            threading.Thread(target=log, daemon=True).start()
+        try:
+            yield lambda done, total: bar.update(task, completed=done, total=total)
+        finally:
+            ended.set()

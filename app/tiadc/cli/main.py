@@ -4,9 +4,12 @@ import argparse
 import io
 import os
 import re
+import signal
 import sys
+import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from importlib import import_module
 from typing import NoReturn
 
@@ -27,6 +30,7 @@ COMMANDS = {
 BAD_INPUT = 2
 INTERRUPTED, READER_LEFT = 130, 141
 """As a shell reports a program that SIGINT or SIGPIPE ended."""
+_STOPPING = signal.SIGTERM, signal.SIGHUP
 
 
 class _Parser(argparse.ArgumentParser):
@@ -73,9 +77,34 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     print(f"warning: {message}", file=sys.stderr)
 
 
+class _Stopped(KeyboardInterrupt):
+    """A signal that asks the command to end, which then clears up just as it does for Ctrl-C."""
+
+
+@contextmanager
+def _stoppable() -> Iterator[None]:
+    # A signal that is ignored, as under nohup, stays so. Only the main thread may set handlers.
+    is_main = threading.current_thread() is threading.main_thread()
+    ours = [each for each in _STOPPING if is_main and signal.getsignal(each) == signal.SIG_DFL]
+
+    def stop(number: int, _: object) -> None:
+        for each in ours:
+            # A second signal must not cut the clearing up short.
+            signal.signal(each, lambda *_: None)
+        raise _Stopped(signal.Signals(number))
+
+    try:
+        for each in ours:
+            signal.signal(each, stop)
+        yield
+    finally:
+        for each in ours:
+            signal.signal(each, signal.SIG_DFL)
+
+
 def _run(arguments: Sequence[str]) -> int:
     parsed = _parse(arguments)
-    with warnings.catch_warnings():
+    with _stoppable(), warnings.catch_warnings():
         warnings.showwarning = _show_warning
         status = int(parsed.run(parsed))
     sys.stdout.flush()
@@ -88,6 +117,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         return _run(sys.argv[1:] if arguments is None else arguments)
+    except _Stopped as stopped:
+        # After SIGHUP there may be no terminal to write to.
+        with suppress(OSError):
+            print(f"stopped by {stopped.args[0].name}", file=sys.stderr)
+        return 128 + int(stopped.args[0])
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)
         return INTERRUPTED
@@ -99,7 +133,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         place = f"{error.filename}: " if error.filename else ""
         print(f"error: {place}{error.strerror or error}", file=sys.stderr)
     except MemoryError:
-        print("error: out of memory; try a shorter record or a smaller core", file=sys.stderr)
+        print(
+            "error: out of memory; try a shorter record, a smaller core or a higher ulimit",
+            file=sys.stderr,
+        )
     except (tiadc.ConfigError, tiadc.RecordError, tiadc.ToolError) as error:
         print(f"error: {error}", file=sys.stderr)
     return BAD_INPUT

@@ -3,8 +3,7 @@
 import shutil
 import tempfile
 import warnings
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -14,6 +13,7 @@ from typing import Any
 import tiadc
 from tiadc.jobs.generate.manifest import read_manifest
 from tiadc.outputs import PathLike, whole_folder
+from tiadc.results import Block, Result
 from tiadc_model.design import derive
 from tiadc_model.design.config import Config
 from tiadc_model.design.errors import ConfigError
@@ -22,12 +22,13 @@ from tiadc_sim.blocks.rack import run_blocks
 from tiadc_sim.exported import exported_verilog
 from tiadc_sim.harness import SIMULATORS
 from tiadc_sim.whole_core import run_core, run_long
+from tiadc_tools import programs
 
 WAVES_FOLDER = "tiadc-waves"
 
 
 @dataclass(frozen=True)
-class VerifyResult:
+class VerifyResult(Result):
     seed: int
     outcomes: tuple[Outcome, ...]
     waves: tuple[Path, ...]
@@ -35,6 +36,14 @@ class VerifyResult:
     @property
     def passed(self) -> bool:
         return all(outcome.failure is None for outcome in self.outcomes)
+
+    def _headline(self) -> str:
+        passed = sum(outcome.failure is None for outcome in self.outcomes)
+        return f"{passed} of {len(self.outcomes)} tests passed with seed {self.seed}"
+
+    def _blocks(self) -> Iterator[Block]:
+        rows = ([outcome.test, outcome.simulator, outcome.failure or "passed"] for outcome in self.outcomes)
+        yield [["Test", "Simulator", "Result"], *rows]
 
     def to_json(self) -> dict[str, Any]:
         tests = [
@@ -103,7 +112,7 @@ def verify(
 
     def run_in(scratch: Path) -> list[Outcome]:
         outcomes: list[Outcome] = []
-        with ThreadPoolExecutor(2) as pool:
+        with programs.threads(2) as pool:
             runs = [pool.submit(bench, seed=seed, folder=scratch / name) for name, bench in benches.items()]
             for done, run in enumerate(runs):
                 if progress:
@@ -117,6 +126,9 @@ def verify(
         scratch = Path(tempfile.mkdtemp(prefix="tiadc-verify-"))
         try:
             result = VerifyResult(seed, tuple(run_in(scratch)), ())
+        except KeyboardInterrupt:
+            shutil.rmtree(scratch, ignore_errors=True)
+            raise
         finally:
             with suppress(OSError):
                 scratch.rmdir()

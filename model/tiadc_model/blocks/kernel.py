@@ -2,7 +2,10 @@
 
 import hashlib
 import os
+import tempfile
+import warnings
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -10,6 +13,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 import platformdirs
+from numba.core.caching import FunctionCache, NullCache
 from numpy.typing import NDArray
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -38,12 +42,52 @@ def _constants(function: Callable[..., Any]) -> Iterator[object]:
             yield from _constants(value.py_func)  # type: ignore[union-attr]
 
 
-def _cache_folder(function: Callable[..., Any]) -> str:
+@cache
+def _usable(root: Path) -> bool:
+    """numba would fall back on the installed package's own folder."""
+    try:
+        root.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=root).close()
+    except OSError as error:
+        warnings.warn(
+            f"cannot write to the cache {root.parent} ({error.strerror}), so the model is compiled on every "
+            "run; set TIADC_CACHE to another folder",
+            stacklevel=1,
+        )
+        return False
+    return True
+
+
+class _Cache(FunctionCache):  # type: ignore[misc]
+    """A cache only saves time, so no fault in it may stop a run."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # Unpickling a damaged file can raise anything.
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(OSError):
+            super().save_overload(signature, compiled)
+
+
+def _cache_for(function: Callable[..., Any]) -> Any:
     """numba misses a change to a helper or a constant in another file, so the folder's name covers both."""
     sources = _sources(Path(function.__code__.co_filename).parent)
     digest = hashlib.sha256(sources + repr(list(_constants(function))).encode())
-    root = Path(os.environ.get("TIADC_CACHE") or platformdirs.user_cache_dir("tiadc"))
-    return str(root.expanduser().absolute() / "kernels" / digest.hexdigest()[:24])
+    root = Path(os.environ.get("TIADC_CACHE") or platformdirs.user_cache_dir("tiadc")).expanduser()
+    if not _usable(kernels := root.absolute() / "kernels"):
+        return NullCache()
+    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(kernels / digest.hexdigest()[:24])
+    try:
+        found = _Cache(function)
+    finally:
+        numba.config.CACHE_DIR = users_folder
+    # In a shared cache, this one folder may be someone else's.
+    return found if Path(found.cache_path).is_relative_to(kernels) else NullCache()
 
 
 def kernel(function: Function) -> Function:
@@ -51,11 +95,9 @@ def kernel(function: Function) -> Function:
 
     So do calls, which copy every field of a block's state. Each kernel is therefore built into its callers.
     """
-    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _cache_folder(function)
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    finally:
-        numba.config.CACHE_DIR = users_folder
+    compiled = numba.njit(**_OPTIONS)(function)
+    compiled._cache = _cache_for(function)
+    return cast(Function, compiled)
 
 
 def word_type(*bits: int) -> type[np.signedinteger[Any]]:

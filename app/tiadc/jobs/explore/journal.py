@@ -19,7 +19,9 @@ class Journal:
 
     def __init__(self, config: Config, criterion: str) -> None:
         folder = cached_build("explorations", [fingerprint(), repr(config), criterion], lambda _: None)
-        self._path = folder / "points.jsonl"
+        # In a folder of its own, since the cache takes a change to a build's own files for damage.
+        self._path = folder / "journal" / "points.jsonl"
+        self._path.parent.mkdir(exist_ok=True)
         self._path.touch()
 
     def read(self) -> dict[Task, Point | str]:
