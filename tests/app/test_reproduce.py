@@ -1,6 +1,7 @@
 import json
 import re
 
+import numpy as np
 import pytest
 
 import tiadc
@@ -21,7 +22,10 @@ def test_the_paper_is_reproduced(tmp_path, capsys):
     assert max(map(float, re.search(r"it leaves (\S+) and (\S+) dBc", page).groups())) > -93
     assert result["passed"] and "All 19 results below agree" in page
     assert page.count('<img src="data:image/png') == 5 and not re.search(r'(src|href)="(?!data:|#)', page)
-    assert sorted(map(str, tmp_path.iterdir())) == sorted([result["page"], *result["figures"]])
+    assert sorted(map(str, tmp_path.iterdir())) == sorted(
+        [result["page"], *result["figures"], *result["data"]]
+    )
+    check_data({path.stem: np.genfromtxt(path, delimiter=",", names=True) for path in tmp_path.glob("*.csv")})
 
 
 def check_figures(measured):
@@ -36,6 +40,17 @@ def check_figures(measured):
     assert 0.5 < of("Fig. 11")[0] <= 1 and of("Fig. 12")[0] >= 60
     assert of("Table I")[::2] == [29, 47, 67, 123]
     assert all(ours <= papers for ours, papers in zip(of("Table I")[1::2], (10, 11, 13, 15), strict=True))
+
+
+def check_data(data):
+    for name, image, before in (("figure-8", 0.4, -50), ("figure-9", 0.15, -39)):
+        near = data[name][abs(data[name]["frequency"] - image) < 0.001]
+        assert near["before_dbc"].max() == pytest.approx(before, abs=1) and near["after_dbc"].max() < -85
+    assert data["figure-10-tone"]["estimate"][[0, -1]] == pytest.approx([0, 0.02], abs=0.001)
+    assert data["figure-10-noise"].dtype.names[0] == "samples" and len(data["figure-10-noise"].dtype) == 4
+    assert data["figure-11"]["skew"][25] == 0.01
+    assert list(data["figure-11"][25])[2:] == pytest.approx([43.1, 52.7, 61.2], abs=0.3)
+    assert data["figure-12"]["sndr_db_29_taps"][:45].min() > 60
 
 
 def check_differences(html):

@@ -14,24 +14,9 @@ from tiadc_model.design.options import flag_of
 from tiadc_synth.options import TARGETS
 
 if TYPE_CHECKING:
-    from tiadc.jobs.explore.point import Point
     from tiadc.jobs.explore.result import Exploration
 
-_ROWS_EACH_SIDE = 6
 _NO_LOSS_DB = 0.05
-_COLUMNS = {
-    "taps": ("Taps", "d"),
-    "coefficient_bits": ("Coeff.", "d"),
-    "estimate_bits": ("Estimate", "d"),
-    "output_fraction_bits": ("Fraction", "d"),
-    "detector_bits": ("Detector", "d"),
-    "cost": ("Cost", ",d"),
-    "loss_db": ("Loss dB", "z.2f"),
-    "sfdr_db": ("SFDR dB", ".1f"),
-    "transistors": ("Transistors", ",d"),
-    "dsp_blocks": ("DSP", "d"),
-    "luts": ("LUTs", ",d"),
-}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -64,6 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from tiadc.jobs.explore import explore
     from tiadc.jobs.explore.files import CONFIG, FILES
+    from tiadc.jobs.explore.table import front_table
 
     config = config_from(args)
     if args.out is not None:
@@ -87,7 +73,8 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         print_json(result.to_json())
     else:
-        print("\n".join([*_table(result), "", *_verdict(result, config)]))
+        rows = front_table(result.points, result.best, result.criterion)
+        print("\n".join([*map(str.rstrip, aligned(rows)), "", *_verdict(result, config)]))
         if result.config is not None:
             flags = ["--config", str(Path(args.out) / CONFIG)] if args.out else _flags(result.config.chosen)
             print(f"Next: {shlex.join(['tiadc', 'generate', *flags, '--out', 'core'])}")
@@ -106,40 +93,8 @@ def _flags(options: dict[str, object]) -> list[str]:
     return flags
 
 
-def _table(result: "Exploration") -> list[str]:
-    """The Pareto front on either side of the chosen point, and whatever was synthesised."""
-    best = result.recommended or result.closest
-    front = [
-        point for point in result.points if point.pareto or point is best or point.transistors or point.luts
-    ]
-    at = next(place for place, point in enumerate(front) if point is best)
-    near = front[max(0, at - _ROWS_EACH_SIDE) : at + _ROWS_EACH_SIDE + 1]
-    shown = [point for point in front if point in near or point.transistors or point.luts]
-    names = [name for name in _COLUMNS if any(getattr(point, name) is not None for point in shown)]
-
-    def row(point: "Point") -> list[str]:
-        cells = (
-            "" if (value := getattr(point, name)) is None else format(value, _COLUMNS[name][1])
-            for name in names
-        )
-        return [_label(result, point), *cells]
-
-    return [
-        line.rstrip() for line in aligned([["", *(_COLUMNS[name][0] for name in names)], *map(row, shown)])
-    ]
-
-
-def _label(result: "Exploration", point: "Point") -> str:
-    if point is result.recommended or point is result.closest:
-        return "recommended" if result.recommended else "closest"
-    if not point.meets_goal:
-        return "misses"
-    return "meets" if point.confirmed or result.criterion == "paper" else "may meet"
-
-
 def _verdict(result: "Exploration", config: Config) -> list[str]:
-    best = result.recommended or result.closest
-    assert best is not None
+    best = result.best
     wanted = [f"a loss of at most {result.max_loss:g} dB"] if math.isfinite(result.max_loss) else []
     wanted += [f"an SFDR of at least {result.min_sfdr:g} dB"] if result.min_sfdr else []
     paper = "at the top of the band before quantising, and 0.1 dB more for the coefficients"
@@ -162,6 +117,8 @@ def _verdict(result: "Exploration", config: Config) -> list[str]:
 
 
 def _advice(result: "Exploration", config: Config) -> str:
+    from tiadc.jobs.explore.point import Widths
+
     closest = result.closest
     assert closest is not None
     if closest.loss_db <= result.max_loss and closest.sfdr_db >= (result.min_sfdr or 0):
@@ -174,6 +131,6 @@ def _advice(result: "Exploration", config: Config) -> str:
     ways = ["Relax the goal", "lower --bandwidth or --design-skew"]
     if config.output_format == "input":
         ways.append("drop --output-format input, which costs 3 dB")
-    if fixed := [flag_of(name) for name in list(_COLUMNS)[:5] if name in config.chosen]:
+    if fixed := [flag_of(name) for name in Widths._fields if name in config.chosen]:
         ways.append(f"leave {' and '.join(fixed)} to the search")
     return ", or ".join(ways) + "."

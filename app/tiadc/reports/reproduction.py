@@ -4,14 +4,14 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
 from tiadc.jobs.reproduce import experiments
 from tiadc.jobs.reproduce.comparisons import FIGURE_8_SFDR_DB, Comparison
+from tiadc.jobs.reproduce.data import Columns
 from tiadc.jobs.reproduce.experiments import Curves
-from tiadc.jobs.reproduce.runs import RECORD, Run, images_dbc
+from tiadc.jobs.reproduce.runs import Run, images_dbc
 from tiadc.reports.page import render
 from tiadc_lab import plots
 from tiadc_lab.metrics import measure_tone
@@ -21,10 +21,10 @@ _GUIDE: dict[str, Any] = {"color": "#555555", "linestyle": "--", "linewidth": 0.
 _SHORT = 3.6
 
 
-def draw_figures(results: Mapping[str, Any]) -> dict[int, Figure]:
+def draw_figures(results: Mapping[str, Any], two_tones: Columns) -> dict[int, Figure]:
     return {
         8: _one_tone(results["figure_8"]),
-        9: _two_tones(results["figure_9"]),
+        9: _two_tones(results["figure_9"], two_tones),
         10: _convergence(results["figure_10_tone"], results["figure_10_noise"]),
         11: _against_skew(results["figure_11"]),
         12: _against_frequency(results["figure_12"]),
@@ -37,13 +37,11 @@ def _one_tone(run: Run) -> Figure:
     return figure
 
 
-def _two_tones(run: Run) -> Figure:
+def _two_tones(run: Run, spectra: Columns) -> Figure:
     figure, grid = plots.panels(1, 2, height=_SHORT)
     tones = experiments.LOW_TONE, experiments.MIDDLE_TONE
     for axes, name, record in zip(grid, ("Before", "After"), (run.before, run.after), strict=True):
-        frequencies, amplitudes = plots.amplitudes_of(record[:RECORD])
-        # Two equal tones have an rms of one tone's amplitude.
-        axes.plot(frequencies, 20 * np.log10(amplitudes / record.std()), linewidth=0.7)
+        axes.plot(spectra["frequency"], spectra[f"{name.lower()}_dbc"], linewidth=0.7)
         for tone, level in zip(tones, images_dbc(record, *tones), strict=True):
             place, colour = (0.5 - tone, level), plots.COLOURS[1]
             axes.plot(*place, "v", color=colour, markersize=5)

@@ -24,4 +24,4 @@ def write_files(result: Exploration, folder: Path) -> None:
         table = csv.DictWriter(file, [field.name for field in fields(Point)])
         table.writeheader()
         table.writerows(asdict(point) | {"skew": " ".join(map(str, point.skew))} for point in result.points)
-    save_png(pareto_plot(result), folder / PLOT)
+    save_png(pareto_plot(result.points, result.best, result.criterion, result.max_loss), folder / PLOT)

@@ -2,16 +2,19 @@
 
 import json
 import math
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from tiadc.results import Block, Result
 from tiadc_model.design.config import Config
 
 from .point import Point
+from .table import front_table
 
 
 @dataclass(frozen=True, kw_only=True)
-class Exploration:
+class Exploration(Result):
     """`config` builds the `recommended` core. If no core meets the goal, both are None and `closest` is not.
 
     `points` are cheapest first. Of the measurements behind them, `resumed` came from an earlier run.
@@ -28,6 +31,25 @@ class Exploration:
     measured: int
     resumed: int
     warnings: tuple[str, ...]
+
+    @property
+    def best(self) -> Point:
+        """The recommended point, or else the closest."""
+        best = self.recommended or self.closest
+        assert best is not None
+        return best
+
+    def _headline(self) -> str:
+        best = self.best
+        core = f"{best.taps} taps of {best.coefficient_bits} bits lose up to {best.loss_db:z.3g} dB"
+        verdict = "the cheapest to meet the goal" if self.recommended else "the closest, and misses the goal"
+        return f"{core}; of {len(self.points)} cores this is {verdict}"
+
+    def _blocks(self) -> Iterator[Block]:
+        from tiadc.reports.exploration import pareto_plot
+
+        yield front_table(self.points, self.best, self.criterion)
+        yield pareto_plot(self.points, self.best, self.criterion, self.max_loss)
 
     def to_json(self) -> dict[str, Any]:
         return {

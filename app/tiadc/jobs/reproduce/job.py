@@ -9,12 +9,14 @@ from typing import Any
 
 from tiadc.jobs.explore import explore
 from tiadc.outputs import PathLike, check_outputs, whole_folder
+from tiadc.results import Block, Result
 from tiadc.workers import open_executor
 from tiadc_model.design.adaptive_fir.sizing import TABLE_I
 from tiadc_model.design.config import Config
 
 from . import comparisons, experiments
 from .comparisons import Comparison
+from .data import columns_of, write_csv
 
 PAGE = "index.html"
 FIGURES = {number: f"figure-{number}.png" for number in range(8, 13)}
@@ -33,22 +35,33 @@ _EXPERIMENTS: tuple[Callable[[], Any], ...] = (
 
 
 @dataclass(frozen=True)
-class Reproduction:
-    """`page` is self-contained. `figures` are its pictures again, as files."""
+class Reproduction(Result):
+    """`page` is self-contained. `figures` are its pictures as files, and `data` their curves as CSV."""
 
     page: Path
     figures: tuple[Path, ...]
     comparisons: tuple[Comparison, ...]
+    data: tuple[Path, ...] = ()
 
     @property
     def passed(self) -> bool:
         return all(comparison.agrees for comparison in self.comparisons)
+
+    def _headline(self) -> str:
+        agreed = sum(comparison.agrees for comparison in self.comparisons)
+        return f"{agreed} of {len(self.comparisons)} results agree with the paper; see {self.page}"
+
+    def _blocks(self) -> list[Block]:
+        from tiadc.reports.reproduction import comparison_table
+
+        return [comparison_table(self.comparisons), *self.figures]
 
     def to_json(self) -> dict[str, Any]:
         return {
             "passed": self.passed,
             "page": str(self.page),
             "figures": [str(path) for path in self.figures],
+            "data": [str(path) for path in self.data],
             "comparisons": [comparison.to_json() for comparison in self.comparisons],
         }
 
@@ -74,12 +87,16 @@ def reproduce(
         *comparisons.figure_12(results["figure_12"]),
         *comparisons.table_i(table),
     )
-    figures = report.draw_figures(results)
+    data = columns_of(results)
+    figures = report.draw_figures(results, data["figure-9"])
     with whole_folder(folder) as staging:
         (staging / PAGE).write_text(report.reproduction_page(results, figures, compared), "utf-8")
         for number, name in FIGURES.items():
             save_png(figures[number], staging / name)
-    return Reproduction(folder / PAGE, tuple(folder / name for name in FIGURES.values()), compared)
+        for name, columns in data.items():
+            write_csv(columns, staging / f"{name}.csv")
+    pictures = tuple(folder / name for name in FIGURES.values())
+    return Reproduction(folder / PAGE, pictures, compared, tuple(folder / f"{name}.csv" for name in data))
 
 
 def _measure(
