@@ -223,3 +223,24 @@ def test_it_does_not_overwrite_its_own_config(tmp_path, capsys):
     (path := tmp_path / "config.toml").write_text("bits = 6\n")
     assert main(["explore", "--config", str(path), "--out", str(tmp_path)]) == 2
     assert "input" in capsys.readouterr().err and path.read_text() == "bits = 6\n"
+
+
+def test_a_core_with_no_loop_an_equalizer_and_an_odd_count_of_channels():
+    plain = Config(architecture="derivative", bits=8, channels=5, lanes=3, output_fraction_bits=3)
+    config = plain.replace(equalizer_taps=3, initial_taps=[0.01] * 8)
+    result = tiadc.explore(config, workers=1)
+    best = result.recommended
+    assert best.confirmed and best.detector_bits == 0 and "detector_bits" not in result.swept
+    assert result.config.initial_taps == config.initial_taps
+    winner = result.config.replace(initial_taps=None)
+    without = tiadc.explore(winner.replace(equalizer_taps=None), workers=1).best
+    assert without.cost < best.cost and without.multipliers == best.multipliers - 2 * 3
+
+    rng, losses = np.random.default_rng(1), []
+    for frequency in (0.0713, 0.2931, 0.4113, 0.4491):
+        skew, tone = rng.choice([-0.01, 0.01], 4).tolist(), tiadc.Tone(frequency, 0.99)
+        codes = tiadc.Converter(bits=8, channels=5, skew=skew).convert(tone, 1 << 16)
+        words = tiadc.Model(winner.replace(initial_skew=skew)).process(codes)[1000:]
+        matched = tiadc.Converter(bits=8).convert(tone, 1 << 16)
+        losses.append(tiadc.measure_tone(matched).sndr_db - tiadc.measure_tone(words).sndr_db)
+    assert 0.2 < max(losses) <= 1

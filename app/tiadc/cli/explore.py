@@ -107,6 +107,10 @@ def _verdict(result: "Exploration", config: Config) -> list[str]:
     lines = [
         f"Goal: {' and '.join(wanted) or 'none'}, {where}. Cores measured: {len(result.points)}{resumed}."
     ]
+    if not config.has_loop:
+        lines.append("This core has no loop, so it was given the true errors. An estimator adds its own.")
+    if config.equalizer_taps > 1:
+        lines.append("The equalizer counts in the cost, but the test converter gives it nothing to correct.")
     if result.recommended:
         return [*lines, f"Recommended: {core}"]
     return [
@@ -123,7 +127,7 @@ def _advice(result: "Exploration", config: Config) -> str:
     assert closest is not None
     if closest.loss_db <= result.max_loss and closest.sfdr_db >= (result.min_sfdr or 0):
         return "It misses only the margin that allows for the measurement's scatter. Relax the goal a little."
-    if closest.confirmed:
+    if closest.confirmed and config.has_loop:
         mu = f", or raise --mu-shift above {config.mu_shift}" if "mu_shift" in config.chosen else ""
         return f"It is the running loop that misses. Relax the goal{mu}."
     if result.min_sfdr and min(point.loss_db for point in result.points) < min(result.max_loss, _NO_LOSS_DB):

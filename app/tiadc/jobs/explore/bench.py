@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -39,11 +40,16 @@ class Reading(NamedTuple):
 
 
 class Record:
-    """An odd number of whole cycles: it can be replayed, and its quantisation error has no shorter period."""
+    """Whole cycles and whole turns of the channels, so that it can be replayed.
+
+    The counts of cycles and samples share no factor, so the quantisation error has no shorter period.
+    """
 
     def __init__(self, config: Config, case: Case, samples: int) -> None:
         self._case = case
-        self._cycles = 2 * math.floor(case.frequency * samples / 2) + 1
+        samples = config.channels << round(math.log2(samples / config.channels))
+        wanted = 2 * math.floor(case.frequency * samples / 2) + 1
+        self._cycles = next(cycles for cycles in count(wanted, 2) if math.gcd(cycles, samples) == 1)
         converter = Converter(
             bits=config.bits, channels=config.channels, skew=case.skew, gain=case.gain, offset=case.offset
         )
@@ -75,10 +81,10 @@ class Bench:
         self._model = Model(config)
 
     def frozen(self, case: Case, samples: int) -> Reading:
-        """With the estimates held at the converter's true skews, as nearly as their words allow."""
+        """With the estimates held at the converter's true errors, as nearly as their words allow."""
         design, model = self.design, self._model
-        words = design.from_calibration(Calibration(bits=design.config.bits, skew=case.skew))
-        for entry, word in zip(design.estimates, words, strict=True):
+        true = Calibration(bits=design.config.bits, skew=case.skew, gain=case.gain, offset=case.offset)
+        for entry, word in zip(design.estimates, design.from_calibration(true), strict=True):
             model.step(load=1, estimate_index=entry.index, load_value=word << entry.window_shift)
         record = Record(design.config, case, samples)
         frames = _FRAMES_TO_LOAD + 2 * design.delay_samples // design.frame_samples
@@ -96,7 +102,7 @@ def small_skews(config: Config, frequency: float, errors: Sequence[float]) -> li
     """Skews of every other channel that move a full-scale tone's samples by up to these numbers of codes."""
     slope = 2**config.bits * math.pi * abs(float(analogue_frequency(frequency, config.zone)))
     skews = sorted({min(config.design_skew, error / slope) for error in errors})
-    return [(0.0, skew) * (config.channels // 2) for skew in skews]
+    return [tuple(skew * (channel % 2) for channel in range(config.channels)) for skew in skews]
 
 
 def weak_level(config: Config) -> float:

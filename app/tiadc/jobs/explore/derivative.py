@@ -8,8 +8,11 @@ import numpy as np
 from tiadc_model.design.base import band_edges
 from tiadc_model.design.config import Config
 from tiadc_model.design.derivative import DerivativeDesign
+from tiadc_model.design.derivative.correction import Deskew
 from tiadc_model.design.derivative.equations import Reals, corner_skews, image_powers
+from tiadc_model.design.derivative.loop import LoopDesign
 from tiadc_model.design.derivative.ranges import KINDS, SKEW, max_offset
+from tiadc_model.design.geometry import Geometry
 from tiadc_model.model import Model
 
 from . import costs
@@ -66,16 +69,17 @@ def loop_cases(design: DerivativeDesign) -> Iterator[Case]:
     """A low tone and a high one, clear of the multiples of fs/2M, with errors of gain and offset too."""
     config, (low, high) = design.config, band_edges(design.config)
     clear = [f for k in range(config.channels) if low < (f := (k + 0.38) / (2 * config.channels)) < high]
-    signs = (0, 1, -1, 1, 0, -1, 1, -1)[: config.channels]
+    signs = np.resize((0, 1, -1, 1, 0, -1, 1, -1), config.channels).tolist()
     gain = tuple(sign * min(_LOOP_MISMATCH, config.max_gain) for sign in signs)
     offset = tuple(sign * min(_LOOP_MISMATCH * 2 ** (config.bits - 1), max_offset(config)) for sign in signs)
     for frequency in sorted({clear[0], clear[-1]} if clear else {low + 0.8 * (high - low)}):
         for skew in small_skews(config, frequency, (0.45, 1.8)):
             yield Case(frequency, skew, _LOOP_LEVEL)
-        for sign, gain_offset in ((1, _LOOP_LEVEL), (-1, min(_LOOP_LEVEL, weak_level(config)))):
+        for sign, level in ((1, _LOOP_LEVEL), (-1, min(_LOOP_LEVEL, weak_level(config)))):
             skew = tuple(sign * each * config.design_skew + 0.0 for each in signs)
-            yield Case(frequency, skew, gain_offset, gain, offset)
-    yield from _nearly_matched(config)
+            yield Case(frequency, skew, level, gain, offset)
+    if design.loop:
+        yield from _nearly_matched(config)
 
 
 def _nearly_matched(config: Config) -> Iterator[Case]:
@@ -96,34 +100,35 @@ def settle(model: Model, codes: Codes, case: Case) -> Codes:
 
 
 def cost(design: DerivativeDesign) -> int:
-    lanes, gain_offset, channels = design.lanes, design.correction.gain_offset, design.config.channels
-    total = lanes * (
-        costs.multiplier(gain_offset.input.bits, gain_offset.gain.bits) + costs.adder(gain_offset.exact.bits)
-    )
-    for stage in design.correction.stages:
-        total += costs.constant_filter(stage.slope_filter, lanes) + costs.constant_filter(
-            stage.second_filter, lanes
-        )
-        total += stage.direct.bits * (stage.delay + lanes * stage.latency)
-        total += lanes * (
-            costs.multiplier(stage.full_slope.bits, stage.skew.bits) + costs.adder(stage.exact.bits)
-        )
-        total += (
-            lanes * costs.multiplier(stage.second_derivative.bits, stage.skew.bits)
-            if stage.second_filter
-            else 0
-        )
-
+    lanes, gain_offset = design.lanes, design.correction.gain_offset
+    scaling = costs.multiplier(gain_offset.input.bits, gain_offset.gain.bits)
+    total = lanes * (scaling + costs.adder(gain_offset.exact.bits)) + costs.shell(design)
+    total += sum(_stage_cost(stage, lanes) for stage in design.correction.stages)
+    words = sum(entry.format.bits for entry in design.estimates)
     if design.loop is None:
-        return total
-    detector = design.loop.detector
-    notched = detector.notched.bits
-    total += lanes * (
+        # A memory holds three copies of each word, for each lane that meets its channel.
+        return total + 3 * words * design.geometry.period // design.config.channels
+    return total + 2 * words + _loop_cost(design.loop, design.geometry)
+
+
+def _stage_cost(stage: Deskew, lanes: int) -> int:
+    each_lane = costs.multiplier(stage.full_slope.bits, stage.skew.bits) + costs.adder(stage.exact.bits)
+    if stage.second_filter:
+        each_lane += costs.multiplier(stage.second_derivative.bits, stage.skew.bits)
+    if equalizer := stage.equalizer:
+        difference = equalizer.input.bits + 1
+        each_tap = costs.adder(difference) + costs.multiplier(difference, equalizer.tap.bits)
+        each_lane += len(equalizer.lags) * (each_tap + costs.adder(equalizer.output.bits))
+    filters = sum(costs.constant_filter(fir, lanes) for fir in (stage.slope_filter, stage.second_filter))
+    return lanes * each_lane + filters + stage.direct.bits * (stage.delay + lanes * stage.latency)
+
+
+def _loop_cost(loop: LoopDesign, geometry: Geometry) -> int:
+    detector, notched, channels = loop.detector, loop.detector.notched.bits, geometry.channels
+    total = geometry.lanes * (
         2 * costs.multiplier(notched, notched)
         + costs.multiplier(notched - detector.coarse_shift, detector.slope.bits)
     )
     total += 6 * channels * detector.corrected.bits
-    window = detector.reading_bits + detector.cic_shift
-    total += KINDS * (channels - 1) * (detector.order * 3 * window + 8 * detector.reading_bits)
-    total += 2 * sum(entry.format.bits for entry in design.estimates)
-    return total + costs.shell(design)
+    cic = detector.reading_bits + detector.cic_shift
+    return total + KINDS * (channels - 1) * (detector.order * 3 * cic + 8 * detector.reading_bits)

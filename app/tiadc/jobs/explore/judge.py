@@ -13,7 +13,7 @@ import numpy as np
 from tiadc_model.design import derive
 from tiadc_model.design.adaptive_fir.sizing import band_grid
 from tiadc_model.design.base import Design
-from tiadc_model.design.config import ADAPTIVE_FIR, DERIVATIVE, Config
+from tiadc_model.design.config import ADAPTIVE_FIR, DERIVATIVE, OPTIONS, Config
 from tiadc_model.design.errors import ConfigError
 from tiadc_tools.errors import ToolError
 
@@ -23,6 +23,7 @@ from .goal import PAPER
 from .point import Point, Widths
 
 _ARCHITECTURES = {ADAPTIVE_FIR: adaptive_fir, DERIVATIVE: derivative}
+_FROM_RESET = dict.fromkeys(name for name in OPTIONS if name.startswith("initial_"))
 SWEEP, DENSE, LOOP = "sweep", "dense", "loop"
 _SAMPLES = {SWEEP: 1 << 16, DENSE: 1 << 18, LOOP: 1 << 16}
 _GLANCE_SAMPLES = 1 << 13
@@ -37,7 +38,7 @@ def fingerprint() -> str:
     paths = [
         *sorted(Path(str(files("tiadc_model"))).rglob("*.py")),
         *sorted(Path(__file__).parent.glob("*.py")),
-        *(lab / f"{name}.py" for name in ("converter", "metrics", "signals", "sinusoids")),
+        *sorted(path for path in lab.rglob("*.py") if "capture" not in path.relative_to(lab).parts),
     ]
     sources = b"\0".join(path.read_bytes() for path in paths)
     return hashlib.sha256(sources + version("numpy").encode()).hexdigest()
@@ -51,7 +52,7 @@ def judge(base: Config, widths: Widths, criterion: str, test: str, expected: str
         )
     architecture = _ARCHITECTURES[base.architecture]
     try:
-        config = widths.applied_to(base).replace(initial_skew=None, initial_gain=None, initial_offset=None)
+        config = widths.applied_to(base).replace(**_FROM_RESET)
         design = derive(config)
     except ConfigError as error:
         return str(error)
@@ -94,8 +95,9 @@ def _frozen(architecture: ModuleType, design: Design, criterion: str, test: str)
 
 
 def _running(architecture: ModuleType, config: Config) -> Sequence[Reading]:
-    bench = Bench(architecture.for_loop(config))
+    """A core with no loop is loaded with the true errors instead."""
+    bench, samples = Bench(architecture.for_loop(config)), _SAMPLES[LOOP]
     return [
-        bench.running(case, _SAMPLES[LOOP], architecture.settle)
+        bench.running(case, samples, architecture.settle) if config.has_loop else bench.frozen(case, samples)
         for case in architecture.loop_cases(bench.design)
     ]

@@ -119,6 +119,9 @@ class BandSearch:
         if not self._goal.met_by(frozen):
             return []
 
+        if "detector_bits" not in self._space.swept:
+            return list(filter(self._goal.met_by, self._sweep.confirmed(frozen, [place])))
+
         def passing(widths: Iterable[int]) -> list[Point]:
             batch = (self._space.vary(place, detector_bits=bits) for bits in widths)
             return list(filter(self._goal.met_by, self._sweep.confirmed(frozen, batch)))

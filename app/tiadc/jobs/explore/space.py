@@ -22,6 +22,8 @@ class Space:
         fixed = {name for name, value in config.chosen.items() if value is not None}
         if config.output_format == "input":
             fixed.add("output_fraction_bits")
+        if not config.has_loop:
+            fixed.add("detector_bits")
         self.swept = tuple(name for name in Widths._fields if name not in fixed)
         self.widest = self._widest(config)
         """Words so wide that their rounding does not show."""
