@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from tiadc.estimator import Estimator as Estimator
     from tiadc.jobs.analyze import analyze as analyze
     from tiadc.jobs.calibrate import calibrate as calibrate
     from tiadc.jobs.demo import demo as demo
@@ -39,6 +40,7 @@ _HOMES = {
     "analyze": "tiadc.jobs.analyze",
     "Calibration": "tiadc_model.design.calibration",
     "Core": "tiadc_rtl.core",
+    "Estimator": "tiadc.estimator",
     "Model": "tiadc_model.model",
     "Config": "tiadc_model.design.config",
     "ConfigError": "tiadc_model.design.errors",
