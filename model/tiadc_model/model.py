@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple, overload
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from .blocks.kernel import Samples
 from .design import derive
@@ -18,6 +18,7 @@ from .design.formats import Format
 from .design.ports import shell_ports
 from .slots import Slots
 from .stream import Codes, Levels, Stream
+from .trace import Trace
 
 
 class Outputs(NamedTuple):
@@ -27,14 +28,6 @@ class Outputs(NamedTuple):
     m_axis_tvalid: int
     estimate: int
     flags: int
-
-
-@dataclass(frozen=True)
-class Trace:
-    """A piece of output, with the inner words of each frame that ended in it."""
-
-    output: Codes
-    signals: dict[str, NDArray[np.int64]]
 
 
 @dataclass
@@ -132,7 +125,10 @@ class Model:
         self._publish(self._stream.estimates, flags)
         if traced is None:
             return out
-        return Trace(out, {name: np.concatenate(frames, dtype=np.int64) for name, frames in traced.items()})
+        signals = {name: np.concatenate(frames, dtype=np.int64) for name, frames in traced.items()}
+        known = {name: bits for name, bits in self._design.traced_fraction_bits().items() if name in signals}
+        known["output"] = self.fraction_bits
+        return Trace(out, signals, {name: 2.0 ** -np.array(bits) for name, bits in known.items()})
 
     def step(
         self,

@@ -74,6 +74,10 @@ class Design(ABC):
         """One word for each of `estimates`. Raises ConfigError for a value out of range."""
 
     @abstractmethod
+    def traced_fraction_bits(self) -> dict[str, Any]:
+        """Of the model's inner signals that have a unit. A list broadcasts against a frame's words."""
+
+    @abstractmethod
     def details(self) -> dict[str, Any]:
         """The architecture's own worked-out values, as JSON, for the manifest and the datasheet."""
 

@@ -89,6 +89,17 @@ class AdaptiveFirDesign(Design):
         phase = [("Phase filter", "removes the shift")] * config.phase_filter
         return Diagram([("Correction FIR", fir), *phase], loop, steered=1, stored=1)
 
+    def traced_fraction_bits(self) -> dict[str, Any]:
+        return {
+            "notched": self.detector.notched.fraction_bits,
+            "chopped": self.detector.notched.fraction_bits,
+            "quadrature": self.detector.quadrature.fraction_bits,
+            "frame_total": self.accumulator.total.fraction_bits,
+            "accumulator": self.accumulator.state.fraction_bits,
+            "skew_word": self.bank.skew.fraction_bits,
+            "coefficients": [entry.fraction_bits for entry in self.bank.entries],
+        }
+
     def details(self) -> dict[str, Any]:
         detector, table = self.detector, self.bank.table
         formats = {

@@ -69,6 +69,14 @@ class DerivativeDesign(Design):
             path.append(("Equalizer", f"{self.config.equalizer_taps} taps a channel"))
         return Diagram(path, loop if self.loop else loop[-1:], steered=len(path), stored=0)
 
+    def traced_fraction_bits(self) -> dict[str, Any]:
+        return {
+            "levelled": self.correction.gain_offset.output.fraction_bits,
+            "slope": self.correction.stages[-1].slope.fraction_bits,
+            "estimates": [[held.word.fraction_bits] for held in self.ranges],
+            **({"notched": self.loop.detector.notched.fraction_bits} if self.loop else {}),
+        }
+
     def details(self) -> dict[str, Any]:
         last, ranges = self.correction.stages[-1], self.ranges
         formats = {
