@@ -2,7 +2,7 @@
 
 import json
 import shutil
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from itertools import count
 from pathlib import Path
@@ -13,9 +13,10 @@ from tiadc_model.design import derive
 from tiadc_model.design.config import Config
 from tiadc_model.design.errors import ConfigError
 
-from .manifest import MANIFEST, describe, is_intact, listed_files
+from .manifest import MANIFEST, describe, is_intact, listed_files, read_manifest
 
 CONFIG = "config.toml"
+_FROM_FIT = ("calibration.json", "fit.html")
 
 
 @dataclass(frozen=True)
@@ -35,10 +36,17 @@ class Generated:
         return {"folder": str(self.folder), **self.manifest, "warnings": list(self.warnings)}
 
 
-def generate(config: Config, out: PathLike, *, inputs: Iterable[PathLike] = ()) -> Generated:
+def generate(
+    config: Config,
+    out: PathLike,
+    *,
+    inputs: Iterable[PathLike] = (),
+    extras: Mapping[str, bytes] | None = None,
+) -> Generated:
     """Writes the core's folder, replacing any core that was generated there before.
 
-    `inputs` are the files that the options came from, which are never changed.
+    `inputs` are the files that the options came from, which are never changed. `extras` are more files of
+    this core, by name. They are written and listed with the rest, and go when another core replaces it.
     """
     from .contents import contents
 
@@ -52,7 +60,7 @@ def generate(config: Config, out: PathLike, *, inputs: Iterable[PathLike] = ()) 
         )
     # A design is shared by equal configurations, which may differ in the defaults that they name.
     design, earlier = replace(derive(config), config=config), listed_files(folder)
-    files = contents(design)
+    files = contents(design) | dict(_earlier_extras(folder, config, earlier) if extras is None else extras)
     files[CONFIG] = (folder / CONFIG).read_bytes() if in_place else config.to_toml().encode()
     manifest = describe(design, files)
     files[MANIFEST] = (json.dumps(manifest, indent=2) + "\n").encode()
@@ -68,6 +76,16 @@ def generate(config: Config, out: PathLike, *, inputs: Iterable[PathLike] = ()) 
     paths = tuple(folder / name for name in sorted(files))
     kept = _remove_leftovers(leftovers, [*sources, *paths])
     return Generated(folder, paths, manifest, (*design.warnings, *saved, *kept))
+
+
+def _earlier_extras(folder: Path, config: Config, earlier: dict[str, str]) -> dict[str, bytes]:
+    """What `fit` left stays true for as long as the core is the same."""
+    names = [name for name in _FROM_FIT if is_intact(folder / name, earlier.get(name, ""))]
+    try:
+        is_same = bool(names) and read_manifest(folder).config == config
+    except ConfigError:
+        is_same = False
+    return {name: (folder / name).read_bytes() for name in names if is_same}
 
 
 def _backups(folder: Path, files: dict[str, bytes], earlier: dict[str, str]) -> dict[str, str]:
