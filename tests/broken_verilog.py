@@ -4,17 +4,18 @@ import re
 
 
 def without_reset(verilog, register):
-    """Every register of this name, in any module, no longer answers to `rst`."""
+    """Every register or delay line of this name, in any module, no longer answers to its reset."""
 
-    def in_module(module):
-        driven = dict(re.findall(r"(?m)^ *(?:assign )?(\S+) <?= (.*);$", module))
-        source = driven.get(register, "")
-        while source in driven:
-            source = driven[source]
-        # The register's last multiplexer is its reset.
-        select = source.partition(" ? ")[0]
-        return module.replace(f"assign {select} = rst;", f"assign {select} = 1'h0;")
+    def in_block(reset):
+        return re.sub(rf"(?m)^.*(?<= ){register}(\[n\])? <= .*\n", "", reset[0])
 
-    broken = "endmodule".join(map(in_module, verilog.split("endmodule")))
+    broken = re.sub(r"(?s)if \(\w*rst\) begin\n.*?end else", in_block, verilog)
     assert broken != verilog, f"no register {register} has a reset"
+    return broken
+
+
+def with_slip(verilog, pattern, replacement):
+    """Only the first match is replaced."""
+    broken = re.sub(pattern, replacement, verilog, count=1)
+    assert broken != verilog, f"nothing matches {pattern}"
     return broken

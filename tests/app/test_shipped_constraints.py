@@ -80,13 +80,14 @@ def crossings(kind):
 @pytest.mark.parametrize("kind", ["paper-bus", "derivative-bus"])
 def test_only_synchronisers_and_the_two_held_words_cross(kind):
     held = {
-        "crossing.to_sample_access_reg": "crossing.arrived_reg",
+        "crossing.to_sample_access_reg": "crossing.arrived_*_reg",
         "crossing.to_bus_answer_reg": "slave.s_axi_rdata_reg",
     }
     paths = {**crossings(kind)["clk"], **crossings(kind)["s_axi_aclk"]}
     assert len(paths) == 7
-    for source, (sink,) in paths.items():
-        assert sink == held[source] if source in held else sink.endswith("_sync.synchroniser_1_reg")
+    for source, sinks in paths.items():
+        assert matching(held.get(source, "*_sync.synchroniser_1_reg"), sinks) == sinks
+        assert source in held or len(sinks) == 1
 
 
 def test_the_crossing_sdc_names_just_the_registers_that_cross(tmp_path):

@@ -78,7 +78,7 @@ def test_the_vectors_can_be_elsewhere_but_not_missing_or_short(tmp_path):
     ("register", "complaint"), [("freeze", "row "), ("s_axi_bvalid", "the bus does not answer")]
 )
 def test_a_stuck_register_behind_the_bus_fails(register, complaint, tmp_path):
-    compiled("paper-bus", tmp_path, lambda text: re.sub(rf"(?m)^( +{register} <= ).*", r"\g<1>0;", text))
+    compiled("paper-bus", tmp_path, lambda text: re.sub(rf"(?<= )({register} <= )[^;]*;", r"\g<1>0;", text))
     assert complaint in failure(tmp_path)
 
 

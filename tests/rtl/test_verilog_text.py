@@ -4,22 +4,21 @@ import os
 import re
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import tiadc
 from broken_verilog import without_reset
+from linters import assert_clean, slang_warnings, verilator_warnings
 from regression_cores import CORES, ONE_OF_EACH
 from tiadc_model.design import derive
-from tiadc_rtl.verilog import LINT_WAIVERS
 from tiadc_sim.exported import exported_verilog
 from tiadc_sim.harness import Simulation
 from tiadc_sim.ports import idle_inputs
 from tiadc_sim.response import model_response
 from tiadc_sim.stimulus import regression
-from tiadc_tools import programs
+from tiadc_synth.yosys import run_yosys
 
 WITH_BUS = CORES["zone-2"].replace(control="axi-lite")
 ALL = CORES | {"bus": WITH_BUS}
@@ -29,24 +28,25 @@ def verilog_of(config):
     return exported_verilog(derive(config))
 
 
-def lint(verilog, folder):
-    (folder / "core.v").write_text(verilog)
-    command = ["verilator", "--lint-only", "-Wall", "-Wno-fatal", "--default-language", "1364-2005", "core.v"]
-    output = programs.run(command, log=folder / "lint.log", cwd=folder)
-    return set(re.findall(r"(?m)^%Warning-(\w+)", output))
-
-
 @pytest.mark.parametrize("name", ALL)
-def test_it_is_verilog_2005_and_passes_lint_with_the_documented_waivers(name, tmp_path):
-    verilog = verilog_of(ALL[name])
-    assert set(re.findall(r"lint_off (\w+)", verilog)) == set(LINT_WAIVERS)
-    assert lint(verilog, tmp_path) == set()
+def test_it_is_verilog_2005_that_passes_lint_and_is_fit_to_read(name, tmp_path):
+    assert_clean(verilog_of(ALL[name]), tmp_path)
 
 
-def test_each_waiver_is_needed_and_documented(tmp_path):
-    assert lint(re.sub(r".*lint_o.*", "", verilog_of(WITH_BUS)), tmp_path) == set(LINT_WAIVERS)
-    page = (Path(__file__).parents[2] / "docs" / "verification.md").read_text()
-    assert set(re.findall(r"(?m)^\| `([A-Z]+)` \|", page)) == set(LINT_WAIVERS)
+def test_the_linters_see_a_slip_of_width_and_bits_that_are_dropped_unannounced(tmp_path):
+    broken = re.sub(
+        r"(?s)\(\* unused.*?;", "", verilog_of(WITH_BUS).replace("flags <= 8'd0", "flags <= 9'h100")
+    )
+    assert {"WIDTHTRUNC", "UNUSEDSIGNAL"} <= {
+        re.split(r"\W", line)[2] for line in verilator_warnings(broken, tmp_path)
+    }
+    assert {"flags <= 9'h100" in report for report in slang_warnings(broken)} == {True, False}
+
+
+def test_a_real_core_is_short_and_states_its_configuration():
+    verilog = verilog_of(tiadc.Config(architecture="derivative", bits=12, lanes=4))
+    assert verilog.count("\n") <= 4500
+    assert '//   architecture = "derivative"\n//   bits = 12\n' in verilog
 
 
 @pytest.mark.parametrize("name", ALL)
@@ -77,7 +77,17 @@ def test_it_is_the_same_bytes_in_another_process_with_another_hash_seed(config, 
 
 
 def after_one_clock_of_reset(design, verilog):
-    """Icarus starts every register as X, and the harness stops at an X on any output."""
+    """Icarus starts every register as X, and the harness stops at an X on any output.
+
+    An `if` would take X as false, so each is first made a multiplexer, which spreads X as a gate does.
+    """
+    commands = [
+        "read_verilog core.v",
+        "proc -norom",
+        "opt_clean",
+        "write_verilog -noattr -noparallelcase muxes.v",
+    ]
+    verilog = (run_yosys(verilog, commands) / "muxes.v").read_text()
     inputs = regression(design, seed=1)[: 5 * design.frame_beats]
     inputs = np.concatenate([inputs, idle_inputs(design, design.latency_clocks)])
     assert inputs["rst"].tolist() == [1] + [0] * (len(inputs) - 1)
@@ -91,7 +101,7 @@ def test_there_is_no_x_after_one_clock_of_reset(name):
 
 
 @pytest.mark.parametrize("name", ONE_OF_EACH)
-@pytest.mark.parametrize("register", ["beats_left", "history_0_1", "m_axis_tdata"])
+@pytest.mark.parametrize("register", ["beats_left", r"history_0(_1)?", "m_axis_tdata"])
 def test_an_x_shows_when_a_reset_is_removed(name, register):
     broken = without_reset(verilog_of(CORES[name]), register)
     with pytest.raises(tiadc.ToolError, match="an output is X or Z"):

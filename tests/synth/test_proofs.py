@@ -23,16 +23,20 @@ PROOFS = {
     "derivative outputs": (SMALL_CORES["derivative"], "outputs_wait", ["detector", "estimator"]),
 }
 # For each fault: the proof that must catch it, a pattern in the Verilog, and what replaces it.
-ANY_WORD = r"(m_axis_tdata <= )\w+", r"\1s_axis_tdata"
+ANY_WORD = r"if \(\w+\)( (?:begin\s+)?m_axis_tdata <= )[^;]*", r"if (1)\1s_axis_tdata"
 FAULTS = {
-    "loads are not clamped": ("in range", r"(pending_1 <= )\w+", r"\1load_value"),
-    "the accumulator does not saturate": ("in range", r"(\babove <= )\w+", r"\g<1>0"),
+    "loads are not clamped": ("in range", r"(pending_words_at_0 <= )[^;]+", r"\1load_value"),
+    "the accumulator does not saturate": ("in range", r"(\babove <= )[^;]+", r"\g<1>0"),
     "freeze is not connected": ("freeze", r"(input_freeze <= )\w+", r"\g<1>0"),
     "the output takes any word": ("outputs", *ANY_WORD),
     "the derivative core's output takes any word": ("derivative outputs", *ANY_WORD),
-    "a delay line ignores valid": ("state", r"(?s)( bypass_line \(.*?\.i__valid\()[^)]+", r"\g<1>1'b1"),
+    "a delay line ignores valid": ("state", r"(?s)( bypass_line \(.*?\.i_valid\()[^)]+", r"\g<1>1'b1"),
     "a write's response does not wait": ("bus", r"(?s)( slave \(.*?\.s_axi_bready\()[^)]+", r"\g<1>1'b1"),
-    "read data does not hold": ("bus", r"(s_axi_rdata <= )\w+", r"\1answer"),
+    "read data does not hold": (
+        "bus",
+        r"(s_axi_rdata <= done[^;]+;\s+end\s+end)",
+        r"\1 else s_axi_rdata <= answer;",
+    ),
     "a write is answered before its data": ("bus", r"(?s)( slave \(.*?\.s_axi_wvalid\()[^)]+", r"\g<1>1'b1"),
 }
 

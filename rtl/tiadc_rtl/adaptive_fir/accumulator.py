@@ -3,6 +3,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from tiadc_model.design.adaptive_fir import AdaptiveFirDesign
+from tiadc_model.design.adaptive_fir.design import ACCUMULATOR_LATENCY
 from tiadc_model.design.base import MU_ADJUST
 from tiadc_model.design.parameters import WINDOW
 
@@ -11,10 +12,14 @@ from ..blocks.rounding import round_word
 
 
 class Accumulator(wiring.Component):
-    """µ and the accumulator. Reads its inputs on `last`; the estimate follows in `ACCUMULATOR_LATENCY`."""
+    """Once a frame, moves the estimate of the skew against `total` by µ · `total`, up to its limit.
+
+    It reads its inputs with `last`. `mu_adjust` halves µ for each step, and `load` replaces the estimate.
+    """
 
     def __init__(self, design: AdaptiveFirDesign) -> None:
         self._design, word = design, signed(design.estimates[0].format.bits)
+        self.latency, self.formats = ACCUMULATOR_LATENCY, {"estimate": design.estimates[0].format}
         super().__init__(
             {
                 "last": In(1),
@@ -37,7 +42,7 @@ class Accumulator(wiring.Component):
         amount = self.mu_adjust.as_unsigned() ^ MU_ADJUST.highest
         fine = register(m, self.total << amount[:2], "fine")
         coarse = register(
-            m, fine << register(m, amount[2:], "amount").shift_left(2), "coarse", len(fine) + 28
+            m, fine << register(m, amount[2:], "coarse_amount").shift_left(2), "coarse", len(fine) + 28
         )
         step = register(m, round_word(coarse, design.step_shift + MU_ADJUST.highest), "step")
         wanted = register(m, state + step if design.direction > 0 else state - step, "wanted")

@@ -5,7 +5,7 @@ from ..blocks.pipeline import Stage, register
 
 
 class Chopper(Stage):
-    """× (−1)ⁿ, from +1 at reset; latency one clock. Its input is never the most negative word."""
+    """Multiplies sample n by (−1)ⁿ, counted from reset. Its input is never the most negative word."""
 
     def __init__(self, bits: int, lanes: int) -> None:
         self._bits = bits

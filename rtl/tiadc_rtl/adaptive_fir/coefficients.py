@@ -15,10 +15,14 @@ from ..blocks.rounding import round_word
 
 
 class Coefficients(wiring.Component):
-    """`bank` is whole `design.latency` clocks after `start` or reset, if `word` holds still from then."""
+    """Finds the correction filter's coefficients for the skew in `word`.
+
+    `bank` is whole `design.latency` clocks after `start` or reset, if `word` holds still from then.
+    """
 
     def __init__(self, design: CoefficientBank) -> None:
         self._design, bank = design, word_list(entry.bits for entry in design.entries)
+        self.formats = {"word": design.skew}
         super().__init__({"start": In(1), "word": In(signed(design.skew.bits)), "bank": Out(bank)})
 
     def elaborate(self, platform: object) -> Module:

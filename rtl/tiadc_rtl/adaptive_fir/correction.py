@@ -19,10 +19,13 @@ Operands = tuple[Value, Value, Bounded]
 
 
 class Correction(Stage):
-    """Filters each beat with the `bank` of the same clock, exactly. Taps that meet zeros cost nothing."""
+    """Adds to each delayed sample the odd samples, filtered by H(z) − 1. The sum is exact.
+
+    A beat meets the taps that are in `bank` on its own clock. Taps that meet even samples cost nothing.
+    """
 
     def __init__(self, design: paths.Correction, input_bits: int, lanes: int) -> None:
-        self._design = design
+        self._design, self.formats = design, {"o": design.output}
         bank = In(word_list(tap.bits for tap in design.taps))
         super().__init__(input_bits, design.output.bits, lanes, design.latency, bank=bank)
         self._bank = words_in(self.bank)

@@ -17,7 +17,7 @@ class Detector(wiring.Component):
     """The sample-time error detector (Fig. 6). `total` has each frame's sum before the frame ends."""
 
     def __init__(self, design: AdaptiveFirDesign) -> None:
-        self._design = design
+        self._design, self.formats = design, {"i": design.correction.output}
         total = signed(design.accumulator.total.bits)
         super().__init__({"i": In(beat(design.correction.output.bits, design.lanes)), "total": Out(total)})
 

@@ -18,6 +18,7 @@ class PhaseFilter(Stage):
     def __init__(self, design: paths.PhaseFilter, input: Bounded, lanes: int) -> None:
         self._design, self._input = design, input
         self.tangent_latency = design.hilbert.latency + 2
+        self.formats = {"i": input, "tangent": design.tangent, "o": design.output}
         tangent = In(signed(design.tangent.bits))
         super().__init__(input.bits, design.output.bits, lanes, design.latency, tangent=tangent)
 

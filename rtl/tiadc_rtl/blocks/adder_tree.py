@@ -23,7 +23,7 @@ class Term:
 def _add(m: Module, a: Term, b: Term, name: str, must_be_positive: bool) -> Term:
     shift = min(a.shift, b.shift)
     x, y = a.value.shift_left(a.shift - shift), b.value.shift_left(b.shift - shift)
-    peak = (a.peak << a.shift - shift) + (b.peak << b.shift - shift)
+    peak = (a.peak << (a.shift - shift)) + (b.peak << (b.shift - shift))
     if a.sign != b.sign:
         total, sign = (x - y if a.sign > 0 else y - x), 1
     elif a.sign < 0 and must_be_positive:
@@ -40,11 +40,16 @@ def add_terms(m: Module, terms: Sequence[Term], name: str, latency: int | None =
     depth = tree_depth(len(terms))
     for row in range(depth):
         spare = [level.pop(0)] if len(level) % 2 else []
-        spare = [replace(term, value=register(m, term.value, f"{name}_{row}_spare")) for term in spare]
+        spare = [replace(term, value=register(m, term.value, f"{name}_carried_{row + 1}")) for term in spare]
+        is_last = row == depth - 1
         level = spare + [
-            _add(m, level[at], level[at + 1], f"{name}_{row}_{at // 2}", must_be_positive=row == depth - 1)
+            _add(
+                m, level[at], level[at + 1], name if is_last else f"{name}_level_{row + 1}_{at // 2}", is_last
+            )
             for at in range(0, len(level), 2)
         ]
     (total,) = level
-    value = delayed(m, total.value if total.sign > 0 else -total.value, (latency or depth) - depth, name)
+    value = delayed(
+        m, total.value if total.sign > 0 else -total.value, (latency or depth) - depth, f"{name}_delayed"
+    )
     return value.shift_left(total.shift)

@@ -10,10 +10,14 @@ from .pipeline import Stage, register
 
 
 class ConstantFir(Stage):
-    """The exact sum, from shifts and adds with no multiplier; latency `design.latency` clocks."""
+    """An FIR filter with fixed taps. Its sum is exact, and made of shifts and adds with no multiplier.
+
+    Samples whose taps are equal or opposite are first folded into one. Each digit of a tap then adds that
+    word, shifted, into a tree that has one level of adders to a clock.
+    """
 
     def __init__(self, design: ConstantFilter, lanes: int) -> None:
-        self._design = design
+        self._design, self.formats = design, {"i": design.input, "o": design.output}
         super().__init__(design.input.bits, design.output.bits, lanes, design.latency)
 
     def elaborate(self, platform: object) -> Module:

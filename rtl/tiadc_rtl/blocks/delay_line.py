@@ -27,7 +27,7 @@ class History:
 
 
 class DelayLine(Stage):
-    """Matches another path's delay in samples and its latency in clocks."""
+    """Delays the stream by `samples` samples, to match another path's delay and latency."""
 
     def __init__(self, bits: int, lanes: int, samples: int, latency: int) -> None:
         self._samples = samples

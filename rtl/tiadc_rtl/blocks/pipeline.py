@@ -25,6 +25,13 @@ def assignments(sinks: Iterable[Value], sources: Iterable[Value]) -> list[object
     return [sink.eq(source) for sink, source in zip(sinks, sources, strict=True)]
 
 
+def named(m: Module, value: Value, name: str) -> Signal:
+    """`value` itself, under a name that the Verilog and its waveforms show."""
+    wire = Signal(value.shape(), name=name)
+    m.d.comb += wire.eq(value)
+    return wire
+
+
 def register(m: Module, value: Value, name: str, bits: int | None = None) -> Signal:
     """`value` one clock later. `bits` narrows it to a signed width that the design has shown to be enough."""
     held = Signal(value.shape() if bits is None else signed(bits), name=name, reset_less=True)

@@ -1,4 +1,4 @@
-"""Constants by address."""
+"""Constants by address. The address must come from a register, so that a simulator sees it change."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -7,15 +7,13 @@ from amaranth import Module, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-MODULE_PREFIX = "rom"
-"""The export writes these modules as `case` statements, which need no initial values, unlike a memory."""
 _MOST_FLAT_ROWS = 2048
 """Amaranth's time grows with the square of a switch's cases, so a larger table is split into pages."""
 _PAGE_BITS = 6
 
 
 class Rom(wiring.Component):
-    """Combinational, and zero at any other address. The address must come from a register."""
+    """A table of constants, zero at any other address. Unlike a memory, it needs no initial values."""
 
     def __init__(self, address_bits: int, data_bits: int, contents: Mapping[int, int]) -> None:
         self._contents = contents
@@ -46,6 +44,6 @@ class Rom(wiring.Component):
 
 
 def look_up(m: Module, address: Value, contents: Mapping[int, int], bits: int, name: str) -> Value:
-    m.submodules[f"{MODULE_PREFIX}_{name}"] = rom = Rom(len(address), bits, contents)
+    m.submodules[f"rom_{name}"] = rom = Rom(len(address), bits, contents)
     m.d.comb += rom.address.eq(address)
     return rom.data

@@ -26,10 +26,11 @@ def saturate_word(word: Value, bits: int) -> Value:
 
 
 class Rounder(Stage):
-    """Rounds each sample from one format to another; latency one clock."""
+    """Rounds each sample to nearest, with ties to even."""
 
     def __init__(self, input: Bounded, output: Bounded, lanes: int) -> None:
         self._shift = input.fraction_bits - output.fraction_bits
+        self.formats = {"i": input, "o": output}
         super().__init__(input.bits, output.bits, lanes, latency=1)
 
     def elaborate(self, platform: object) -> Module:
