@@ -30,7 +30,20 @@ async def finds_the_skew_and_holds_it(dut):
     assert tiadc.measure_tone(scoreboard.samples[-4000:]).sndr_db > 60
 
 
+@cocotb.test()
+async def a_trigger_stays_with_its_pulse(dut):
+    driver, scoreboard = testing.Driver(dut), testing.Scoreboard(dut)
+    codes, triggers = [0] * 200, [0] * 100
+    codes[60], triggers[30] = 400, 1
+
+    await driver.reset()
+    await driver.send(codes, tuser=triggers, busy=0.8, ready=0.5)
+    assert len(scoreboard.samples) == len(codes)
+    assert scoreboard.samples.index(max(scoreboard.samples)) == 2 * scoreboard.tuser.index(1)
+
+
 if __name__ == "__main__":
     simulator = sys.argv[1] if len(sys.argv) > 1 else "icarus"
-    passed = testing.run(__file__, tiadc.Config(lanes=2, mu_shift=12), simulator=simulator)
+    config = tiadc.Config(lanes=2, mu_shift=12, user_bits=1, backpressure=True)
+    passed = testing.run(__file__, config, simulator=simulator)
     print(f"Passed under {simulator}:", ", ".join(passed))

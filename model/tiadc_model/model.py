@@ -3,7 +3,7 @@
 from collections import defaultdict, deque
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple, overload
+from typing import Literal, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,19 +15,19 @@ from .design.config import Config
 from .design.errors import ConfigError
 from .design.flags import STICKY_FLAGS, flag_names
 from .design.formats import Format
-from .design.ports import shell_ports
+from .design.ports import mark_bits, shell_ports
+from .output_queue import OutputQueue
+from .outputs import Outputs, with_ports
 from .slots import Slots
 from .stream import Codes, Levels, Stream
 from .trace import Trace
 
-
-class Outputs(NamedTuple):
-    """The output ports just after a clock edge. `estimate` is signed, and the others are as on the wires."""
-
-    m_axis_tdata: int
-    m_axis_tvalid: int
-    estimate: int
-    flags: int
+_ADDED_BY = {
+    "s_axis_tuser": "--user-bits",
+    "s_axis_tlast": "--tlast",
+    "m_axis_tready": "--backpressure",
+    "first_channel": "--channel-select",
+}
 
 
 @dataclass
@@ -35,6 +35,8 @@ class _Beat:
     """A beat on its way through the pipeline. A frame's last beat carries what the frame publishes."""
 
     codes: list[int]
+    marks: tuple[int, ...]
+    """Those of the earlier beat whose samples leave in this one's place."""
     tdata: int | None = None
     estimates: tuple[int, ...] = ()
     flags: Sequence[int] = ()
@@ -48,6 +50,8 @@ class Model:
         self._design = derive(config)
         self._input, self._output = Slots.input_of(self._design), Slots.output_of(self._design)
         self._inputs = {port.name: port for port in shell_ports(self._design) if port.direction == "input"}
+        self._unconnected = {name: int(name == "m_axis_tready") for name in self._inputs}
+        self._mark_names = tuple(mark_bits(self._design))
         self.reset()
 
     def reset(self) -> None:
@@ -55,7 +59,10 @@ class Model:
         self._pipeline: deque[_Beat | None] = deque([None] * (self.latency_clocks - 1))
         self._waiting: list[_Beat] = []
         self._levels = Levels()
-        self._estimates, self._flags, self._tdata = self._stream.estimates, 0, 0
+        self._estimates, self._flags = self._stream.estimates, 0
+        unmarked = (0,) * len(self._mark_names)
+        self._marks = deque([unmarked] * (self.delay_samples // self.config.lanes))
+        self._queue = OutputQueue(self.latency_clocks, _Beat([], unmarked))
 
     @property
     def delay_samples(self) -> int:
@@ -92,6 +99,7 @@ class Model:
         freeze: bool = ...,
         bypass: bool = ...,
         mu_adjust: int = ...,
+        first_channel: int = ...,
         trace: Literal[False] = ...,
     ) -> Codes: ...
 
@@ -103,6 +111,7 @@ class Model:
         freeze: bool = ...,
         bypass: bool = ...,
         mu_adjust: int = ...,
+        first_channel: int = ...,
         trace: Literal[True],
     ) -> Trace: ...
 
@@ -113,10 +122,20 @@ class Model:
         freeze: bool = False,
         bypass: bool = False,
         mu_adjust: int = 0,
+        first_channel: int = 0,
         trace: bool = False,
     ) -> Codes | Trace:
-        """Turns a record's next signed codes, however many, into as many signed output words."""
-        levels = Levels.of(self._checked({"freeze": freeze, "bypass": bypass, "mu_adjust": mu_adjust}))
+        """Turns a record's next signed codes, however many, into as many signed output words.
+
+        Both are in order of time, whatever `lane_order` is. `first_channel` needs `channel_select`, and is
+        the channel of the first code since reset.
+        """
+        given = {"freeze": freeze, "bypass": bypass, "mu_adjust": mu_adjust, "first_channel": first_channel}
+        if self.config.channel_select and first_channel not in range(self.config.channels):
+            raise ConfigError(
+                f"first_channel must be from 0 to {self.config.channels - 1}, not {first_channel}"
+            )
+        levels = Levels.of(self._checked(given))
         checked = checked_codes(codes, self._design.input)
         self._work_out()
         self._stream.traced = traced = defaultdict[str, list[Samples]](list) if trace else None
@@ -145,32 +164,45 @@ class Model:
         clear_flags: int = 0,
         **optional_ports: int,
     ) -> Outputs:
-        """One rising edge of `clk`, with these values on the input ports, and 0 on the rest."""
+        """One rising edge of `clk`, with these values on the input ports.
+
+        The rest are 0, but for `m_axis_tready`, which is 1.
+        """
         # The arguments are only a signature to complete against. The list of ports says what they may hold.
         given = {name: value for name, value in locals().items() if name not in ("self", "optional_ports")}
         if rst:
             self.reset()
-            return Outputs(0, 0, 0, 0)
+            return self._outputs(estimate=0)
         inputs = self._checked(given | optional_ports)
         if inputs["load"]:
             self._stream.load(inputs["estimate_index"], inputs["load_value"])
-        self._pipeline.append(self._enter(inputs) if inputs["s_axis_tvalid"] else None)
+        accepted = bool(inputs["s_axis_tvalid"]) and self._queue.has_room
+        self._pipeline.append(self._enter(inputs) if accepted else None)
         if inputs["clear_flags"]:
             self._flags &= ~STICKY_FLAGS
         if leaving := self._pipeline.popleft():
             if leaving.tdata is None:
                 self._work_out()
-            self._tdata = leaving.tdata or 0
             self._publish(leaving.estimates, leaving.flags)
+        self._queue.clock(accepted, leaving, bool(inputs.get("m_axis_tready", True)))
         at = self._design.positions.get(inputs["estimate_index"])
         estimate = 0 if at is None else self._estimates[at] << self._design.estimates[at].window_shift
-        return Outputs(self._tdata, int(leaving is not None), estimate, self._flags)
+        return self._outputs(estimate)
+
+    def _outputs(self, estimate: int) -> Outputs:
+        queue, beat = self._queue, self._queue.shown
+        optional = {f"m_axis_{name}": mark for name, mark in zip(self._mark_names, beat.marks, strict=True)}
+        if self.config.backpressure:
+            optional["s_axis_tready"] = int(queue.has_room)
+        return with_ports(Outputs(beat.tdata or 0, int(queue.valid), estimate, self._flags), optional)
 
     def _enter(self, inputs: dict[str, int]) -> _Beat:
         """Beats are worked out in batches, as late as can be, since each batch costs as much as a frame."""
         if (levels := Levels.of(inputs)) != self._levels:
             self._work_out()
-        self._levels, beat = levels, _Beat(self._input.unpack_beat(inputs["s_axis_tdata"]))
+        self._marks.append(tuple(int(inputs[f"s_axis_{name}"]) for name in self._mark_names))
+        beat = _Beat(self._input.unpack_beat(inputs["s_axis_tdata"]), self._marks.popleft())
+        self._levels = levels
         self._waiting.append(beat)
         # Later loads belong to the next frame.
         if len(self._waiting) * len(beat.codes) >= self._stream.samples_to_come:
@@ -189,12 +221,13 @@ class Model:
             self._estimates, self._flags = estimates, self._flags & STICKY_FLAGS | flags
 
     def _checked(self, given: dict[str, int]) -> dict[str, int]:
-        values = dict.fromkeys(self._inputs, 0)
+        values = self._unconnected.copy()
         for name, value in given.items():
             if (port := self._inputs.get(name)) is None:
                 # One script can then drive any core, with 0 on the ports that only some have.
                 if value or name not in Levels._fields:
-                    raise ConfigError(f"this {self.config.architecture} core has no {name}")
+                    needs = f"; it comes with {_ADDED_BY[name]}" if name in _ADDED_BY else ""
+                    raise ConfigError(f"this {self.config.architecture} core has no {name}{needs}")
             elif port.bits == 1 or name == "s_axis_tdata":
                 values[name] = int(value) if port.bits > 1 else bool(value)
             else:

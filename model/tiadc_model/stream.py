@@ -12,6 +12,7 @@ from .blocks.kernel import Samples
 from .corrector import Commands, arrays_in
 from .design.base import Design
 from .design.flags import Flag
+from .realignment import Realignment
 
 Codes = NDArray[np.int32]
 _BATCH_SAMPLES = 1 << 20
@@ -25,6 +26,7 @@ class Levels(NamedTuple):
     bypass: bool = False
     mu_adjust: int = 0
     hold_loads: bool = False
+    first_channel: int = 0
 
     @classmethod
     def of(cls, ports: Mapping[str, Any]) -> "Levels":
@@ -41,6 +43,7 @@ class Stream:
         self._frame = np.zeros(design.frame_samples, np.int32)
         self._filled = 0
         self._bypass_line = np.zeros(design.delay_samples, np.int32)
+        self._realignment = Realignment(design) if design.config.channel_select else None
         self._loads: dict[int, int] = {}
         self._load_flags = 0
         self.estimates = self._corrector.estimates
@@ -60,6 +63,17 @@ class Stream:
 
     def push(self, codes: Samples, levels: Levels) -> tuple[Codes, list[int]]:
         """Returns the output words, and the flags of each run of frames that ended."""
+        if self._realignment is None:
+            out, flags = self._correct(codes, levels)
+        else:
+            first_channel = levels.first_channel % self._design.config.channels
+            out, flags = self._correct(self._realignment.align(codes, first_channel), levels)
+            skipped = self._realignment.restore(out, first_channel)
+            out[skipped] = self._bypass_line[skipped] << self._design.output.fraction_bits
+        self._bypass(codes, out, levels.bypass)
+        return out, flags
+
+    def _correct(self, codes: Samples, levels: Levels) -> tuple[Codes, list[int]]:
         frame, out, flags = len(self._frame), np.empty(len(codes), np.int32), []
         batch = frame if self.traced is not None else _BATCH_SAMPLES // frame * frame
         done = 0
@@ -79,7 +93,6 @@ class Stream:
                 piece = np.require(codes[done : done + count], np.int32, ["C", "W", "A"])
                 flags.append(self._finish(piece, out[done : done + count], levels))
             done += count
-        self._bypass(codes, out, levels.bypass)
         return out, flags
 
     def _preview(self, out: Codes) -> None:

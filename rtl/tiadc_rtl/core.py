@@ -11,11 +11,13 @@ from tiadc_model.design.bus import has_bus
 from tiadc_model.design.config import Config
 from tiadc_model.design.ports import Port, control_ports, core_ports, stream_ports
 
+from .blocks.pipeline import forward
 from .bus.access import access_layout
 from .bus.crossing import Crossing
 from .bus.register_file import RegisterFile
 from .bus.slave import Slave, channel_ports
-from .shell import Shell, members
+from .shell import Shell, accepted_by, members
+from .snapshot import Snapshot
 
 
 class Core(wiring.Component):
@@ -34,10 +36,10 @@ class Core(wiring.Component):
         m, design = Module(), self._design
         m.submodules.shell = shell = Shell(design)
         _join(m, self, shell, stream_ports(design))
-        _join(m, self._add_bus(m) if has_bus(design) else self, shell, control_ports(design))
+        _join(m, self._add_bus(m, shell) if has_bus(design) else self, shell, control_ports(design))
         return m
 
-    def _add_bus(self, m: Module) -> RegisterFile:
+    def _add_bus(self, m: Module, shell: Shell) -> RegisterFile:
         m.domains.bus = domain = ClockDomain(local=True)
         m.submodules.slave = slave = Slave(self._design)
         m.submodules.crossing = crossing = Crossing(access_layout(self._design))
@@ -53,10 +55,24 @@ class Core(wiring.Component):
             slave.answer.eq(crossing.answer),
             registers.strobe.eq(crossing.strobe),
             registers.access.eq(crossing.arrived),
-            registers.s_axis_tvalid.eq(self.s_axis_tvalid),
+            registers.s_axis_tvalid.eq(accepted_by(m, self._design, self)),
             crossing.reply.eq(registers.reply),
         ]
+        if self.config.snapshot:
+            self._add_snapshot(m, shell, registers)
         return registers
+
+    def _add_snapshot(self, m: Module, shell: Shell, registers: RegisterFile) -> None:
+        m.submodules.snapshot = snapshot = Snapshot(self._design)
+        forward(m, shell.raw, snapshot.i)
+        m.d.comb += [
+            snapshot.start.eq(registers.take_snapshot),
+            snapshot.word.eq(registers.access.word),
+            registers.snapshot_ready.eq(snapshot.ready),
+            registers.snapshot_data.eq(snapshot.data),
+        ]
+        if self.config.channel_select:
+            m.d.comb += snapshot.realigned.eq(shell.realigned)
 
 
 def _join(m: Module, outer: wiring.Component, inner: wiring.Component, ports: Iterable[Port]) -> None:

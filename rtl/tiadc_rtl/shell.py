@@ -1,4 +1,4 @@
-"""What surrounds either corrector: frames, commands, flags, the output word and bypass."""
+"""What surrounds either corrector: frames, commands, flags, the output word, bypass and marks."""
 
 from collections.abc import Iterable
 
@@ -8,14 +8,27 @@ from amaranth.lib.wiring import In, Out
 
 from tiadc_model.design.base import Design
 from tiadc_model.design.flags import STICKY_FLAGS, flag_names
-from tiadc_model.design.ports import Port, shell_ports
+from tiadc_model.design.parameters import WINDOW
+from tiadc_model.design.ports import Port, mark_bits, shell_ports
 
 from .architectures import corrector_for
 from .blocks.beat_counter import every_nth_beat
-from .blocks.delay_line import DelayLine
-from .blocks.pipeline import assignments, delayed, delayed_strobe, feed, register, words_in
+from .blocks.delay_line import DelayLine, History
+from .blocks.pipeline import (
+    assignments,
+    beat,
+    delayed,
+    delayed_strobe,
+    feed,
+    forward,
+    named,
+    register,
+    words_in,
+)
 from .blocks.rounding import Rounder, overflows, saturate_word
 from .corrector import Corrector
+from .output_queue import OutputQueue
+from .realignment import InputAligner, OutputAligner
 from .slots import pack, unpack
 from .window import Window
 
@@ -29,18 +42,36 @@ def members(ports: Iterable[Port]) -> dict[str, wiring.Member]:
     }
 
 
+def accepted_by(m: Module, design: Design, core: wiring.Component) -> Value:
+    """High on each clock that brings `core` an input beat."""
+    if design.config.backpressure:
+        return named(m, core.s_axis_tvalid & core.s_axis_tready, "accepted")
+    return core.s_axis_tvalid
+
+
 class Shell(wiring.Component):
-    """A whole core with its control ports; latency `design.latency_clocks`."""
+    """A whole core with its control ports: the corrector, and the frames, flags and bypass around it.
+
+    A beat leaves `design.latency_clocks` clocks after it entered, with the samples of `design.delay_samples`
+    earlier. Commands act at the end of each frame of `design.frame_samples` samples.
+    """
 
     def __init__(self, design: Design) -> None:
         self._design = design
-        super().__init__(members(shell_ports(design)))
+        self.formats = {"estimate": WINDOW, "load_value": WINDOW}
+        # For a snapshot: the corrector's input, and whether `first_channel` changed with this beat.
+        raw = {"raw": Out(beat(design.input.bits, design.lanes))} if design.config.snapshot else {}
+        if raw and design.config.channel_select:
+            raw["realigned"] = Out(1)
+        super().__init__(members(shell_ports(design)) | raw)
 
     def elaborate(self, platform: object) -> Module:
         m, design = Module(), self._design
         m.submodules.corrector = corrector = corrector_for(design)
         m.submodules.window = window = Window(design)
-        last, take = self._connect_inputs(m, corrector)
+        accepted = accepted_by(m, design, self)
+        codes, first_channel = self._connect_samples(m, corrector, accepted)
+        last, take = self._frame_strobes(m, accepted)
         leaving = delayed_strobe(m, last, corrector.latency, "last")
         m.d.comb += [
             window.index.eq(self.estimate_index),
@@ -57,17 +88,39 @@ class Shell(wiring.Component):
             self._connect_loop(m, corrector, window, last)
             live = (getattr(corrector, name) for name in flag_names(design.flags & ~STICKY_FLAGS))
             reported = Cat(corrector.out_of_range | reported, *live)
-        overflow, publishing = self._drive_samples(m, corrector), delayed_strobe(m, leaving, 1, "publishing")
+        valid, words, overflow = self._output_words(m, corrector, codes, first_channel)
+        self._drive_stream(m, accepted, valid, words)
+        publishing = delayed_strobe(m, leaving, 1, "publishing")
         self._drive_flags(m, overflow, register(m, reported, "reported"), publishing)
         return m
 
-    def _connect_inputs(self, m: Module, corrector: Corrector) -> tuple[Value, Value]:
-        """Returns strobes beside the corrector's input: a frame's last beat, and one that takes the loads."""
-        design = self._design
-        m.d.comb += corrector.i.valid.eq(delayed_strobe(m, self.s_axis_tvalid, 1, "input_valid"))
+    def _connect_samples(
+        self, m: Module, corrector: Corrector, accepted: Value
+    ) -> tuple[wiring.PureInterface, Value | None]:
+        """Returns the registered input beat, and its `first_channel` if there is one."""
+        design, channels, first_channel = self._design, self._design.config.channels, None
+        aligned = codes = beat(design.input.bits, design.lanes).create(path=("codes",))
+        m.d.comb += codes.valid.eq(delayed_strobe(m, accepted, 1, "input_valid"))
         for lane, code in enumerate(unpack(design, self.s_axis_tdata)):
-            m.d.comb += corrector.i.samples[lane].eq(register(m, code, f"input_{lane}"))
-        ending = every_nth_beat(m, self.s_axis_tvalid, design.frame_beats, design.frame_beats)
+            m.d.comb += codes.samples[lane].eq(register(m, code, f"input_{lane}"))
+        if design.config.channel_select:
+            given = self.first_channel
+            if channels < 1 << len(given):
+                given = Mux(given < channels, given, given - channels)[: len(given)]
+            first_channel, aligner = register(m, given, "input_first_channel"), InputAligner(design)
+            aligned = feed(m, "input_aligner", codes, aligner)
+            m.d.comb += aligner.first_channel.eq(first_channel)
+            if design.config.snapshot:
+                m.d.comb += self.realigned.eq(aligner.changed)
+        forward(m, aligned, corrector.i)
+        if design.config.snapshot:
+            forward(m, aligned, self.raw)
+        return codes, first_channel
+
+    def _frame_strobes(self, m: Module, accepted: Value) -> tuple[Value, Value]:
+        """Beside the corrector's input: a frame's last beat, and one that takes the loads."""
+        design = self._design
+        ending = every_nth_beat(m, accepted, design.frame_beats, design.frame_beats)
         last = delayed_strobe(m, ending, 1, "input_last")
         return last, delayed_strobe(m, ending & ~self.hold_loads, 1, "input_take") if design.stored else last
 
@@ -82,23 +135,59 @@ class Shell(wiring.Component):
         if self._design.step_size:
             m.d.comb += corrector.mu_adjust.eq(register(m, self.mu_adjust, "input_mu_adjust"))
 
-    def _drive_samples(self, m: Module, corrector: Corrector) -> Value:
-        """Returns whether the beat that is about to leave has overflowed."""
+    def _output_words(
+        self, m: Module, corrector: Corrector, codes: wiring.PureInterface, first_channel: Value | None
+    ) -> tuple[Value, list[Value], Value]:
+        """The beat that is about to leave: its valid, its words, and whether the corrector overflowed."""
         design, output = self._design, self._design.output
         rounder = Rounder(design.corrected, design.corrected.rounded(output.fraction_bits), design.lanes)
         rounded = feed(m, "output_rounder", corrector.o, rounder)
         line = DelayLine(design.input.bits, design.lanes, design.delay_samples, corrector.latency + 1)
-        uncorrected = feed(m, "bypass_line", corrector.i, line)
+        uncorrected = feed(m, "bypass_line", codes, line)
         bypass = delayed(m, self.bypass, design.latency_clocks - 1, "bypass")
+        fitted = [
+            saturate_word(each, output.bits) if design.can_overflow else each for each in rounded.samples
+        ]
+        if first_channel is not None:
+            m.submodules.output_aligner = aligner = OutputAligner(design)
+            m.d.comb += [
+                aligner.i.valid.eq(rounded.valid),
+                *assignments(aligner.i.samples, fitted),
+                aligner.first_channel.eq(delayed(m, first_channel, corrector.latency + 1, "first_channel")),
+            ]
+            fitted, bypass = aligner.o.samples, named(m, bypass | aligner.skipped, "uncorrected")
         words = [Signal(signed(output.bits), name=f"output_{lane}") for lane in range(design.lanes)]
-        for word, sample, code in zip(words, rounded.samples, uncorrected.samples, strict=True):
-            fitted = saturate_word(sample, output.bits) if design.can_overflow else sample
-            m.d.comb += word.eq(Mux(bypass, code.shift_left(output.fraction_bits), fitted))
-        m.d.sync += self.m_axis_tvalid.eq(rounded.valid)
-        with m.If(rounded.valid):
-            m.d.sync += self.m_axis_tdata.eq(pack(design, words))
+        for word, sample, code in zip(words, fitted, uncorrected.samples, strict=True):
+            m.d.comb += word.eq(Mux(bypass, code.shift_left(output.fraction_bits), sample))
         lanes = [overflows(sample, output.bits) for sample in rounded.samples] if design.can_overflow else []
-        return rounded.valid & Cat(lanes).any()
+        return rounded.valid, words, rounded.valid & Cat(lanes).any()
+
+    def _drive_stream(self, m: Module, accepted: Value, valid: Value, words: list[Value]) -> None:
+        design, leaving = self._design, {"m_axis_tdata": pack(self._design, words)}
+        for name in mark_bits(design):
+            # A mark waits as long as its samples do: some clocks, and then some beats.
+            mark = delayed(m, getattr(self, f"s_axis_{name}"), design.latency_clocks - 1, name)
+            history = History(m, valid, [mark], f"earlier_{name}")
+            leaving[f"m_axis_{name}"] = history.before(0, design.delay_samples // design.lanes)
+        ports = [getattr(self, name) for name in leaving]
+        if not design.config.backpressure:
+            m.d.sync += self.m_axis_tvalid.eq(valid)
+            with m.If(valid):
+                m.d.sync += assignments(ports, leaving.values())
+            return
+        m.submodules.output_queue = queue = OutputQueue(len(Cat(ports)), design.latency_clocks)
+        m.d.comb += [
+            queue.accepted.eq(accepted),
+            queue.i_valid.eq(valid),
+            queue.i_beat.eq(Cat(leaving.values())),
+            queue.o_ready.eq(self.m_axis_tready),
+            self.s_axis_tready.eq(queue.has_room),
+            self.m_axis_tvalid.eq(queue.o_valid),
+        ]
+        lowest = 0
+        for port in ports:
+            m.d.comb += port.eq(queue.o_beat[lowest : lowest + len(port)])
+            lowest += len(port)
 
     def _drive_flags(self, m: Module, overflow: Value, reported: Value, publishing: Value) -> None:
         frame_overflow = Signal()

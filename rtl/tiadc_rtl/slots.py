@@ -12,10 +12,12 @@ def _flip_sign(word: Value) -> Value:
 
 
 def unpack(design: Design, tdata: Value) -> list[Value]:
-    """Signed codes. The slots' spare bits are ignored."""
+    """Signed codes, earliest first. The slots' spare bits are ignored."""
     config, slot = design.config, design.input_slot_bits
     lowest = slot - config.bits if config.input_alignment == "left" else 0
-    words = [tdata[lane * slot + lowest :][: config.bits] for lane in range(design.lanes)]
+    words = [
+        tdata[lane * slot + lowest :][: config.bits] for lane in config.lane_order or range(design.lanes)
+    ]
     return [
         (_flip_sign(word) if config.input_coding == "offset-binary" else word).as_signed() for word in words
     ]

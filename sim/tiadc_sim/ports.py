@@ -29,7 +29,11 @@ def row_type(design: Design, direction: str) -> np.dtype[np.void]:
 
 
 def idle_inputs(design: Design, clocks: int) -> Clocks:
-    return np.zeros(clocks, row_type(design, "input"))
+    """Nothing comes in, and the receiver is ready."""
+    inputs = np.zeros(clocks, row_type(design, "input"))
+    if design.config.backpressure:
+        inputs["m_axis_tready"] = 1
+    return inputs
 
 
 def at_rest(design: Design, clocks: Clocks) -> Clocks:

@@ -1,5 +1,6 @@
 """The model's outputs on every clock, a frame at a time. `Model.step` gives the same, far more slowly."""
 
+from collections import deque
 from itertools import pairwise
 
 import numpy as np
@@ -7,16 +8,18 @@ from numpy.typing import NDArray
 
 from tiadc_model.design.base import Design
 from tiadc_model.design.flags import STICKY_FLAGS, Flag
+from tiadc_model.design.ports import mark_bits
+from tiadc_model.output_queue import OutputQueue
 from tiadc_model.slots import Slots
 from tiadc_model.stream import Levels, Stream
 
-from .ports import Clocks, row_type, rows
+from .ports import Clocks, idle_inputs, row_type, rows
 
 _Indices = NDArray[np.intp]
 
 
 class Response:
-    """Starts from reset and keeps its state, except for beats still in the pipeline as a call ends."""
+    """Starts from reset and keeps its state, except for beats still on their way out as a call ends."""
 
     def __init__(self, design: Design) -> None:
         self._design, self._input, self._output = design, Slots.input_of(design), Slots.output_of(design)
@@ -25,10 +28,14 @@ class Response:
     def _reset(self) -> None:
         self._stream, self._beats, self._flags = Stream(self._design), 0, 0
         self._tdata = np.zeros((1, self._output.beat_bytes), np.uint8)
+        # The marks that are on the output ports, and then those that wait for their samples.
+        self._marked = idle_inputs(self._design, 1 + self._design.delay_samples // self._design.lanes)
 
     def run(self, inputs: Clocks) -> Clocks:
         """What the output ports must show just after each row's clock edge."""
         outputs, start = np.zeros(len(inputs), row_type(self._design, "output")), 0
+        if self._design.config.backpressure:
+            outputs["s_axis_tready"] = 1
         for stop in [*np.flatnonzero(inputs["rst"]).tolist(), len(inputs)]:
             if start < stop:
                 self._between_resets(inputs[start:stop], outputs[start:stop])
@@ -39,14 +46,23 @@ class Response:
 
     def _between_resets(self, inputs: Clocks, outputs: Clocks) -> None:
         design, count = self._design, len(inputs)
-        entering = np.flatnonzero(inputs["s_axis_tvalid"])
-        leaving = entering + design.latency_clocks - 1
+        if design.config.backpressure:
+            entering, shown_beats = _handshake(design, inputs, outputs)
+            leaving = entering + design.latency_clocks - 1
+        else:
+            entering = np.flatnonzero(inputs["s_axis_tvalid"])
+            leaving = entering + design.latency_clocks - 1
+            outputs["m_axis_tvalid"][leaving[leaving < count]], shown_beats = 1, _latest(leaving, count)
         last_beats = np.arange(~self._beats % design.frame_beats, len(entering), design.frame_beats)
         words, estimates, flags = self._push(inputs, entering, last_beats)
 
-        outputs["m_axis_tvalid"][leaving[leaving < count]] = 1
         beats = np.concatenate([self._tdata, self._output.pack(words)])
-        outputs["m_axis_tdata"], self._tdata = beats.take(_latest(leaving, count), axis=0), beats[-1:]
+        outputs["m_axis_tdata"], self._tdata = beats.take(shown_beats, axis=0), beats[-1:]
+        if marks := mark_bits(design):
+            marked = np.concatenate([self._marked, inputs[entering]])
+            self._marked = marked[len(entering) :]
+            for name in marks:
+                outputs[f"m_axis_{name}"] = marked[f"s_axis_{name}"][shown_beats]
 
         published = _latest(leaving[last_beats], count)
         window = np.zeros((len(estimates), 1 << design.index_bits), np.int32)
@@ -71,8 +87,9 @@ class Response:
         words, estimates, flags = np.empty_like(codes), [stream.estimates], [self._flags]
         loads = inputs[np.flatnonzero(inputs["load"])][["estimate_index", "load_value"]].tolist()
 
-        # Each piece has one level of bypass, and ends no later than its frame.
-        turns = np.flatnonzero(np.diff(inputs["bypass"][entering])) + 1
+        # Each piece has one level of each input that travels with its beat, and ends no later than its frame.
+        travelling = ["bypass", *["first_channel"] * self._design.config.channel_select]
+        turns = np.flatnonzero(np.any([np.diff(inputs[name][entering]) for name in travelling], axis=0)) + 1
         cuts = np.unique(np.concatenate([[0, len(entering)], last_beats + 1, turns]))
         ends = entering[cuts[1:] - 1]
         held = rows(inputs[ends][[name for name in Levels._fields if name in (inputs.dtype.names or ())]])
@@ -89,6 +106,20 @@ class Response:
             stream.load(*load)
         self._beats += len(entering)
         return words, estimates, np.array(flags, np.uint8)
+
+
+def _handshake(design: Design, inputs: Clocks, outputs: Clocks) -> tuple[_Indices, _Indices]:
+    """Fills in the handshakes. Returns the clocks that take a beat, and the beat shown on each, from 1."""
+    queue, entering, states = OutputQueue(design.latency_clocks, 0), list[int](), []
+    pipeline: deque[int | None] = deque([None] * (design.latency_clocks - 1))
+    for clock, (offered, ready) in enumerate(inputs[["s_axis_tvalid", "m_axis_tready"]].tolist()):
+        if accepted := bool(offered) and queue.has_room:
+            entering.append(clock)
+        pipeline.append(len(entering) if accepted else None)
+        queue.clock(accepted, pipeline.popleft(), ready)
+        states.append((queue.has_room, queue.valid, queue.shown))
+    outputs["s_axis_tready"], outputs["m_axis_tvalid"], shown = np.transpose(states)
+    return np.array(entering, np.intp), shown
 
 
 def _latest(events: _Indices, clocks: int) -> _Indices:

@@ -8,7 +8,9 @@ from numpy.typing import NDArray
 from tiadc_lab.converter import Converter
 from tiadc_lab.signals import Tone
 from tiadc_model.design.base import MU_ADJUST, Design
+from tiadc_model.design.formats import tree_depth
 from tiadc_model.design.parameters import WINDOW, Estimate
+from tiadc_model.design.ports import mark_bits
 from tiadc_model.design.tones import analogue_frequency
 from tiadc_model.slots import Slots
 
@@ -40,7 +42,20 @@ class Scenes:
         if self.design.step_size:
             lively = _LIVELY_MU_SHIFT - self.design.step_size.shift
             clocks["mu_adjust"] = np.clip(lively, MU_ADJUST.lowest, MU_ADJUST.highest)
+        for name, bits in mark_bits(self.design).items():
+            self._fill(clocks[f"s_axis_{name}"], bits)
+        if self.design.config.backpressure:
+            # Stalls only beside gaps never fill the queue, so no beat is refused, and the signal stays whole.
+            clocks["m_axis_tready"] = clocks["s_axis_tvalid"] | (rng.random(len(clocks)) < 0.5)
         return clocks
+
+    def _fill(self, port: NDArray[np.unsignedinteger], bits: int) -> None:
+        """With random values. A wide port is a row of bytes."""
+        if port.ndim == 1:
+            port[:] = self.rng.integers(1 << bits, size=len(port))
+        else:
+            port[:] = self.rng.integers(256, size=port.shape)
+            port[:, -1] >>= -bits % 8
 
     def idle(self, clocks: int, **levels: int) -> Clocks:
         idle = idle_inputs(self.design, clocks)
@@ -138,6 +153,16 @@ class Scenes:
             clocks["load_value"][clock] = self.any_value(entry)
         if self.design.stored:
             clocks["hold_loads"] = held(np.array([0, 1, 0, 1, 0, 0]), 1.5 * rate)
+        if self.design.config.backpressure:
+            # From a receiver that stalls for long enough to fill the queue, to one that never does.
+            eagerness = held(np.array([0, 4, 2, 0, 3, 4, 1]), 0.5 / self.design.latency_clocks)
+            clocks["m_axis_tready"] = rng.integers(4, size=count) < eagerness
+        if self.design.config.channel_select:
+            # Every value that the port can hold, some for long and some for less than they take to act.
+            values = rng.permutation(1 << tree_depth(self.design.config.channels))
+            paces = np.array([1, 0, 0, 0]) * 0.3 + 0.5 * self.design.lanes / self.design.delay_samples
+            changes = rng.random(count) < paces.take(np.cumsum(rng.random(count) < 0.1), mode="wrap")
+            clocks["first_channel"] = values.take(np.cumsum(changes), mode="wrap")
         if self.design.step_size:
             clocks["mu_adjust"] = held(
                 rng.permutation(np.arange(MU_ADJUST.lowest, MU_ADJUST.highest + 1)), 2 * rate

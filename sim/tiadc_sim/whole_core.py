@@ -4,7 +4,7 @@ from pathlib import Path
 
 from tiadc_model.design.base import Design
 from tiadc_model.design.bus import has_bus
-from tiadc_model.design.ports import core_ports
+from tiadc_model.design.ports import core_ports, mark_bits
 
 from .benches.runner import Outcome, Playable, run_bench
 from .harness import Simulation
@@ -36,8 +36,14 @@ def _playable(design: Design, inputs: Clocks, outputs: Clocks) -> Playable:
 def run_core(
     simulator: str, design: Design, verilog: str, *, seed: int, folder: Path, waves: bool = False
 ) -> list[Outcome]:
-    """The short stimulus, and the bus's tests if there is one."""
-    config, modules = design.config, [f"{__package__}.benches.bus"] * has_bus(design)
+    """The short stimulus, and the tests of whichever options the core has."""
+    config = design.config
+    wanted = {
+        "bus": has_bus(design),
+        "snapshot": config.snapshot,
+        "streams": config.backpressure or mark_bits(design),
+    }
+    modules = [f"{__package__}.benches.{name}" for name in wanted if wanted[name]]
     scripts = {"core": _playable(design, *_as_seen(design, regression(design, seed)))}
     return run_bench(
         simulator,

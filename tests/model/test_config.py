@@ -30,6 +30,10 @@ def test_the_defaults_are_the_papers():
         ({"bits": 5}, "--bits must be from 6 to 16, not 5"),
         ({"snapshot": 64}, "--snapshot needs --control axi-lite"),
         ({"snapshot": 1, "control": "axi-lite"}, "2 or more"),
+        ({"lanes": 4, "lane_order": (0, 1, 1, 2)}, "each slot from 0 to 3 once, not 0,1,1,2"),
+        ({"lanes": 4, "lane_order": (1, 0)}, "each slot from 0 to 3 once"),
+        ({"lanes": 2, "lane_order": (1, 0.5)}, "a list of whole numbers"),
+        ({"channel_select": True, "name": "first_channel"}, "kept for the core's ports"),
         ({"bits": 10.5}, "whole number"),
         ({"bits": True}, "whole number"),
         ({"bits": "10"}, "whole number"),
@@ -116,6 +120,8 @@ def documented(name):
         values = "{:.7g} to {:.7g}".format(*rule.limits)
     else:
         values = {tuple: "a list", str: "text"}[rule.kind]
+    if name == "lane_order":
+        default = "in order of time"
     return flag_of(name), values, "0" if default == () else None if default is None else str(default)
 
 

@@ -53,7 +53,7 @@ class Design(ABC):
     detector_bits: int
     corrected: Bounded
     """The corrector's output, which the shell rounds and saturates."""
-    delay_samples: int
+    corrector_delay: int
     frame_samples: int
     corrector_latency: int
     banks: tuple[Bank, ...]
@@ -131,6 +131,15 @@ class Design(ABC):
     @property
     def frame_beats(self) -> int:
         return self.frame_samples // self.lanes
+
+    @property
+    def realignment_delay(self) -> int:
+        """With `--channel-select`, the samples are delayed to start on channel 0, and then by the rest."""
+        return self.geometry.period if self.config.channel_select else 0
+
+    @property
+    def delay_samples(self) -> int:
+        return self.corrector_delay + self.realignment_delay
 
     @property
     def latency_clocks(self) -> int:

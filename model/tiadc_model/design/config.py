@@ -14,7 +14,7 @@ from .options import Option, flag_of, option
 ADAPTIVE_FIR, DERIVATIVE = "adaptive-fir", "derivative"
 HARDWARE, EXTERNAL = "hardware", "external"
 MAX_TAPS, MAX_EQUALIZER_TAPS, MAX_CHANNELS, MAX_LANES = 511, 31, 64, 64
-MAX_SNAPSHOT = 1 << 20
+MAX_SNAPSHOT, MAX_USER_BITS = 1 << 20, 1024
 LOOP_CHANNELS, LOOP_LANES = (2, 4, 8), (1, 2, 4, 8, 16)
 """The counts for which a loop exists in hardware."""
 _INITIAL = ("initial_skew", "initial_gain", "initial_offset", "initial_taps")
@@ -85,6 +85,11 @@ class Config:
     output_format: str = option(
         "wide", str, "keep fraction bits, or round to the input's own format", choices=("wide", "input")
     )
+    lane_order: tuple[int, ...] = option((), tuple, "the slot of each sample, earliest first", item=int)
+    user_bits: int = option(0, int, "bits of tuser, which leave with their beat", limits=(0, MAX_USER_BITS))
+    tlast: bool = option(False, bool, "add tlast, which leaves with its beat")
+    backpressure: bool = option(False, bool, "add tready to both streams")
+    channel_select: bool = option(False, bool, "add first_channel, for a stream that starts on any channel")
     sample_rate: float | None = option(None, float, "in hertz, for reports and constraints", limits=(1, 1e12))
     control: str = option("ports", str, "how firmware reaches the core", choices=("ports", "axi-lite"))
     snapshot: int = option(0, int, "raw samples in a capture buffer on the bus", limits=(0, MAX_SNAPSHOT))
@@ -111,9 +116,13 @@ class Config:
             self._start_from(
                 calibration if isinstance(calibration, Calibration) else Calibration.load(calibration)
             )
-        check_name(self.name)
+        has_holds = self.equalizer_taps > 1 or not self.has_loop
+        check_name(self.name, ["hold_loads"] * has_holds + ["first_channel"] * self.channel_select)
         self._check_applicable()
         self._check_together()
+        self._check_shell()
+        if self.lane_order == tuple(range(self.lanes)):
+            self.__dict__["lane_order"] = ()
 
     @property
     def package(self) -> str:
@@ -232,10 +241,6 @@ class Config:
                 raise ConfigError(
                     f"{flag_of(name)} must be odd, so that the filter has a centre; try {length + 1}"
                 )
-        if self.snapshot and self.control != "axi-lite":
-            raise ConfigError("--snapshot needs --control axi-lite")
-        if 0 < self.snapshot < self.channels:
-            raise ConfigError(f"--snapshot must hold a sample of each channel: {self.channels} or more")
         if self.design_skew > self.max_skew:
             raise ConfigError(
                 f"--design-skew {self.design_skew} is more than --max-skew {self.max_skew}; change either"
@@ -257,6 +262,17 @@ class Config:
                 )
         if self.architecture == ADAPTIVE_FIR and any(abs(skew) > self.max_skew for skew in self.initial_skew):
             raise ConfigError(f"--initial-skew {self.initial_skew[0]:g} is beyond --max-skew {self.max_skew}")
+
+    def _check_shell(self) -> None:
+        if self.snapshot and self.control != "axi-lite":
+            raise ConfigError("--snapshot needs --control axi-lite")
+        if 0 < self.snapshot < self.channels:
+            raise ConfigError(f"--snapshot must hold a sample of each channel: {self.channels} or more")
+        if self.lane_order and sorted(self.lane_order) != list(range(self.lanes)):
+            raise ConfigError(
+                f"with --lanes {self.lanes}, --lane-order must name each slot from 0 to {self.lanes - 1} "
+                f"once, not {','.join(map(str, self.lane_order)):.200}"
+            )
 
 
 OPTIONS: dict[str, Option] = {field.name: field.metadata["option"] for field in fields(Config)}

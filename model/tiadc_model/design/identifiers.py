@@ -1,6 +1,7 @@
 """Which names a core may take."""
 
 import re
+from collections.abc import Container
 
 from .errors import ConfigError
 
@@ -31,7 +32,7 @@ wait wait_order wand weak weak0 weak1 while wildcard wire with within wone wor w
 _PORTS = r"clk|rst|freeze|bypass|mu_adjust|estimate(_index)?|load(_value)?|(clear_)?flags|[sm]_axis?_\w+"
 
 
-def check_name(name: str) -> None:
+def check_name(name: str, optional_ports: Container[str] = ()) -> None:
     if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", name) or len(name) > _LONGEST:
         raise ConfigError(
             f"--name {name!r:.80} is not a Verilog identifier; use up to {_LONGEST} letters, digits and "
@@ -39,5 +40,5 @@ def check_name(name: str) -> None:
         )
     if name in _KEYWORDS.split():
         raise ConfigError(f"--name {name!r} is a Verilog keyword, not an identifier; choose another name")
-    if re.fullmatch(_PORTS, name):
+    if re.fullmatch(_PORTS, name) or name in optional_ports:
         raise ConfigError(f"--name {name!r} is kept for the core's ports; choose another name")

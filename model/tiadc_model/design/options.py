@@ -19,6 +19,8 @@ class Option:
     choices: tuple[Any, ...] = ()
     limits: tuple[float, float] | None = None
     architecture: str | None = None
+    item: type = float
+    """Of a list."""
 
     def check(self, name: str, value: Any) -> Any:
         """Returns the value as the option's own plain type."""
@@ -35,8 +37,10 @@ class Option:
         if self.kind is tuple:
             is_list = isinstance(value, Iterable) and not isinstance(value, str)
             items = list(value) if is_list else [value]
-            if all(map(is_number, items)):
-                return tuple(map(float, items))
+            if all(map(is_whole if self.item is int else is_number, items)):
+                return tuple(map(self.item, items))
+            if self.item is int:
+                raise ConfigError(f"{flag_of(name)} must be a list of whole numbers, not {value!r:.60}")
         elif self.kind in (int, float):
             if is_number(value) if self.kind is float else is_whole(value):
                 return self.kind(value)

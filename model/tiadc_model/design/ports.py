@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from .base import MU_ADJUST, Design
 from .bus import DATA_BITS, has_bus
 from .flags import FLAG_BITS, flag_names
+from .formats import tree_depth
 from .parameters import WINDOW, bank_base
 from .registers import address_bits
 
@@ -18,15 +19,33 @@ class Port:
     signed: bool = False
 
 
+def mark_bits(design: Design) -> dict[str, int]:
+    """The side-band signals that travel with a beat's samples, by the ends of their ports' names."""
+    marks = {"tuser": design.config.user_bits, "tlast": int(design.config.tlast)}
+    return {name: bits for name, bits in marks.items() if bits}
+
+
 def stream_ports(design: Design) -> list[Port]:
+    config, marks = design.config, mark_bits(design).items()
     taken, given = design.lanes * design.input_slot_bits, design.lanes * design.output_slot_bits
+    order = "in the slots that --lane-order gives" if config.lane_order else "earliest lowest"
+    valid = "High while an {} beat is offered." if config.backpressure else "High on each {} beat."
+    has_room = Port("s_axis_tready", "output", 1, "High while the core can take a beat.")
+    taking = Port("m_axis_tready", "input", 1, "High while the receiver can take a beat.")
     return [
         Port("clk", "input", 1, "The sample clock."),
         Port("rst", "input", 1, "Synchronous reset, active high. One clock is enough."),
-        Port("s_axis_tdata", "input", taken, "Input samples, earliest lowest."),
-        Port("s_axis_tvalid", "input", 1, "High on each input beat."),
+        Port("s_axis_tdata", "input", taken, f"Input samples, {order}."),
+        Port("s_axis_tvalid", "input", 1, valid.format("input")),
+        *([has_room] if config.backpressure else []),
+        *(Port(f"s_axis_{name}", "input", bits, "Marks this beat's samples.") for name, bits in marks),
         Port("m_axis_tdata", "output", given, "Output samples, earliest lowest."),
-        Port("m_axis_tvalid", "output", 1, "High on each output beat."),
+        Port("m_axis_tvalid", "output", 1, valid.format("output")),
+        *([taking] if config.backpressure else []),
+        *(
+            Port(f"m_axis_{name}", "output", bits, f"The s_axis_{name} that came with these samples.")
+            for name, bits in marks
+        ),
     ]
 
 
@@ -38,9 +57,12 @@ def control_ports(design: Design) -> list[Port]:
     if taps := [bank for bank in design.banks if bank.lag is not None]:
         index += f" The taps follow from {taps[0].base}, {gain} apart."
     hold = Port("hold_loads", "input", 1, "Loads wait while it is high, and then take effect together.")
+    channel_bits = tree_depth(design.config.channels)
+    first = Port("first_channel", "input", channel_bits, "The channel of the first sample after reset.")
     return [
         Port("freeze", "input", 1, "Holds the estimates."),
         Port("bypass", "input", 1, "Passes the input through at the same delay."),
+        *([first] if design.config.channel_select else []),
         *([mu] if design.step_size else []),
         Port("estimate_index", "input", design.index_bits, index),
         Port("estimate", "output", WINDOW.bits, "The indexed estimate, with 30 fraction bits.", signed=True),

@@ -6,12 +6,14 @@ from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
 from .base import MU_ADJUST, Design
-from .config import OPTIONS, Config
+from .config import MAX_CHANNELS, MAX_SNAPSHOT, OPTIONS, Config
 from .flags import MEANINGS, flag_names
 from .formats import tree_depth
 
 IDENTITY = int.from_bytes(b"TIAD")
 MAP_VERSION = 1
+SUM_COUNT_BITS = 40
+"""Summing stops once the count's top bit is set, which takes minutes at 1 GS/s on each channel."""
 
 
 class Access(StrEnum):
@@ -86,12 +88,14 @@ FLAGS = Register(
     "As published at the last frame boundary.",
     tuple(Field(flag_names(flag)[0], tree_depth(flag), 1, text) for flag, text in MEANINGS.items()),
 )
+TAKE_SNAPSHOT = Field("take_snapshot", 1, 1, "Writing 1 starts a new snapshot; with --snapshot.")
+SNAPSHOT_READY = Field("snapshot_ready", 2, 1, "The snapshot and its sums can be read; with --snapshot.")
 COMMAND = Register(
     "COMMAND",
     0x01C,
     Access.PULSE,
     "Reads as 0.",
-    (Field("clear_flags", 0, 1, "Writing 1 clears overflow and out_of_range."),),
+    (Field("clear_flags", 0, 1, "Writing 1 clears overflow and out_of_range."), TAKE_SNAPSHOT),
 )
 STATUS = Register(
     "STATUS",
@@ -101,7 +105,22 @@ STATUS = Register(
     (
         Field("load_pending", 0, 1, "A written estimate does not show in the window yet."),
         Field("frozen", 1, 1, "Freeze has taken hold: only a load can now change the window."),
+        SNAPSHOT_READY,
     ),
+)
+FIRST_CHANNEL = Register(
+    "FIRST_CHANNEL",
+    0x024,
+    Access.READ_WRITE,
+    "Where the stream starts; with --channel-select.",
+    (Field("first_channel", 0, tree_depth(MAX_CHANNELS), "The channel of the first sample after reset."),),
+)
+SUM_COUNT = Register(
+    "SUM_COUNT",
+    0x028,
+    Access.READ,
+    "How many samples each sum holds, in 64 bits with the low word first; with --snapshot.",
+    words=2,
 )
 ESTIMATE = Register(
     "ESTIMATE",
@@ -110,18 +129,45 @@ ESTIMATE = Register(
     "The window: word i is estimate i, signed, with 30 fraction bits. Write whole words.",
     words=64,
 )
-REGISTERS = (ID, VERSION, CONFIG_HASH, CONTROL, MU, FLAGS, COMMAND, STATUS, ESTIMATE)
+# The largest window ends at 0x4100.
+SUMS = Register(
+    "SUMS",
+    0x7000,
+    Access.READ,
+    "Each channel's sum of raw codes, signed, in 64 bits with the low word first; with --snapshot.",
+    words=2 * MAX_CHANNELS,
+)
+SNAPSHOT = Register(
+    "SNAPSHOT",
+    0x8000,
+    Access.READ,
+    "Raw codes, signed, in 16 bits each with the earlier in a word's low half; with --snapshot.",
+    words=MAX_SNAPSHOT // 2,
+)
+REGISTERS = (
+    *(ID, VERSION, CONFIG_HASH, CONTROL, MU, FLAGS, COMMAND, STATUS),
+    *(FIRST_CHANNEL, SUM_COUNT, ESTIMATE, SUMS, SNAPSHOT),
+)
 
 
 def registers_of(design: Design) -> list[Register]:
-    own = {
-        CONTROL: replace(
-            CONTROL, fields=tuple(f for f in CONTROL.fields if f != HOLD_LOADS or design.stored)
-        ),
-        FLAGS: replace(FLAGS, fields=tuple(part for part in FLAGS.fields if part.mask & design.flags)),
-        ESTIMATE: replace(ESTIMATE, words=1 << design.index_bits),
+    config = design.config
+    optional: dict[Register | Field, object] = {
+        MU: design.step_size,
+        HOLD_LOADS: design.stored,
+        FIRST_CHANNEL: config.channel_select,
+        **dict.fromkeys((TAKE_SNAPSHOT, SNAPSHOT_READY, SUM_COUNT, SUMS, SNAPSHOT), config.snapshot),
+        **{part: part.mask & design.flags for part in FLAGS.fields},
     }
-    return [own.get(register, register) for register in REGISTERS if register != MU or design.step_size]
+    words = {ESTIMATE: 1 << design.index_bits, SUMS: 2 * config.channels, SNAPSHOT: -(-config.snapshot // 2)}
+
+    def own(register: Register) -> Register:
+        fields = tuple(part for part in register.fields if optional.get(part, True))
+        if register == FIRST_CHANNEL:
+            fields = (replace(fields[0], bits=tree_depth(config.channels)),)
+        return replace(register, fields=fields, words=words.get(register, register.words))
+
+    return [own(register) for register in REGISTERS if optional.get(register, True)]
 
 
 def word_address_bits(design: Design) -> int:

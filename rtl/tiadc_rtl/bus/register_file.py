@@ -2,14 +2,23 @@
 
 from dataclasses import replace
 
-from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from tiadc_model.design.base import Design
 from tiadc_model.design.bus import DATA_BITS
 from tiadc_model.design.ports import control_ports
-from tiadc_model.design.registers import ESTIMATE, FLAGS, STATUS, Access, registers_of
+from tiadc_model.design.registers import (
+    ESTIMATE,
+    FLAGS,
+    SNAPSHOT,
+    STATUS,
+    SUM_COUNT,
+    SUMS,
+    Access,
+    registers_of,
+)
 
 from ..blocks.beat_counter import every_nth_beat
 from ..shell import members
@@ -24,7 +33,9 @@ class RegisterFile(wiring.Component):
         facing = {"input": "output", "output": "input"}
         control = members(replace(port, direction=facing[port.direction]) for port in control_ports(design))
         crossing = {"strobe": In(1), "access": In(access_layout(design)), "reply": Out(DATA_BITS)}
-        super().__init__(control | crossing | {"s_axis_tvalid": In(1)})
+        snapshot = {"take_snapshot": Out(1), "snapshot_ready": In(1), "snapshot_data": In(DATA_BITS)}
+        ports = control | crossing | {"s_axis_tvalid": In(1)}
+        super().__init__(ports | snapshot if design.config.snapshot else ports)
 
     def elaborate(self, platform: object) -> Module:
         m, access = Module(), self.access
@@ -34,6 +45,8 @@ class RegisterFile(wiring.Component):
             self.load_value.eq(access.data),
         ]
         whole_words = {ESTIMATE: self.estimate, FLAGS: self.flags, STATUS: self._status(m)}
+        if self._design.config.snapshot:
+            whole_words |= dict.fromkeys((SUM_COUNT, SUMS, SNAPSHOT), self.snapshot_data)
         for register in registers_of(self._design):
             with m.If(selects(access.word, register)):
                 if register == ESTIMATE:
@@ -63,7 +76,9 @@ class RegisterFile(wiring.Component):
             "load_pending": waiting | _lately(m, loaded & last, design.latency_clocks, "load_in_flight"),
             "frozen": ~_lately(m, ~self.freeze, design.latency_clocks, "step_in_flight") & self.freeze,
         }
-        return Cat(bits[field.name] for field in STATUS.fields)
+        if design.config.snapshot:
+            bits["snapshot_ready"] = self.snapshot_ready
+        return Cat(bits.get(field.name, Const(0, 1)) for field in STATUS.fields)
 
 
 def _lately(m: Module, event: Value, clocks: int, name: str) -> Value:

@@ -206,8 +206,8 @@ async def bus_held_in_reset(dut: Any) -> None:
     rig.flowing = True
     for _ in range(60):
         await dut.clk.falling_edge
-        quiet = (dut.s_axi_bvalid, dut.s_axi_rvalid, dut.shell.freeze, dut.shell.bypass)
-        expect("a bus in reset", [read(signal) for signal in quiet], [0] * len(quiet))
+        quiet = [read(dut.s_axi_bvalid), read(dut.s_axi_rvalid), *rig.fields_at_shell(CONTROL).values()]
+        expect("a bus in reset", quiet, [0] * len(quiet))
 
 
 @_test

@@ -14,16 +14,17 @@ from cocotbext.axi.axil_channels import AxiLiteAWTransaction, AxiLiteWTransactio
 
 from tiadc_model.design import derive
 from tiadc_model.design.bus import Response
+from tiadc_model.design.ports import stream_ports
+from tiadc_model.design.registers import Register
 
 from ..ports import rows
 from ..stimulus import regression
 from .pins import read
-from .scoreboard import Scoreboard
+from .scoreboard import Scoreboard, heeded_controls
 from .setting import config_under_test, seed_under_test
 
 ALL_BYTES = 0b1111
 OKAY, SLVERR, DECERR = Response.OKAY, Response.SLVERR, Response.DECERR
-_SAMPLE_PORTS = ("s_axis_tdata", "s_axis_tvalid")
 
 
 def expect(what: str, actual: object, wanted: object) -> None:
@@ -31,26 +32,21 @@ def expect(what: str, actual: object, wanted: object) -> None:
         raise AssertionError(f"{what} gave {actual}, where the register map says {wanted}")
 
 
-class Rig:
-    """Starts the bus clock alone. The sample side is compared with the model from the first `rst`."""
+class Bus:
+    """Both clocks, both resets and a master. It starts the bus clock alone."""
 
     def __init__(self, dut: Any, sample_ps: int, bus_ps: int) -> None:
         self.dut, self.design = dut, derive(config_under_test())
         self.rng = np.random.default_rng([seed_under_test(), sample_ps, bus_ps])
-        self.flowing = False
-        self.loads: list[tuple[int, int]] = []
-        """The index and the unsigned value of each load that the shell has had."""
-        self.clears = 0
-        self.shown: set[tuple[int | str, int | str]] = set()
-        """Each estimate that the shell has shown, with its index, and each value of ("flags", flags)."""
-        for port in ("rst", "s_axi_aresetn", *_SAMPLE_PORTS):
+        self.stream_inputs = [
+            port.name for port in stream_ports(self.design)[2:] if port.direction == "input"
+        ]
+        for port in ("rst", "s_axi_aresetn", *self.stream_inputs):
             getattr(dut, port).value = 0
         self.sample_clock = Clock(dut.clk, sample_ps, "ps")
         self.bus_clock = Clock(dut.s_axi_aclk, bus_ps, "ps")
         self.bus_clock.start(start_high=False)
         logging.getLogger(f"cocotb.{dut._name}.s_axi").setLevel(logging.ERROR)
-        self.scoreboard = Scoreboard(dut)
-        cocotb.start_soon(self._feed())
 
     async def start_bus(self) -> None:
         dut = self.dut
@@ -65,7 +61,6 @@ class Rig:
         await self.dut.clk.rising_edge
         await self.dut.clk.falling_edge
         self.dut.rst.value = 0
-        cocotb.start_soon(self._watch_shell())
 
     async def reset_bus(self) -> None:
         await _pulse(self.dut.s_axi_aclk, self.dut.s_axi_aresetn, 0)
@@ -100,8 +95,32 @@ class Rig:
         answer = await self.master.read(offset, 4)
         return Response(int(answer.resp)), int.from_bytes(answer.data, "little")
 
+
+class Rig(Bus):
+    """Plays the regression's samples. The sample side is compared with the model from the first `rst`."""
+
+    def __init__(self, dut: Any, sample_ps: int, bus_ps: int) -> None:
+        super().__init__(dut, sample_ps, bus_ps)
+        self.flowing = False
+        self.loads: list[tuple[int, int]] = []
+        """The index and the unsigned value of each load that the shell has had."""
+        self.clears = 0
+        self.shown: set[tuple[int | str, int | str]] = set()
+        """Each estimate that the shell has shown, with its index, and each value of ("flags", flags)."""
+        self.scoreboard = Scoreboard(dut)
+        cocotb.start_soon(self._feed())
+
+    async def start_samples(self) -> None:
+        await super().start_samples()
+        cocotb.start_soon(self._watch_shell())
+
+    def fields_at_shell(self, register: Register) -> dict[str, int | str]:
+        """The level on the shell's port for each of the register's fields that has one."""
+        ports = {port.name for port in heeded_controls(self.design)} & {part.name for part in register.fields}
+        return {port: read(getattr(self.dut.shell, port)) for port in ports}
+
     async def _feed(self) -> None:
-        stimulus = regression(self.design, seed_under_test())[list(_SAMPLE_PORTS)]
+        stimulus = regression(self.design, seed_under_test())[self.stream_inputs]
         for row in cycle(rows(stimulus)):
             await self.dut.clk.falling_edge
             while not self.flowing:

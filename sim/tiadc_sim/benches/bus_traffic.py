@@ -19,6 +19,8 @@ class Traffic:
         self.stored = {register: [0] for register in present if register.fields and register.writable}
         estimates = [estimate_offset(entry.index) for entry in rig.design.estimates]
         self.likely = [register.offset for register in registers.REGISTERS] + [CONTROL.offset] * 2
+        self.likely += [register.offset + 4 * register.words for register in present if register.words > 1]
+        self.likely = [offset % (1 << registers.address_bits(rig.design)) for offset in self.likely]
         self.likely += [*(estimates * 4)[: max(4, len(estimates) // 2)], estimates[-1]]
 
     def _offset(self) -> int:
@@ -30,7 +32,7 @@ class Traffic:
 
     async def write(self) -> None:
         rig, offset = self.rig, self._offset()
-        value = int(rig.rng.integers(-(1 << 31), 1 << 31)) >> int(rig.rng.integers(12)) & 0xFFFFFFFF
+        value = (int(rig.rng.integers(-(1 << 31), 1 << 31)) >> int(rig.rng.integers(12))) & 0xFFFFFFFF
         strobes = ALL_BYTES if rig.rng.random() < 0.5 else int(rig.rng.integers(ALL_BYTES))
         register, loads, clears = self.map.get(offset), list(rig.loads), rig.clears
         wanted = DECERR if register is None else OKAY if register.writable else SLVERR
@@ -46,8 +48,9 @@ class Traffic:
         expect(what, await rig.write(offset + int(rig.rng.integers(4)), value, strobes), wanted)
         expect(f"the shell, after {what},", (rig.loads, rig.clears), (loads, clears))
         for held, values in self.stored.items():
-            ports = {field.name: int(getattr(rig.dut.shell, field.name).value) for field in held.fields}
-            expect(f"{held.name}'s ports, after {what},", held.encode(**ports), values[-1])
+            ports = rig.fields_at_shell(held)
+            levels = {part.name: (values[-1] & part.mask) >> part.lowest for part in held.fields}
+            expect(f"{held.name}'s ports, after {what},", ports, {port: levels[port] for port in ports})
 
     async def read(self) -> None:
         rig, offset = self.rig, self._offset()
@@ -63,7 +66,12 @@ class Traffic:
         elif register in (ESTIMATE, FLAGS):
             key = "flags" if register == FLAGS else (offset - ESTIMATE.offset) // 4
             allowed = [shown for source, shown in rig.shown if source == key]
+        elif register in self.stored:
+            allowed = self.stored[register][oldest:]
+        elif register == STATUS:
+            allowed = list(range(1 << len(register.fields)))
         else:
-            allowed = [0, 1, 2, 3] if register == STATUS else self.stored[register][oldest:]
+            # A snapshot's words have a bench of their own.
+            allowed = [value]
         expect(f"reading {offset:#x}", response, OKAY if register else DECERR)
         expect(f"reading {offset:#x}", value, value if value in allowed else f"one of {allowed}")

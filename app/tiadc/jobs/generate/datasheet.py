@@ -5,7 +5,8 @@ from tiadc.reports.tables import engineering
 from tiadc_model.design import bus, registers
 from tiadc_model.design.base import Design, Diagram, band_edges
 from tiadc_model.design.parameters import WINDOW
-from tiadc_model.design.ports import core_ports
+from tiadc_model.design.ports import core_ports, mark_bits
+from tiadc_model.design.snapshot import span_samples
 from tiadc_model.slots import Slots
 
 from .performance import Table, ideal_sndr_db, losses, time_constants
@@ -89,6 +90,9 @@ def datasheet(design: Design) -> str:
         bus=bus if bus.has_bus(design) else None,
         registers=registers.table(registers.registers_of(design)),
         config_hash=registers.config_hash(design),
+        marks=list(mark_bits(design)),
+        snapshot_span=span_samples(design),
+        sum_count_bits=registers.SUM_COUNT_BITS,
         band=band_edges(design.config),
         ideal_sndr_db=ideal_sndr_db(design),
         losses=losses(design),

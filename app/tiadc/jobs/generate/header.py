@@ -6,7 +6,8 @@ from tiadc_model.design.base import MU_ADJUST, Design
 from tiadc_model.design.bus import has_bus
 from tiadc_model.design.calibration import QUANTITIES
 from tiadc_model.design.parameters import WINDOW
-from tiadc_model.design.registers import FLAGS, constants_of, registers_of
+from tiadc_model.design.registers import FLAGS, SUM_COUNT_BITS, constants_of, registers_of
+from tiadc_model.design.snapshot import span_samples
 
 from .render import render
 
@@ -26,6 +27,10 @@ def _facts(design: Design) -> dict[str, Any]:
     }
     if config.equalizer_taps > 1:
         facts["EQUALIZER_TAPS"] = config.equalizer_taps
+    if config.user_bits:
+        facts["USER_BITS"] = config.user_bits
+    if config.snapshot:
+        facts["SNAPSHOT_SAMPLES"] = config.snapshot
     if config.sample_rate:
         facts["SAMPLE_RATE_HZ"] = float(config.sample_rate)
     if design.step_size:
@@ -42,6 +47,8 @@ def header(design: Design) -> str:
         registers=[register for register in registers_of(design) if has_bus(design) or register == FLAGS],
         constants=constants_of(design),
         mu_adjust=MU_ADJUST,
+        snapshot_beats=span_samples(design) // design.lanes + design.geometry.beats,
+        sum_count_bits=SUM_COUNT_BITS,
         one=2.0**WINDOW.fraction_bits,
         full_scale=-design.input.lowest,
         limits=[bank.limit << bank.window_shift for bank in design.banks],

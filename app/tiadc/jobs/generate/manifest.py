@@ -31,6 +31,7 @@ def describe(design: Design, files: Mapping[str, bytes]) -> dict[str, Any]:
     config = design.config
     coding = {"coding": config.input_coding, "alignment": config.input_alignment}
     plain = {"coding": "twos-complement", "alignment": "right"}
+    order = {"lane_order": config.lane_order} if config.lane_order else {}
     options = {
         name: getattr(config, name)
         for name, rule in OPTIONS.items()
@@ -49,7 +50,7 @@ def describe(design: Design, files: Mapping[str, bytes]) -> dict[str, Any]:
         "delay_samples": design.delay_samples,
         "latency_clocks": design.latency_clocks,
         "frame_samples": design.frame_samples,
-        "input": {"bits": design.input.bits, "slot_bits": design.input_slot_bits, **coding},
+        "input": {"bits": design.input.bits, "slot_bits": design.input_slot_bits, **coding, **order},
         "output": {
             "bits": design.output.bits,
             "fraction_bits": design.output.fraction_bits,

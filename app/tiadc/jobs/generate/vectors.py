@@ -4,6 +4,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from tiadc_model.design.base import Design
 from tiadc_model.design.bus import DATA_BITS, has_bus
 from tiadc_model.design.formats import round_up
@@ -11,19 +13,31 @@ from tiadc_model.design.ports import Port, shell_ports, stream_ports
 from tiadc_model.design.registers import (
     COMMAND,
     CONTROL,
+    FIRST_CHANNEL,
     FLAGS,
     MU,
+    SNAPSHOT,
+    STATUS,
+    SUM_COUNT,
+    SUMS,
+    Register,
     address_bits,
     constants_of,
     estimate_offset,
     registers_of,
 )
-from tiadc_model.model import Model, Outputs
+from tiadc_model.design.snapshot import span_samples
+from tiadc_model.model import Model
+from tiadc_model.outputs import Outputs
+from tiadc_model.slots import Slots
 from tiadc_sim.ports import rows
 from tiadc_sim.response import model_response
 from tiadc_sim.stimulus import regression
 
 Row = dict[str, int]
+_LONGEST_SNAPSHOT_BEATS = 1 << 14
+"""A longer one would swell the vectors, so it is only started."""
+_SNAPSHOT_WORDS_READ = 32
 
 
 def _access_columns(design: Design) -> list[Port]:
@@ -80,8 +94,12 @@ class _Firmware:
 
     def __init__(self, design: Design) -> None:
         self._design, self._model = design, Model(design.config)
-        self._settings = [register for register in registers_of(design) if register in (CONTROL, MU)]
+        self._settings = [
+            register for register in registers_of(design) if register in (CONTROL, MU, FIRST_CHANNEL)
+        ]
         self._levels = {field.name: 0 for register in self._settings for field in register.fields}
+        self._streams = [port.name for port in stream_ports(design)[1:] if port.direction == "input"]
+        self._receiving = {"m_axis_tready": 1} if design.config.backpressure else {}
         self.rows: list[Row] = []
 
     def play(self, stimulus: Iterable[Row]) -> None:
@@ -96,7 +114,7 @@ class _Firmware:
                 self._inspect()
                 self._command(levels, loads, clear)
                 loads, clear, wait = {}, 0, self._design.frame_beats
-            self._clock(**{port: row[port] for port in ("rst", "s_axis_tdata", "s_axis_tvalid")})
+            self._clock(**{port: row[port] for port in self._streams})
             if row["rst"]:
                 self._levels = dict.fromkeys(self._levels, 0)
         self._inspect()
@@ -104,10 +122,43 @@ class _Firmware:
             self._clock()
             self._access("read", register.offset, value)
 
-    def _inspect(self) -> None:
+    def take_snapshot(self) -> None:
+        """Of the first samples after a reset."""
+        design, length, word = self._design, self._design.config.snapshot, self._design.input
+        codes = np.random.default_rng(1).integers(word.lowest, word.highest + 1, span_samples(design))
+        self._clock(rst=1)
+        self._levels = dict.fromkeys(self._levels, 0)
+        self._clock()
+        self._access("write", COMMAND.offset, COMMAND.encode(take_snapshot=1))
+        self._read_words(STATUS, {0: 0})
+        if len(codes) > _LONGEST_SNAPSHOT_BEATS * design.lanes:
+            return
+        for beat in codes.reshape(-1, design.lanes):
+            self._clock(s_axis_tvalid=1, s_axis_tdata=Slots.input_of(design).pack_beat(beat))
+        self._drain()
+        self._read_words(STATUS, {0: STATUS.encode(snapshot_ready=1)})
+        pairs = np.pad(codes[:length], (0, length % 2)).astype("<i2").view("<u4")
+        chosen = np.linspace(0, len(pairs) - 1, _SNAPSHOT_WORDS_READ).round().astype(int).tolist()
+        self._read_words(SNAPSHOT, {index: int(pairs[index]) for index in chosen})
+        by_channel = codes.reshape(-1, design.config.channels)
+        for register, values in ((SUM_COUNT, [len(by_channel)]), (SUMS, by_channel.sum(axis=0))):
+            self._read_words(register, dict(enumerate(np.array(values, "<i8").view("<u4").tolist())))
+
+    def _read_words(self, register: Register, words: Mapping[int, int]) -> None:
+        for index, value in words.items():
+            self._clock()
+            self._access("read", register.offset + 4 * index, value)
+
+    def _drain(self) -> Outputs:
+        """An access takes any number of clocks, so no beat may be on its way out."""
         for _ in range(self._design.latency_clocks):
-            flags = self._clock().flags
-        self._access("read", FLAGS.offset, flags)
+            outputs = self._clock()
+        while outputs.m_axis_tvalid:
+            outputs = self._clock()
+        return outputs
+
+    def _inspect(self) -> None:
+        self._access("read", FLAGS.offset, self._drain().flags)
         for entry in self._design.estimates:
             value = self._clock(estimate_index=entry.index).estimate
             self._access("read", estimate_offset(entry.index), value)
@@ -124,6 +175,7 @@ class _Firmware:
         self._access("write", COMMAND.offset, COMMAND.encode(clear_flags=clear))
 
     def _clock(self, **inputs: int) -> Outputs:
+        inputs = self._receiving | inputs
         outputs = self._model.step(**self._levels, **inputs)
         self.rows.append(inputs | outputs._asdict())
         return outputs
@@ -137,6 +189,8 @@ def vectors_of(design: Design) -> Vectors:
     if has_bus(design):
         firmware = _Firmware(design)
         firmware.play(rows(stimulus))
+        if design.config.snapshot:
+            firmware.take_snapshot()
         return Vectors(stream_ports(design)[1:] + _access_columns(design), firmware.rows)
     clocks = zip(rows(stimulus), rows(model_response(design, stimulus)), strict=True)
     return Vectors(shell_ports(design), [inputs | outputs for inputs, outputs in clocks])

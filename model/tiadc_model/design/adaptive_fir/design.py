@@ -197,7 +197,7 @@ def derive(config: Config) -> AdaptiveFirDesign:
         estimate_bits=bank.skew.bits,
         detector_bits=detector.input.bits,
         corrected=corrected,
-        delay_samples=correction.delay + (phase_filter.hilbert.centre if phase_filter else 0),
+        corrector_delay=correction.delay + (phase_filter.hilbert.centre if phase_filter else 0),
         frame_samples=frame,
         corrector_latency=latency,
         banks=(

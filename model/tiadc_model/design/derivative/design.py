@@ -134,7 +134,7 @@ def derive(config: Config) -> DerivativeDesign:
         estimate_bits=ranges[SKEW].word.bits,
         detector_bits=loop.detector_bits if loop else 0,
         corrected=correction.output,
-        delay_samples=correction.delay,
+        corrector_delay=correction.delay,
         frame_samples=loop.frame_samples if loop else frame,
         corrector_latency=latency,
         banks=banks,

@@ -44,6 +44,16 @@ static inline {{ name }}_result {{ name }}_set_mu_shift(const {{ name }}_bus *bu
     return bus->write32(bus->context, {{ NAME }}_REG_MU, adjust) ? {{ NAME }}_BUS_ERROR : {{ NAME }}_OK;
 }
 {% endif %}
+{% if design.config.channel_select %}
+
+/* Names the channel of the first sample since rst, which also puts it back to 0. Samples may be flowing. */
+static inline {{ name }}_result {{ name }}_set_first_channel(const {{ name }}_bus *bus, int channel)
+{
+    if (channel < 0 || channel >= {{ NAME }}_CHANNELS) return {{ NAME }}_OUT_OF_RANGE;
+    if (bus->write32(bus->context, {{ NAME }}_REG_FIRST_CHANNEL, (uint32_t)channel)) return {{ NAME }}_BUS_ERROR;
+    return {{ NAME }}_OK;
+}
+{% endif %}
 
 /* Reads of STATUS before a save gives up on a pending load. Raise it if few of your clocks carry samples. */
 #ifndef {{ NAME }}_POLLS

@@ -15,7 +15,7 @@
 
 {% for register in registers %}
 /* {{ register.name }} ({{ register.access }}). {{ register.meaning }} */
-{% if has_bus and register.words > 1 %}
+{% if has_bus and (register.words > 1 or register.name == "SNAPSHOT") %}
 #define {{ NAME }}_REG_{{ register.name }}(index) ({{ "0x%03X" | format(register.offset) }}u + 4u * (index))
 {% elif has_bus %}
 #define {{ NAME }}_REG_{{ register.name }} {{ "0x%03X" | format(register.offset) }}u
@@ -34,7 +34,7 @@ typedef enum {
 {% if has_bus %}
     {{ NAME }}_BUS_ERROR, /* An access failed, as when clk is stopped. Freeze may be left set. */
     {{ NAME }}_WRONG_CORE, /* This header was generated for another core. */
-    {{ NAME }}_TRY_AGAIN /* A load still waits for samples to flow, or rst came in the middle. */
+    {{ NAME }}_TRY_AGAIN /* A load or a snapshot still waits for samples to flow, or rst came in the middle. */
 {% endif %}
 } {{ name }}_result;
 
@@ -49,6 +49,10 @@ static inline uint32_t {{ name }}_estimate_index(int position)
 {% if has_bus %}
 
 {% include "driver.h" %}
+{% endif %}
+{% if design.config.snapshot %}
+
+{% include "snapshot.h" %}
 {% endif %}
 
 #endif

@@ -1,0 +1,5 @@
+"""`--snapshot`: consecutive raw samples and each channel's sum, for firmware to read."""
+
+from .control import Snapshot
+
+__all__ = ["Snapshot"]
