@@ -34,7 +34,14 @@ typedef enum {
 {% if has_bus %}
     {{ NAME }}_BUS_ERROR, /* An access failed, as when clk is stopped. Freeze may be left set. */
     {{ NAME }}_WRONG_CORE, /* This header was generated for another core. */
-    {{ NAME }}_TRY_AGAIN /* A load or a snapshot still waits for samples to flow, or rst came in the middle. */
+    {{ NAME }}_TRY_AGAIN, /* A load or a snapshot still waits for samples to flow, or rst came in the middle. */
+{% endif %}
+{% if config.architecture == "derivative" %}
+    /* Why the estimator held. */
+    {{ NAME }}_SILENT = 8, /* There is too little signal. */
+    {{ NAME }}_CLIPPED, /* The converter clips. */
+    {{ NAME }}_LOCKED, /* The signal mimics mismatch, as one does that is locked to the sample clock. */
+    {{ NAME }}_CROWDED /* The signal leaves no empty band in which images would show. */
 {% endif %}
 } {{ name }}_result;
 
