@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from tiadc.jobs.demo import demo as demo
     from tiadc.jobs.explore import explore as explore
     from tiadc.jobs.export import export as export
+    from tiadc.jobs.fit import fit as fit
     from tiadc.jobs.generate import generate as generate
     from tiadc.jobs.reproduce import reproduce as reproduce
     from tiadc.jobs.setup import setup as setup
@@ -50,6 +51,7 @@ _HOMES = {
     "measure_tone": "tiadc_lab.metrics",
     "RecordError": "tiadc_lab.errors",
     "ToolError": "tiadc_tools.errors",
+    "fit": "tiadc.jobs.fit",
     "generate": "tiadc.jobs.generate",
     "explore": "tiadc.jobs.explore",
     "reproduce": "tiadc.jobs.reproduce",

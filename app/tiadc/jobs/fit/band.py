@@ -1,0 +1,102 @@
+"""What is known at each frequency of the band, what is not, and which tones would show the rest."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tiadc.jobs.fit.sizing import TOLERATED_LOSS_DB, FittedCore, image_for_loss
+from tiadc.reports.fit_tables import decibels
+from tiadc_lab.mismatch import distance_from_blind_spot
+from tiadc_lab.sinusoids import Floats, Phasors, aliases
+from tiadc_lab.spectral.solution import DOUBTS
+
+_STEP = 0.0025
+_WELL_KNOWN = 4.0
+"""Noisy captures never reach the goal. They show the band where the doubt is this near to its least."""
+_NARROWEST_GAP = 0.01
+_TONE_SPACING = 0.04
+_HARMONICS = np.arange(2, 6)
+
+
+@dataclass(frozen=True, eq=False)
+class Band:
+    """Frequencies are in cycles per sample after aliasing. Images are amplitudes, with the tone as 1."""
+
+    frequencies: Floats
+    responses: Phasors
+    """By frequency and channel, relative to the channels' average."""
+    doubts: Floats
+    """One standard deviation of a response."""
+    before: Floats
+    """The largest image without correction."""
+    expected: Floats
+    """The largest image that the core leaves, if the responses are just as measured."""
+    bound: Floats
+    """The largest image that may remain."""
+    goal: float
+    """Images of this size cost a full-scale tone 1 dB, beside the converter's own noise."""
+    unshown: tuple[tuple[float, float], ...]
+    next_tones: tuple[float, ...]
+
+    @property
+    def shown(self) -> np.ndarray:
+        outside = [(self.frequencies < low) | (self.frequencies > high) for low, high in self.unshown]
+        return np.asarray(np.all([np.ones(len(self.frequencies), bool), *outside], axis=0))
+
+    def worst_dbc(self, images: Floats) -> float:
+        """Over the part of the band that the captures showed."""
+        return float(decibels(images[self.shown].max()))
+
+
+def band_of(core: FittedCore, tones: Sequence[float]) -> Band:
+    """`tones` are those that were captured."""
+    solution, response, config = core.solution, core.solution.response, core.config
+    low, high = solution.datapath.band
+    grid = np.linspace(low, high, math.ceil((high - low) / _STEP - 1e-6) + 1)
+    frequencies = np.unique(np.round(np.concatenate([grid, np.clip(tones, low, high)]), 6))
+    responses, doubts = response.at(frequencies), response.doubt(frequencies)
+    lines = np.abs(np.fft.fft(responses))
+    goal = image_for_loss(TOLERATED_LOSS_DB, core.noise, config.bits)
+    unshown = tuple(_runs(frequencies, doubts > max(goal / DOUBTS, _WELL_KNOWN * doubts.min())))
+    return Band(
+        frequencies,
+        responses,
+        doubts,
+        before=lines[:, 1:].max(axis=1) / lines[:, 0],
+        expected=solution.expected_image(frequencies),
+        bound=solution.largest_image(frequencies) + core.own_image,
+        goal=goal,
+        unshown=unshown,
+        next_tones=tuple(_tones_for(unshown, (low, high), config.channels)),
+    )
+
+
+def _runs(frequencies: Floats, marked: np.ndarray) -> Iterator[tuple[float, float]]:
+    starts, stops = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2).T
+    for low, high in zip(frequencies[starts], frequencies[stops - 1], strict=True):
+        if high - low >= _NARROWEST_GAP:
+            yield float(low), float(high)
+
+
+def _tones_for(
+    gaps: Sequence[tuple[float, float]], band: tuple[float, float], channels: int
+) -> Iterator[float]:
+    for low, high in gaps:
+        count = math.ceil((high - low) / _TONE_SPACING)
+        # The edge of the band has no neighbour beyond it, so it needs a tone of its own.
+        before, after = (
+            0.1 if edge in (round(band[0], 6), round(band[1], 6)) else 0.6 for edge in (low, high)
+        )
+        for place in (before + np.arange(count)) / (count - 1 + before + after):
+            near = np.round(low + place * (high - low) + np.arange(-50, 51) * 1e-4, 4)
+            near = near[(near >= max(band[0], 0.005)) & (near <= band[1])]
+            yield float(max(near, key=lambda tone: _clearance(tone, channels)))
+
+
+def _clearance(tone: float, channels: int) -> float:
+    """How far a tone's images are from it and from its harmonics, and those from the offsets' lines."""
+    multiples = np.concatenate([_HARMONICS - 1, _HARMONICS + 1])
+    apart = aliases(multiples * tone * channels).min() / channels
+    return min(float(apart), distance_from_blind_spot(tone, channels))

@@ -1,0 +1,119 @@
+"""Says what deserves attention in a fit, and what to capture next."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from tiadc.jobs.fit.band import Band
+from tiadc.jobs.fit.check import Check
+from tiadc.jobs.fit.options import Options
+from tiadc.jobs.fit.records import Record, in_use, listed
+from tiadc.jobs.fit.sizing import FittedCore
+from tiadc.reports.fit_tables import at_input, decibels
+from tiadc_model.design.config import ADAPTIVE_FIR, Config
+from tiadc_model.design.options import flag_of
+
+_WORSE_DB = 1.0
+_BEYOND_BOUND_DB = 3.0
+
+
+def by_message(messages: Mapping[Record, Sequence[str]], link: str = ": ") -> Iterator[str]:
+    """Each message once, after the captures that it is about."""
+    names: dict[str, list[str]] = {}
+    for record, texts in messages.items():
+        for text in texts:
+            names.setdefault(text, []).append(record.name)
+    for text, those in names.items():
+        yield text if len(those) == len(messages) > 1 else f"{listed(those)}{link}{text}"
+
+
+def notes_for(records: Sequence[Record], options: Options) -> Iterator[str]:
+    yield from by_message({record: record.capture.notes for record in records})
+    for scale in dict.fromkeys((record.scale.zero, record.scale.step) for record in in_use(records)):
+        if scale != (0, 1):
+            yield "the core's code is (value − {:.6g}) / {:.6g}".format(*scale)
+    if options.replaces_calibration:
+        yield "the fit replaces the calibration in the options"
+
+
+def warnings_about(records: Sequence[Record]) -> Iterator[str]:
+    for record in records:
+        if record.reason:
+            yield f"{record.name} is left out, since {record.reason}"
+    yield from by_message({record: [*record.capture.warnings, *record.warnings] for record in records})
+
+
+def is_worse(found: Check) -> bool:
+    if found.before and found.after:
+        return found.after.sndr_db < found.before.sndr_db - _WORSE_DB
+    return found.image_dbc > max(found.image_before_dbc, found.floor_dbc) + _BEYOND_BOUND_DB
+
+
+def warnings_for(
+    core: FittedCore, band: Band, checks: Mapping[Record, Check | None], options: Options
+) -> Iterator[str]:
+    response, config = core.solution.response, core.config
+    if band.unshown:
+        yield _gaps(band, config)
+    if (finest := band.doubts.min()) > band.goal:
+        yield (
+            f"the captures show images only down to {decibels(finest):.0f} dBc, and the converter's noise "
+            f"would allow {decibels(band.goal):.0f} dBc; longer captures or stronger tones would get there"
+        )
+    if response.significant and not any(core.calibration.skew):
+        yield "the captures show no skew, so none is corrected; a tone high in the band would show it best"
+    if response.unexplained > band.goal:
+        yield (
+            f"the captures disagree by {decibels(response.unexplained):.0f} dBc more than noise explains, "
+            "so no one calibration suits them all. The converter may have drifted, or may distort"
+        )
+    if config.architecture == ADAPTIVE_FIR and (response.shows_offsets or band.expected.max() > band.goal):
+        yield "adaptive-fir corrects only skew, which is not enough here; use --architecture derivative"
+    elif (left := band.worst_dbc(band.expected)) > decibels(band.goal):
+        yield (
+            f"this core leaves images of up to {left:.0f} dBc, and the converter's own noise would allow "
+            f"{decibels(band.goal):.0f} dBc; {_way_to_less(options, len(checks))}"
+        )
+    if any(core.calibration.offset) and any(record.scale.is_fitted for record in checks):
+        yield (
+            "the offsets are in codes that were scaled or centred to fit these captures; "
+            "give --file-step and --file-zero to make them the converter's own"
+        )
+    for record, found in checks.items():
+        if found and is_worse(found):
+            yield f"the check found {record.name} worse after the core than before"
+        elif found and record.tone:
+            bound = float(decibels(np.interp(record.tone, band.frequencies, band.bound)))
+            if found.image_dbc > max(bound, found.floor_dbc) + 2 * _BEYOND_BOUND_DB:
+                yield (
+                    f"the check found an image of {found.image_dbc:.0f} dBc in {record.name}, where at most "
+                    f"{bound:.0f} dBc was predicted. The converter may have drifted, or a spur may lie there"
+                )
+    if not any(checks.values()):
+        yield "the samples that were held out have too little signal to check the calibration on"
+
+
+def _way_to_less(options: Options, captures: int) -> str:
+    if limit := next(
+        (name for name in ("equalizer_taps", "design_skew", "taps") if name in options.given), None
+    ):
+        return f"for less, leave out {flag_of(limit)}"
+    if options["equalizer_taps"] == 1:
+        return "for less, capture tones across the band"
+    rough = ". So rough a response can also mean that the captures are of different converters"
+    return "for less, lower --bandwidth" + rough * (captures > 1)
+
+
+def _gaps(band: Band, config: Config) -> str:
+    order = 1 if config.zone % 2 else -1
+    gaps = " or ".join(
+        "from "
+        + " to ".join(at_input(round(edge, 3), config.zone, config.sample_rate) for edge in gap[::order])
+        for gap in band.unshown[::order]
+    )
+    tones = ", ".join(at_input(tone, config.zone, config.sample_rate) for tone in band.next_tones[::order])
+    return (
+        f"the captures do not show the band {gaps}, where images of up to "
+        f"{decibels(band.bound[~band.shown].max()):.0f} dBc may remain. "
+        f"Next, capture {'tones' if len(band.next_tones) > 1 else 'a tone'} near {tones}, or one slow chirp"
+    )

@@ -1,0 +1,167 @@
+"""Reads, screens, learns, sizes, checks and writes."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, cast
+
+from tiadc.jobs.calibrate.result import Estimates
+from tiadc.jobs.fit import findings
+from tiadc.jobs.fit.band import band_of
+from tiadc.jobs.fit.check import Check, check
+from tiadc.jobs.fit.learning import learn
+from tiadc.jobs.fit.options import Options
+from tiadc.jobs.fit.records import Record, in_use, read_records
+from tiadc.jobs.fit.result import CaptureOutcome, FitResult
+from tiadc.jobs.fit.screening import screen
+from tiadc.jobs.fit.sizing import BeyondEveryCore, fit_core
+from tiadc.jobs.generate import generate
+from tiadc.outputs import PathLike, check_outputs, whole_file
+from tiadc_lab.capture import FileOptions, Source
+from tiadc_model.design import derive
+from tiadc_model.design.config import Config
+from tiadc_model.model import Model
+
+CALIBRATION, PAGE = "calibration.json", "fit.html"
+
+
+def fit(
+    captures: Source | Sequence[Source],
+    config: Config | None = None,
+    *,
+    out: PathLike | None = None,
+    save_calibration: PathLike | None = None,
+    report: PathLike | None = None,
+    first_channel: int | Sequence[int] | None = None,
+    progress: Callable[[int, int], None] | None = None,
+    inputs: Iterable[PathLike] = (),
+    **options: Any,
+) -> FitResult:
+    """Finds one calibration from captures of a converter, and the smallest core that holds it.
+
+    Each capture is a file, an array or a `Capture`. `options` are file options and core options. Whatever
+    neither they nor `config` name is chosen from the captures. `inputs` are further files that are never
+    changed. If no capture teaches anything, the result has a `failure`, and only `report` is written.
+    """
+    file_options = {name: options.pop(name) for name in list(options) if name in FileOptions.__annotations__}
+    core_options = Options((config.chosen if config else {}) | options)
+    records = read_records(captures, first_channel, cast(FileOptions, file_options), core_options)
+    sources = [*inputs, *(path for record in records for path in record.capture.paths)]
+    in_folder: list[Path] = []
+    if out is not None:
+        in_folder = [Path(out) / name for name in ("config.toml", CALIBRATION, PAGE)]
+        save_calibration = _unless_at(save_calibration, Path(out) / CALIBRATION)
+        report = _unless_at(report, Path(out) / PAGE)
+    check_outputs([*in_folder, save_calibration, report], sources)
+    return _write(_find(records, core_options, progress), out, save_calibration, report, sources)
+
+
+def _unless_at(path: PathLike | None, own: Path) -> PathLike | None:
+    """Naming the folder's own page or calibration again asks for nothing more."""
+    return None if path is None or Path(path).resolve() == own.resolve() else path
+
+
+def _find(records: list[Record], options: Options, progress: Callable[[int, int], None] | None) -> FitResult:
+    warnings = screen(records, options)
+    options.check()
+    done, total = 0, sum(record.capture.samples for record in in_use(records))
+
+    def advance(samples: int) -> None:
+        nonlocal done
+        done += samples
+        if progress:
+            progress(done, total)
+
+    response = learn(records, options, advance)
+    if response is None:
+        return _without_core(records, options, {}, warnings, "no capture could teach it anything")
+    used = in_use(records)
+    surveys = [record.survey.from_channel(record.first_channel or 0) for record in used if record.survey]
+    try:
+        core = fit_core(response, surveys, options)
+    except BeyondEveryCore as error:
+        return _without_core(records, options, {}, [*warnings, str(error)], str(error))
+    model = Model(core.config)
+    checks = {record: check(record, model) for record in used}
+    advance(total - done)
+    worse = [findings.is_worse(found) for found in checks.values() if found]
+    if 2 * sum(worse) > len(worse):
+        failure = "the calibration made the samples that were held out worse; check --channels and --zone"
+        return _without_core(records, options, checks, [*warnings, failure], failure)
+    band = band_of(core, [record.tone for record in used if record.tone])
+    warnings += [*derive(core.config).warnings, *findings.warnings_for(core, band, checks, options)]
+    return replace(
+        _without_core(records, options, checks, warnings),
+        config=core.config,
+        calibration=core.calibration,
+        estimates=Estimates.of(core.calibration, used[0].scale.step),
+        band=band,
+    )
+
+
+def _without_core(
+    records: list[Record],
+    options: Options,
+    checks: Mapping[Record, Check | None],
+    warnings: list[str],
+    failure: str | None = None,
+) -> FitResult:
+    zeros = (0.0,) * options["channels"]
+    return FitResult(
+        failure=failure,
+        config=None,
+        calibration=None,
+        channels=options["channels"],
+        zone=options["zone"],
+        estimates=Estimates(zeros, zeros, zeros),
+        unit=(in_use(records) or records)[0].capture.unit,
+        sample_rate=options["sample_rate"],
+        choices=options.chosen,
+        captures=tuple(_outcome(record, checks.get(record)) for record in records),
+        band=None,
+        notes=tuple(findings.notes_for(records, options)),
+        warnings=(*findings.warnings_about(records), *warnings),
+    )
+
+
+def _outcome(record: Record, found: Check | None) -> CaptureOutcome:
+    alone = record.diagnosis.mismatch if record.diagnosis and record.tone else None
+    offsets = tuple(record.scale.step * codes for codes in alone.offset) if alone else ()
+    return CaptureOutcome(
+        name=record.name,
+        samples=record.capture.samples,
+        reason=record.reason,
+        first_channel=record.first_channel,
+        frequency=record.tone,
+        estimates=Estimates(offsets, alone.gain, alone.skew) if alone else None,
+        check=found,
+        reading=record.capture.to_json(),
+    )
+
+
+def _write(
+    result: FitResult,
+    out: PathLike | None,
+    save_calibration: PathLike | None,
+    report: PathLike | None,
+    sources: list[PathLike],
+) -> FitResult:
+    page = ""
+    if report is not None or (out is not None and result.passed):
+        from tiadc.reports.fit import fit_page
+
+        page = fit_page(result)
+    saved = result.calibration.to_text() if result.calibration else ""
+    files: list[Path] = []
+    with ExitStack() as outputs:
+        for path, text in ((save_calibration, saved), (report, page)):
+            if path is not None and text:
+                outputs.enter_context(whole_file(path)).write_text(text, "utf-8")
+                files.append(Path(path))
+        if out is not None and result.config:
+            extras = {CALIBRATION: saved.encode(), PAGE: page.encode()}
+            generated = generate(result.config, out, inputs=sources, extras=extras)
+            files += generated.files
+            result = replace(result, warnings=tuple(dict.fromkeys(result.warnings + generated.warnings)))
+    return replace(result, files=tuple(files))

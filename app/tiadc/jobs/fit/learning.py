@@ -1,0 +1,104 @@
+"""Learns the channels' responses from most of each capture, and lines the captures up with each other."""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from tiadc.jobs.fit.alignment import line_up
+from tiadc.jobs.fit.options import Options
+from tiadc.jobs.fit.records import Record, in_use
+from tiadc.jobs.fit.screening import LOCKED, PIECE
+from tiadc.jobs.fit.sine_fit import survey_of_tone
+from tiadc_lab.capture.table import Array
+from tiadc_lab.mismatch import distance_from_blind_spot
+from tiadc_lab.spectral import MAX_TAPS, Datapath, Hold, Response, is_locked, shortest_snapshot, survey
+from tiadc_lab.spectral.spectrogram import GUARD_BINS
+
+_MOST_HELD_OUT = 1 << 15
+_MOST_STRETCHES = 8
+_SAMPLES_PER_STRETCH = 1 << 16
+_FEWEST_HELD_OUT = 512
+_FITTABLE_BINS = 0.5
+"""Nearer than this to a multiple of fs/2M, even a sine fit cannot part a tone from its image."""
+_REASONS = {
+    Hold.SILENT: "it has too little signal; raise the input",
+    Hold.CLIPPED: "it is clipped; lower the input",
+    Hold.LOCKED: LOCKED,
+    Hold.CROWDED: "its signal leaves no empty band in which images would show",
+    Hold.OUT_OF_RANGE: "its mismatch is beyond the range of every core; check --channels and --zone",
+}
+
+
+def learn(records: Sequence[Record], options: Options, advance: Callable[[int], None]) -> Response | None:
+    """None if no capture taught anything. It calls `advance` with each count of samples that it has read."""
+    channels = options["channels"]
+    datapath = Datapath.ideal(
+        channels, options["bits"], zone=options["zone"], bandwidth=options["bandwidth"], taps=MAX_TAPS
+    )
+    for record in in_use(records):
+        record.reason = _survey(record, datapath, advance)
+    used = in_use(records)
+    if not used:
+        return None
+    if used[0] is not records[0] and used[0].first_channel is None and len(used) > 1:
+        used[0].warnings.append("it is the first capture in use, so its first sample is taken as channel 0")
+    return line_up({record: record.survey for record in used if record.survey})
+
+
+def _survey(record: Record, datapath: Datapath, advance: Callable[[int], None]) -> str | None:
+    """Returns the reason if the capture teaches nothing."""
+    channels = datapath.channels
+    if not record.tone and is_locked(datapath, record.codes(range(min(record.capture.samples, PIECE)))):
+        return LOCKED
+    record.held_out = _held_out(record, channels)
+    pieces = list(_learnt_from(record, channels))
+
+    def read(piece: range) -> Array:
+        advance(len(piece))
+        return record.codes(piece)
+
+    record.survey = survey(datapath, map(read, pieces))
+    hold = record.survey.reason
+    if record.tone and hold in (Hold.LOCKED, Hold.CROWDED, Hold.SILENT):
+        piece, distance = max(pieces, key=len), distance_from_blind_spot(record.tone, channels)
+        if distance * len(piece) < _FITTABLE_BINS:
+            return (
+                f"its tone, at {record.tone:.6g} fs, is all but locked to the sample clock, and meets its "
+                "own image; move the tone"
+            )
+        if distance * record.survey.snapshot_samples < 2 * GUARD_BINS:
+            record.survey = survey_of_tone(datapath, record.codes(piece).astype(np.float64), record.tone)
+            return None
+    return _REASONS[hold] if hold else None
+
+
+def _held_out(record: Record, channels: int) -> list[range]:
+    """A tone gives up its end. Any other signal may sweep, so it gives up short stretches from within."""
+    samples = record.capture.samples
+    if record.tone:
+        spans = [range(samples - min(samples // 4, _MOST_HELD_OUT), samples)]
+    else:
+        count = min(-(-samples // _SAMPLES_PER_STRETCH), _MOST_STRETCHES)
+        length = max(min(samples // 16, _MOST_HELD_OUT) // count, 2 * shortest_snapshot(channels))
+        length = min(max(length, _FEWEST_HELD_OUT), samples // 4)
+        starts = (samples * number // (count + 1) - length // 2 for number in range(1, count + 1))
+        spans = [range(start, start + length) for start in starts]
+    return [span for span in spans if not any(_overlap(span, piece) for piece in record.spoilt)]
+
+
+def _overlap(first: range, second: range) -> bool:
+    return first.start < second.stop and second.start < first.stop
+
+
+def _learnt_from(record: Record, channels: int) -> Iterator[range]:
+    """Pieces that each start on the same channel as the capture."""
+    start, samples = 0, record.capture.samples
+    for gap in sorted(
+        [*record.held_out, *record.spoilt, range(samples, samples)], key=lambda span: span.start
+    ):
+        edges = np.linspace(start, gap.start, max(-((start - gap.start) // PIECE), 0) + 1).astype(int)
+        for low, high in pairwise(edges.tolist()):
+            if len(piece := range(low, high)[-low % channels :]) >= shortest_snapshot(channels):
+                yield piece
+        start = max(start, gap.stop)

@@ -1,0 +1,58 @@
+"""The core's options: those that the user gave, and those that `fit` chooses, each with its reason."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple, TypeVar
+
+from tiadc_model.design.config import DERIVATIVE, OPTIONS, Config
+
+Value = TypeVar("Value")
+
+
+class Choice(NamedTuple):
+    value: Any
+    reason: str
+
+
+class Options:
+    def __init__(self, given: Mapping[str, Any]) -> None:
+        for name in given.keys() - OPTIONS.keys() - {"calibration"}:
+            Config(**{name: given[name]})  # Its error names the nearest option.
+        named = {name: value for name, value in given.items() if value is not None}
+        earlier = {name for name in named if name == "calibration" or name.startswith("initial_")}
+        self.replaces_calibration = bool(earlier)
+        self.given = {name: OPTIONS[name].check(name, named[name]) for name in OPTIONS if name in named}
+        self.given = {name: value for name, value in self.given.items() if name not in earlier}
+        self.chosen: dict[str, Choice] = {}
+        self.settle("architecture", DERIVATIVE, "it corrects gain, offset, skew and bandwidth")
+
+    def __getitem__(self, name: str) -> Any:
+        return self.values.get(name, getattr(Config, name))
+
+    @property
+    def values(self) -> dict[str, Any]:
+        return {name: choice.value for name, choice in self.chosen.items()} | self.given
+
+    def settle(self, name: str, value: Value, reason: str) -> Value:
+        """The user's value if there is one, and otherwise this one."""
+        if name not in self.given:
+            self.chosen[name] = Choice(value, reason)
+        return self.given.get(name, value)  # type: ignore[no-any-return]
+
+    def config(self, **meanwhile: Any) -> Config:
+        """`meanwhile` stands in for options that are not settled yet."""
+        values = meanwhile | self.values
+        if values.get("equalizer_taps", 1) == 1 and "equalizer_taps" not in self.given:
+            values.pop("max_tap", None)
+        return Config(**values)
+
+    def check(self) -> None:
+        """Refuses options that no later choice could reconcile."""
+        self.config(max_skew=largest("max_skew"), design_skew=smallest("design_skew"))
+
+
+def smallest(name: str) -> float:
+    return (OPTIONS[name].limits or (0, 0))[0]
+
+
+def largest(name: str) -> float:
+    return (OPTIONS[name].limits or (0, 0))[1]

@@ -1,0 +1,165 @@
+"""Reads the captures, and brings them to the codes of one core."""
+
+import math
+import os
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from tiadc.jobs.fit.options import Options
+from tiadc.reports.tables import engineering
+from tiadc_lab.capture import Capture, FileOptions, Source, read_capture
+from tiadc_lab.capture.scale import CORE_BITS, Scale
+from tiadc_lab.capture.table import Array
+from tiadc_lab.diagnosis import Diagnosis
+from tiadc_lab.errors import RecordError
+from tiadc_lab.spectral import Survey
+from tiadc_model.design.errors import ConfigError
+
+MAX_CAPTURES = 1024
+_USUAL_BITS = (8, 10, 12, 14, 16)
+_BITS_WITHOUT_A_GRID = 14
+_NAMED = 3
+_SAME_STEP = 0.01
+_SAME_RATE = 1e-3
+
+
+@dataclass(eq=False)
+class Record:
+    """One capture, and what each step of the fit has found out about it."""
+
+    name: str
+    capture: Capture
+    scale: Scale
+    first_channel: int | None
+    reason: str | None = None
+    """Why it is left out."""
+    diagnosis: Diagnosis | None = None
+    survey: Survey | None = None
+    held_out: list[range] = field(default_factory=list)
+    """The samples that are kept for the check."""
+    spoilt: list[range] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def tone(self) -> float | None:
+        return self.diagnosis.tone.frequency if self.diagnosis and self.diagnosis.tone else None
+
+    def codes(self, span: range) -> Array:
+        return self.scale.to_codes(self.capture.read(span.start, span.stop))
+
+
+def in_use(records: Sequence[Record]) -> list[Record]:
+    return [record for record in records if record.reason is None]
+
+
+def listed(names: Sequence[str]) -> str:
+    return ", ".join(names[:_NAMED]) + (f" and {len(names) - _NAMED} more" if len(names) > _NAMED else "")
+
+
+def read_records(
+    sources: Source | Sequence[Source],
+    first_channel: int | Sequence[int] | None,
+    file_options: FileOptions,
+    options: Options,
+) -> list[Record]:
+    """Settles the resolution and the sample rate."""
+    each = _separate(sources)
+    if not 1 <= len(each) <= MAX_CAPTURES:
+        raise RecordError(f"fit takes 1 to {MAX_CAPTURES:,} captures, not {len(each):,}")
+    firsts = _first_channels(first_channel, len(each))
+    captures = [read_capture(source, **file_options) for source in each]
+    for path, count in Counter(path.resolve() for capture in captures for path in capture.paths).items():
+        if count > 1:
+            raise RecordError(f"{path.name} is named twice; give each capture once")
+    for capture in captures:
+        capture.require_one_record()
+    _settle_sample_rate(captures, options)
+    scales = _scales(captures, _settle_bits(captures, options))
+    return [
+        Record(name, capture, scale, first if first is not None else capture.first_channel or None)
+        for name, capture, scale, first in zip(_names(captures), captures, scales, firsts, strict=True)
+    ]
+
+
+def _separate(sources: Any) -> list[Any]:
+    if isinstance(sources, np.ndarray) and sources.ndim == 2:
+        raise RecordError("a table could be lanes or captures; give a list with an array for each capture")
+    if isinstance(sources, str | os.PathLike | Capture | np.ndarray):
+        return [sources]
+    items = list(sources)
+    return [items] if items and isinstance(items[0], int | float | np.number) else items
+
+
+def _first_channels(given: int | Sequence[int] | None, captures: int) -> Sequence[int | None]:
+    if given is None:
+        return [None] * captures
+    firsts = np.ravel(given).tolist()
+    if len(firsts) != captures or not all(isinstance(first, int) and first >= 0 for first in firsts):
+        raise ConfigError(
+            f"--first-channel takes a channel for each capture, such as 0,1: {captures} of them, "
+            f"not {','.join(map(str, firsts)):.60}"
+        )
+    return list(firsts)
+
+
+def _names(captures: Sequence[Capture]) -> list[str]:
+    """Files of one name, as from a folder for each tone, are told apart by their paths."""
+    counts = Counter(capture.name for capture in captures)
+    return [
+        f"capture {number}"
+        if not capture.paths
+        else str(capture.paths[0])
+        if counts[capture.name] > 1
+        else capture.name
+        for number, capture in enumerate(captures, 1)
+    ]
+
+
+def _settle_sample_rate(captures: Sequence[Capture], options: Options) -> None:
+    timed = sorted((capture.sample_rate, capture.name) for capture in captures if capture.sample_rate)
+    if not timed or "sample_rate" in options.given:
+        return
+    if timed[-1][0] > timed[0][0] * (1 + _SAME_RATE):
+        rates = " and ".join(f"{engineering(rate, 'S/s')} in {name}" for rate, name in (timed[0], timed[-1]))
+        raise RecordError(
+            f"the captures are of different converters or settings: the sample rate is {rates}. "
+            "Fit each rate on its own, or give --sample-rate if the files are wrong"
+        )
+    options.settle("sample_rate", timed[len(timed) // 2][0], "the captures state it")
+
+
+def _settle_bits(captures: Sequence[Capture], options: Options) -> int:
+    needed = max((capture.bits or 0 for capture in captures if not capture.is_wrapped), default=0)
+    stated = max(capture.stated_bits or 0 for capture in captures)
+    if stated in CORE_BITS:
+        return options.settle("bits", stated, "--file-bits says so")
+    if not needed:
+        return options.settle(
+            "bits", _BITS_WITHOUT_A_GRID, "assumed, since the values lie on no grid of codes"
+        )
+    bits = next((bits for bits in _USUAL_BITS if bits >= needed), _USUAL_BITS[-1])
+    return options.settle(
+        "bits", bits, "the first usual width that holds the codes; the converter may have more"
+    )
+
+
+def _scales(captures: Sequence[Capture], bits: int) -> list[Scale]:
+    """A weak capture shows less of the coding, so each takes the strongest one's scale if it can."""
+
+    def own(capture: Capture) -> Scale:
+        scale = capture.advised_scale(bits)
+        return scale if scale.bits <= bits or capture.is_wrapped else capture.scale(bits)
+
+    scales = [own(capture) for capture in captures]
+    _, common = max(zip(captures, scales, strict=True), key=lambda pair: pair[0].maximum - pair[0].minimum)
+
+    def suits(capture: Capture, scale: Scale) -> bool:
+        low, high = (round((end - common.zero) / common.step) for end in (capture.minimum, capture.maximum))
+        same_step = capture.step is None or math.isclose(scale.step, common.step, rel_tol=_SAME_STEP)
+        return same_step and -common.highest_code - 1 <= low and high <= common.highest_code
+
+    return [common if suits(*pair) else pair[1] for pair in zip(captures, scales, strict=True)]

@@ -1,0 +1,32 @@
+"""Surveys a tone that lies too near to its own image for a windowed spectrum to part the two."""
+
+from collections import Counter
+
+import numpy as np
+
+from tiadc_lab.mismatch import fit_channels
+from tiadc_lab.sinusoids import Floats
+from tiadc_lab.spectral import Datapath, Survey
+from tiadc_lab.spectral.evidence import Evidence, to_modes
+from tiadc_lab.spectral.survey import SPECTRUM_POINTS
+
+
+def survey_of_tone(datapath: Datapath, codes: Floats, frequency: float) -> Survey:
+    channels, fits = datapath.channels, fit_channels(codes, datapath.channels, frequency)
+    mean, modes = fits.phasors.mean(), np.arange(1, channels // 2 + 1)
+    lines = np.fft.fft(fits.phasors / mean - 1, norm="forward")
+    variance = float(np.mean(fits.gain_variances + fits.phase_variances)) / channels
+    # Mode k makes line k of the tone's images, and its conjugate makes line −k.
+    (slope,) = datapath.sensitivities_at(np.array([fits.frequency]))
+    slopes, found = -np.array([slope, slope.conj()]), np.array([lines[modes], lines[-modes].conj()]).T
+    information = np.tile(slopes.conj().T @ slopes / variance, (len(modes), 1, 1))
+    misfit = 2 * float(np.sum(np.abs(lines) ** 2)) / variance
+    images = Evidence(channels, information, found @ slopes.conj() / variance, misfit, 2 * (channels - 1))
+
+    weight = channels / float(fits.mean_variances.mean())
+    information, pull = np.full((len(modes), 1, 1), weight, complex), weight * to_modes(fits.means[None])
+    offsets = Evidence(channels, information, pull, weight * float(fits.means.var()), channels - 1)
+    spectrum = np.zeros(SPECTRUM_POINTS)
+    spectrum[int(2 * fits.frequency * SPECTRUM_POINTS)] = abs(mean) ** 2 / 2
+    level, noise = float(codes.mean()), float(fits.left.std())
+    return Survey(datapath, images, offsets, level, len(codes), 1, Counter(), noise, spectrum)

@@ -1,0 +1,120 @@
+"""The figures of a fit."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
+
+from tiadc.reports.fit_tables import at_input, decibels
+from tiadc_lab.mismatch import signed_frequency
+from tiadc_lab.plots import COLOURS, amplitudes_of, panels
+from tiadc_lab.sinusoids import Floats
+
+if TYPE_CHECKING:
+    from tiadc.jobs.fit.band import Band
+    from tiadc.jobs.fit.result import CaptureOutcome, FitResult
+
+_BEFORE, _AFTER, _UNSHOWN = COLOURS[1], COLOURS[0], "#fff0d4"
+_COLUMNS = 3
+_LONGEST_TITLE = 32
+
+
+def _input_axis(axes: Axes, band: "Band", result: "FitResult") -> Floats:
+    """Labels the axis with the input's frequency, shades what was not shown, and returns the band on it."""
+
+    def placed(frequencies: Floats | tuple[float, float]) -> Floats:
+        return np.abs(signed_frequency(frequencies, result.zone)) * (result.sample_rate or 1)
+
+    for number, gap in enumerate(band.unshown):
+        axes.axvspan(*placed(gap), color=_UNSHOWN, zorder=0, label=None if number else "not shown")
+    if result.sample_rate:
+        axes.xaxis.set_major_formatter(EngFormatter("Hz"))
+    axes.set_xlabel("Input frequency" + ("" if result.sample_rate else " (cycles per sample)"))
+    frequencies = placed(band.frequencies)
+    axes.set_xlim(frequencies.min(), frequencies.max())
+    return frequencies
+
+
+def images(band: "Band", result: "FitResult") -> Figure:
+    figure, (axes,) = panels(height=4.2)
+    frequencies = _input_axis(axes, band, result)
+    if band.before.max() > band.goal / 100:
+        axes.plot(frequencies, decibels(band.before), color=_BEFORE, label="before")
+        axes.plot(frequencies, decibels(band.expected), color=_AFTER, linewidth=1, label="after: expected")
+    axes.plot(frequencies, decibels(band.bound), color=_AFTER, linewidth=2.2, label="after: at most")
+    axes.axhline(float(decibels(band.goal)), color=COLOURS[6], linestyle=":", label="1 dB of loss")
+    tones = [
+        (capture.frequency, capture.check)
+        for capture in result.captures
+        if capture.frequency and capture.check
+    ]
+    for clear, marker, label in ((True, "o", "checked"), (False, "v", "checked: under the noise")):
+        points = [
+            (tone, max(check.image_dbc, check.floor_dbc))
+            for tone, check in tones
+            if (check.image_dbc > check.floor_dbc) == clear
+        ]
+        if points:
+            places, levels = np.transpose(points)
+            places = np.interp(places, band.frequencies, frequencies)
+            axes.plot(places, levels, marker, color=COLOURS[2], label=label, clip_on=False)
+    axes.set_ylim(bottom=max(axes.get_ylim()[0], float(decibels(min(band.goal, band.bound.min()))) - 20))
+    axes.set_ylabel("Largest image of a tone (dBc)")
+    figure.legend(loc="outside right center", frameon=False)
+    return figure
+
+
+def responses(band: "Band", result: "FitResult") -> Figure:
+    figure, grid = panels(2, height=5.8)
+    channels = result.channels
+    colours = COLOURS if channels <= len(COLOURS) else colormaps["viridis"](np.linspace(0, 0.9, channels))
+    # An even zone mirrors the spectrum, and so the sign of a phase.
+    phases = np.angle(band.responses) * (1 if result.zone % 2 else -1)
+    kinds = ("Gain (%)", 100, np.abs(band.responses) - 1), ("Phase (degrees)", 180 / np.pi, phases)
+    for axes, (label, scale, errors) in zip(grid, kinds, strict=True):
+        frequencies, spread = _input_axis(axes, band, result), 2 * scale * band.doubts
+        for channel, (values, colour) in enumerate(zip(scale * errors.T, colours, strict=False)):
+            named = channels <= len(COLOURS) or channel in (0, channels // 2, channels - 1)
+            axes.plot(frequencies, values, color=colour, linewidth=1.2, label=f"channel {channel}" * named)
+            axes.fill_between(
+                frequencies, values - spread, values + spread, color=colour, alpha=0.5 / channels, lw=0
+            )
+        reach = 1.3 * (scale * np.abs(errors).max() + spread[band.shown].max())
+        axes.set(ylabel=label, ylim=(-reach, reach))
+    grid[0].set_xlabel("")
+    figure.legend(*grid[0].get_legend_handles_labels(), loc="outside right center", frameon=False)
+    return figure
+
+
+def spectra(captures: Sequence["CaptureOutcome"], result: "FitResult") -> Figure:
+    """Each of these checked captures before the core, and over that the same samples after it."""
+    columns = min(len(captures), _COLUMNS)
+    rows = -(-len(captures) // columns)
+    figure, grid = panels(rows, columns, height=3.4 if rows == 1 else 0.5 + 2.1 * rows)
+    for axes, capture in zip(grid, captures, strict=False):
+        if (check := capture.check) is None:
+            continue
+        reference = np.sqrt(2) * check.corrected.std()
+        for values, colour, label in ((check.raw, _BEFORE, "before"), (check.corrected, _AFTER, "after")):
+            frequencies, amplitudes = amplitudes_of(values)
+            levels = decibels(amplitudes / reference)
+            axes.plot(frequencies, levels, color=colour, linewidth=0.7, label=label)
+        axes.set(xlim=(-0.01, 0.51), ylim=(np.percentile(levels, 5) - 5, 5))
+        name = (
+            capture.name if len(capture.name) <= _LONGEST_TITLE else "…" + capture.name[1 - _LONGEST_TITLE :]
+        )
+        tone = (
+            f", {at_input(capture.frequency, result.zone, result.sample_rate)}" if capture.frequency else ""
+        )
+        axes.set_title(name + tone, loc="left", fontsize=9, parse_math=False)
+        axes.tick_params(labelsize=8)
+    for axes in grid[len(captures) :]:
+        axes.set_visible(False)
+    figure.supxlabel("Frequency after aliasing (cycles per sample)", fontsize=10)
+    figure.supylabel("dB of the signal's power", fontsize=10)
+    figure.legend(*grid[0].get_legend_handles_labels(), loc="outside upper right", ncols=2, frameon=False)
+    return figure
