@@ -1,12 +1,16 @@
 """ASIC: a transistor estimate with no library, or cell area in the user's Liberty library."""
 
+import json
+from collections.abc import Mapping
 from pathlib import Path
 
 from tiadc_synth import yosys
-from tiadc_synth.report import Report, count, files_in
+from tiadc_synth.report import Figures, Report, count, figures_by_block, files_in
 from tiadc_tools import programs
 
 LIBRARY = "cells.lib"
+_TRANSISTORS = {"$_NOT_": 2, "$_NAND_": 4, "$_NOR_": 4, "$_DFF_P_": 16}
+"""As Yosys counts them."""
 
 
 def _to_gates(top: str) -> list[str]:
@@ -21,13 +25,16 @@ def _to_gates(top: str) -> list[str]:
     ]
 
 
-def _report(folder: Path, *, transistors: int | None = None, area: float | None = None) -> Report:
+def _report(
+    folder: Path, blocks: dict[str, Figures], *, transistors: int | None = None, area: float | None = None
+) -> Report:
     return Report(
         yosys.cells(folder),
         multipliers=yosys.cells(folder, "operators").get("$mul", 0),
         flip_flops=count(yosys.cells(folder, "gates"), "$_DFF", "$_SDFF"),
         transistors=transistors,
         area=area,
+        blocks=blocks,
         files=files_in(folder),
     )
 
@@ -42,7 +49,8 @@ def estimate(verilog: str, top: str) -> Report:
             "async2sync",
             "dfflegalize -cell $_DFF_P_ 01",
             "abc -g cmos2 -script +strash;map",
-            "opt_clean -purge",
+            "opt_clean",
+            "delete t:$scopeinfo",
             yosys.save_statistics(options="-tech cmos"),
             *yosys.WRITE_NETLIST,
         ],
@@ -50,7 +58,12 @@ def estimate(verilog: str, top: str) -> Report:
     total = yosys.statistics(folder)["estimated_num_transistors"]
     if total.endswith("+"):
         raise programs.failure("yosys", "", folder / "yosys.log", "it could not estimate every cell")
-    return _report(folder, transistors=int(total))
+
+    def figures(cells: Mapping[str, int]) -> Figures:
+        transistors = sum(number * _TRANSISTORS.get(kind, 0) for kind, number in cells.items())
+        return {"flip_flops": count(cells, "$_DFF"), "transistors": transistors}
+
+    return _report(folder, figures_by_block(folder, figures), transistors=int(total))
 
 
 def map_to_library(verilog: str, top: str, liberty: Path) -> Report:
@@ -59,17 +72,25 @@ def map_to_library(verilog: str, top: str, liberty: Path) -> Report:
         verilog,
         [
             f"read_liberty -lib {LIBRARY}",
+            "write_json library.json",
             "design -stash library",
             *_to_gates(top),
             f"dfflibmap -liberty {LIBRARY}",
             # Without buffers, the enable's and reset's fan-out alone would set the clock rate.
             f"abc -liberty {LIBRARY} -script +strash;map;topo;buffer,-p;upsize;dnsize",
             "design -copy-from library =*",
-            "opt_clean -purge",
+            "opt_clean",
+            "delete t:$scopeinfo",
             "select -assert-none t:$_*",
             yosys.save_statistics(options=f"-liberty {LIBRARY}"),
             *yosys.WRITE_NETLIST,
         ],
         links={LIBRARY: liberty},
     )
-    return _report(folder, area=yosys.statistics(folder).get("area"))
+    library = json.loads((folder / "library.json").read_text())["modules"]
+
+    def figures(cells: Mapping[str, int]) -> Figures:
+        areas = (number * float(library[kind]["attributes"].get("area", 0)) for kind, number in cells.items())
+        return {"area": round(sum(areas), 3)}
+
+    return _report(folder, figures_by_block(folder, figures), area=yosys.statistics(folder).get("area"))

@@ -2,13 +2,13 @@
 
 import json
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from tiadc_synth import yosys
 from tiadc_synth.options import DEFAULT_DEVICE, DEFAULT_SPEED_GRADE
-from tiadc_synth.report import Report, count, files_in
+from tiadc_synth.report import Report, count, files_in, fpga_report
 from tiadc_tools import programs
 from tiadc_tools.cache import cached_build
 from tiadc_tools.errors import ToolError
@@ -44,15 +44,16 @@ def synthesise(verilog: str, top: str) -> Report:
             *yosys.WRITE_NETLIST,
         ],
     )
-    cells = yosys.cells(folder)
-    return Report(
-        cells,
-        multipliers=count(cells, "MULT18X18D"),
-        flip_flops=count(cells, "TRELLIS_FF"),
+    return fpga_report(folder, yosys.cells(folder), _figures)
+
+
+def _figures(cells: Mapping[str, int]) -> dict[str, int]:
+    return {
+        "multipliers": count(cells, "MULT18X18D"),
         # A carry cell takes two LUTs, and a distributed RAM four to store and two to write.
-        luts=count(cells, "LUT4") + 2 * count(cells, "CCU2C") + 6 * count(cells, "TRELLIS_DPR16X4"),
-        files=files_in(folder),
-    )
+        "luts": count(cells, "LUT4") + 2 * count(cells, "CCU2C") + 6 * count(cells, "TRELLIS_DPR16X4"),
+        "flip_flops": count(cells, "TRELLIS_FF"),
+    }
 
 
 def place_and_route(

@@ -1,9 +1,13 @@
 """What a flow found, whichever its target."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from statistics import median
+
+from tiadc_synth.by_block import cells_by_block
+
+Figures = dict[str, float]
 
 
 @dataclass(frozen=True)
@@ -17,6 +21,7 @@ class Report:
     luts: int | None = None
     transistors: int | None = None
     area: float | None = None
+    blocks: Mapping[str, Figures] = field(default_factory=dict)
     fmax_mhz_by_run: tuple[float, ...] = field(default=())
 
     @property
@@ -26,6 +31,22 @@ class Report:
 
 def count(cells: Mapping[str, int], *prefixes: str) -> int:
     return sum(number for kind, number in cells.items() if kind.startswith(prefixes))
+
+
+def figures_by_block(
+    folder: Path, figures: Callable[[Mapping[str, int]], Mapping[str, float]]
+) -> dict[str, Figures]:
+    return {block: dict(figures(cells)) for block, cells in cells_by_block(folder).items()}
+
+
+def fpga_report(
+    folder: Path, cells: Mapping[str, int], figures: Callable[[Mapping[str, int]], Mapping[str, int]]
+) -> Report:
+    whole = figures(cells)
+    blocks = figures_by_block(folder, figures)
+    return Report(
+        cells, whole["multipliers"], whole["flip_flops"], files_in(folder), whole["luts"], blocks=blocks
+    )
 
 
 def files_in(folder: Path) -> dict[str, Path]:

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from tiadc_synth import by_block
 from tiadc_tools import programs
 from tiadc_tools.cache import cached_build
 
@@ -14,14 +15,19 @@ NETLIST = "netlist.v"
 # The attribute keeps each multiplier's own registers from being merged with its neighbours'.
 FLATTEN = ("setattr -mod -unset keep_hierarchy", "setattr -unset keep_hierarchy", "flatten")
 # OpenSTA cannot read an assignment to a concatenation.
-WRITE_NETLIST = ("splitnets", "opt_clean -purge", f"write_verilog -noattr -simple-lhs {NETLIST}")
+WRITE_NETLIST = (*by_block.WRITE_TABLE, "opt_clean -purge", f"write_verilog -noattr -simple-lhs {NETLIST}")
 
 
 def elaborate(top: str) -> tuple[str, ...]:
     """No cell library has been read yet, so a vendor's primitive fails here, as does a latch."""
     if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_$]*", top):
         raise ValueError(f"{top!r} is not a Verilog identifier")
-    return ("read_verilog core.v", f"hierarchy -check -top {top}", "proc -latches error")
+    return (
+        "read_verilog core.v",
+        f"hierarchy -check -top {top}",
+        "proc -latches error",
+        by_block.MARK_REGISTERS,
+    )
 
 
 def abc() -> Path:
@@ -62,6 +68,8 @@ def run_yosys(verilog: str, commands: Sequence[str], links: Mapping[str, Path] |
         for name, path in linked.items():
             (folder / name).symlink_to(path)
         programs.run(["yosys", "-s", "script.ys"], log=folder / "yosys.log", cwd=folder)
+        if by_block.WRITE_TABLE[-1] in commands:
+            by_block.condense(folder)
 
     key = [programs.identity("yosys"), script, verilog, *map(str, linked.values())]
     return cached_build("yosys", [*key, *map(_digest, linked.values())], build)

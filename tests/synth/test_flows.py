@@ -21,6 +21,15 @@ module top(input clk, input signed [7:0] a, b, c, output signed [15:0] p, q);
 endmodule
 """
 ONE_GATE = "module top(input clk, a, b, output reg q); always @(posedge clk) q <= ~(a & b); endmodule"
+NESTED = f"""
+{ONE_GATE.replace("top", "gate")}
+module pair(input clk, a, b, output q);
+  reg [1:0] held;
+  always @(posedge clk) held <= {{a, b}};
+  gate inner(clk, held[1], held[0], q);
+endmodule
+module top(input clk, a, b, output q); pair outer(clk, a, b, q); endmodule
+"""
 LATCH = "module top(input a, b, output reg q); always @* if (a) q = b; endmodule"
 PRIMITIVE = "module top(input a, output q); LUT4 inner(.A(a), .Z(q)); endmodule"
 
@@ -62,9 +71,20 @@ def test_a_design_that_does_not_fit_says_what_it_lacks():
     assert "MULT18X18D" in named_log(error)
 
 
-def test_xilinx_packs_the_registers_into_its_dsp_blocks():
-    report = xilinx.synthesise(SHARED_OPERAND, "top")
-    assert (report.cells, report.multipliers, report.fmax_mhz) == ({"DSP48E1": 2}, 2, None)
+@pytest.mark.parametrize(("family", "block"), [("xc7", "DSP48E1"), ("xcup", "DSP48E2")])
+def test_xilinx_packs_the_registers_into_its_dsp_blocks(family, block):
+    report = xilinx.synthesise(SHARED_OPERAND, "top", family)
+    assert (report.cells, report.multipliers, report.fmax_mhz) == ({block: 2}, 2, None)
+    assert report.blocks["first"] == {"multipliers": 1, "luts": 0, "flip_flops": 0}
+
+
+def test_each_block_has_its_registers_the_gates_that_feed_them_and_the_blocks_inside_it():
+    assert asic.estimate(NESTED, "top").blocks == {
+        "outer": {"flip_flops": 3, "transistors": 3 * 16 + 4},
+        "outer.inner": {"flip_flops": 1, "transistors": 16 + 4},
+    }
+    blocks = asic.map_to_library(NESTED, "top", TINY_LIBRARY).blocks
+    assert blocks == {"outer": {"area": 3 * 23 + 5}, "outer.inner": {"area": 23 + 5}}
 
 
 def test_an_asic_shares_operand_registers():

@@ -41,7 +41,7 @@ def run(args: argparse.Namespace) -> int:
     from tiadc.jobs.synth import synth
 
     config = config_from(args)
-    with progress_bar("Synthesising") as progress:
+    with progress_bar("Synthesising", logged=True) as progress:
         result = synth(
             config,
             target=args.target,
@@ -58,6 +58,13 @@ def run(args: argparse.Namespace) -> int:
     else:
         for label, text in _rows(result):
             print(f"{label:<13}{text}")
+        table = result.block_table()
+        width = max(len(row[0]) for row in table)
+        print(
+            "",
+            *(f"{name:{width}}" + "".join(f"{cell:>13}" for cell in cells) for name, *cells in table),
+            sep="\n",
+        )
     return 0
 
 

@@ -3,13 +3,14 @@
 import json
 import shutil
 import warnings
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from numbers import Integral
 from pathlib import Path
 from typing import Any
 
 from tiadc.outputs import PathLike, check_outputs, whole_folder
+from tiadc.results import Block, Result
 from tiadc_model.design import derive
 from tiadc_model.design.config import Config
 from tiadc_model.design.errors import ConfigError
@@ -22,14 +23,22 @@ from tiadc_tools.errors import ToolError
 _MOST_SEEDS = 100
 _LARGEST_SEED = 2**31 - 1
 _SUMMARY = "report.json"
+_HEADINGS = {
+    "multipliers": "multipliers",
+    "luts": "LUTs",
+    "flip_flops": "flip-flops",
+    "transistors": "transistors",
+    "area": "area",
+}
 
 
 @dataclass(frozen=True)
-class SynthResult:
+class SynthResult(Result):
     """A figure that the target does not give is None.
 
     `multipliers` are DSP blocks on an FPGA, and multiplications on an ASIC. `fmax_mhz` is the median over the
     seeds, and `max_sample_rate` is that clock times the lanes, in hertz. `area` is in the library's unit.
+    `blocks` has the same figures for each instance, by its path, with those of the instances inside it.
     """
 
     target: str
@@ -45,6 +54,25 @@ class SynthResult:
     max_sample_rate: float | None
     netlist: Path
     logs: tuple[Path, ...]
+    blocks: dict[str, dict[str, float]] = field(default_factory=dict)
+
+    def block_table(self) -> list[list[str]]:
+        """The headings, then each block that has a hundredth of some figure, indented under its parent."""
+        names = [name for name in _HEADINGS if any(name in figures for figures in self.blocks.values())]
+        rows = [["Block", *(_HEADINGS[name] for name in names)]]
+        for path in sorted(self.blocks, key=lambda path: path.split(".")):
+            figures, (*parents, own) = self.blocks[path], path.split(".")
+            if any(100 * figures[name] >= max(getattr(self, name), 1e-9) for name in names):
+                rows.append(["· " * len(parents) + own, *(f"{figures[name]:,.0f}" for name in names)])
+        return rows
+
+    def _headline(self) -> str:
+        sizes = [f"{size:,.0f} {_HEADINGS[name]}" for name in _HEADINGS if (size := getattr(self, name))]
+        clock = [] if self.fmax_mhz is None else [f"{self.fmax_mhz:.1f} MHz"]
+        return ", ".join([self.part or self.target, *sizes, *clock])
+
+    def _blocks(self) -> Iterator[Block]:
+        yield self.block_table()
 
     def to_json(self) -> dict[str, Any]:
         figures = {name: value for name, value in asdict(self).items() if value is not None}
@@ -185,6 +213,7 @@ def _result(config: Config, target: str, part: str | None, report: Report, seeds
         max_sample_rate=reached,
         netlist=report.files["netlist.v"],
         logs=tuple(path for path in report.files.values() if path.suffix == ".log"),
+        blocks=dict(report.blocks),
     )
 
 
