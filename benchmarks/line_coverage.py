@@ -31,7 +31,9 @@ def read_points(path: Path) -> dict[str, dict[tuple[int, str], int]]:
     for text, count in re.findall(r"(?m)^C '(.*)' (\d+)$", path.read_text()):
         fields = dict(field.split("\x02") for field in text.split("\x01")[1:])
         kind = "toggle" if fields["t"] == "toggle" else "line"
-        points[kind][int(fields["l"]), fields["o"]] += int(count)
+        # A loop's index and the list of unused bits are no hardware.
+        if not re.match(r"(\w+\.)?(n|unused_bits)\b", fields["o"]):
+            points[kind][int(fields["l"]), fields["o"]] += int(count)
     return points
 
 

@@ -9,7 +9,7 @@ from functools import cache
 
 from tiadc_synth.yosys import FLATTEN, NETLIST, run_yosys
 
-_ANONYMOUS = re.compile(r"^\$|(^|\.)_\d+_$")
+_ANONYMOUS = re.compile(r"^\$|(^|\.)(n|unused_bits)$")
 
 
 @dataclass(frozen=True)

@@ -34,7 +34,7 @@ def freeze() -> Iterator[bool]:
 
 
 def loads_in_range() -> Iterator[bool]:
-    fault = "loads are not clamped", r"(pending_1 <= )\w+", r"\1load_value"
+    fault = "loads are not clamped", r"(pending_words_at_1 <= )[^;]+", r"\1load_value"
     return check("loads_in_range", *fault)
 
 

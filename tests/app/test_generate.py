@@ -14,7 +14,19 @@ from tiadc import Config, ConfigError
 from tiadc.cli.main import main
 from tiadc.jobs.generate.manifest import read_manifest
 
-ENDINGS = [".v", ".veo", ".core", ".sdc", ".xdc", ".h", "_tb.v", "_vectors.hex", "_datasheet.html"]
+ENDINGS = [
+    ".v",
+    ".veo",
+    ".core",
+    ".vh",
+    ".sdc",
+    ".xdc",
+    "_quartus.sdc",
+    ".h",
+    "_tb.v",
+    "_vectors.hex",
+    "_datasheet.html",
+]
 SMALL = CORES["paper-ports"]
 STORED = Path(__file__).with_name("manifest_format_1.json")
 
@@ -31,10 +43,12 @@ def earlier(tmp_path):
 @pytest.mark.parametrize("kind", CORES)
 def test_the_folder_is_complete_and_its_manifest_lists_it(kind):
     core, config = shipped(kind), CORES[kind]
-    endings = ENDINGS + ["_crossing.sdc", "_crossing.xdc"] * (config.control == "axi-lite")
+    endings = ENDINGS + ["_crossing.sdc", "_crossing.xdc", "_crossing_quartus.sdc", ".rdl"] * (
+        config.control == "axi-lite"
+    )
     files = held(core.folder)
     manifest = json.loads(files.pop("manifest.json"))
-    assert files.keys() == {"config.toml", *(config.name + ending for ending in endings)}
+    assert files.keys() == {"config.toml", "component.xml", *(config.name + ending for ending in endings)}
     assert manifest["files"] == {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
     assert manifest == core.manifest
     assert Config.load(core.folder / "config.toml") == read_manifest(core.folder).config == config
@@ -151,3 +165,12 @@ def test_a_manifest_that_cannot_be_trusted_is_refused(change, cause, earlier):
     (earlier / "manifest.json").write_text(json.dumps(shipped("paper-ports").manifest | change))
     with pytest.raises(ConfigError, match=cause):
         read_manifest(earlier)
+
+
+def test_more_files_stay_with_their_core_and_go_with_it(tmp_path):
+    core = tiadc.generate(SMALL, tmp_path, extras={"calibration.json": b"{}"})
+    assert "calibration.json" in core.manifest["files"]
+    tiadc.generate(SMALL, tmp_path)
+    assert (tmp_path / "calibration.json").read_bytes() == b"{}"
+    tiadc.generate(SMALL.replace(bits=6), tmp_path)
+    assert not (tmp_path / "calibration.json").exists()

@@ -116,7 +116,25 @@ def test_the_crossing_xdc_names_them_too(tmp_path):
     assert matching(marking[-1], everything) == {"synchroniser_1_reg", "synchroniser_2_reg"}
 
 
-@pytest.mark.parametrize("ending", [".sdc", ".xdc"])
+@pytest.mark.parametrize(
+    ("ending", "path"),
+    [("_crossing_quartus.sdc", "tiadc_core_instance|"), ("_quartus.sdc", "")],
+)
+def test_the_quartus_files_name_them_as_quartus_does_with_only_its_own_options(ending, path, tmp_path):
+    def as_quartus(names):
+        return {path + name.removesuffix("_reg").replace(".", "|") for name in names}
+
+    lines = [words for words in commands("paper-bus", ending, tmp_path) if "-from" in words]
+    options = {word for words in lines for word in words if re.fullmatch(r"-[a-z_]+", word)}
+    assert options == {"-from", "-to", "-to_clock", "-max"}
+    for clock, limits in zip(CLOCKS, (lines[:4], lines[4:]), strict=True):
+        assert [words[-1] for words in limits[:3]] == [clock] * 3
+        for words in limits:
+            named = matching(after(words, "-from"), as_quartus(analysed("paper-bus")[0]))
+            assert named == as_quartus(crossings("paper-bus")[clock])
+
+
+@pytest.mark.parametrize("ending", [".sdc", ".xdc", "_quartus.sdc"])
 @pytest.mark.parametrize(("kind", "period"), [("paper-bus", 3.333), ("derivative-ports", 10)])
 def test_every_port_is_timed_against_its_own_clock(kind, period, ending, tmp_path):
     lines, periods = commands(kind, ending, tmp_path), {"clk": period, "s_axi_aclk": 10}
@@ -130,7 +148,7 @@ def test_every_port_is_timed_against_its_own_clock(kind, period, ending, tmp_pat
         timed = {
             port: (words[0], after(words, "-clock"), float(after(words, bound)))
             for words in lines
-            if bound in words
+            if bound in words and "-clock" in words
             for port in words[5:]
         }
         clock_of = {port: CLOCKS[port.startswith("s_axi_")] for port in ports.keys() - CLOCKS}
@@ -138,5 +156,6 @@ def test_every_port_is_timed_against_its_own_clock(kind, period, ending, tmp_pat
             port: (f"set_{ports[port]}_delay", clock, pytest.approx(share * periods[clock]))
             for port, clock in clock_of.items()
         }
-    limits = {after(words, "-to"): float(words[1]) for words in lines if words[0] == "set_max_delay"}
+    limit, sink = ("set_max_skew", "-to_clock") if "quartus" in ending else ("set_max_delay", "-to")
+    limits = {after(words, sink): float(words[1]) for words in lines if words[0] == limit}
     assert limits == (periods if len(created) == 2 else {})

@@ -12,6 +12,7 @@ import tiadc
 from broken_verilog import without_reset
 from linters import assert_clean, slang_warnings, verilator_warnings
 from regression_cores import CORES, ONE_OF_EACH
+from sim.test_random_cores import SEEDS, draw_design
 from tiadc_model.design import derive
 from tiadc_sim.exported import exported_verilog
 from tiadc_sim.harness import Simulation
@@ -31,6 +32,11 @@ def verilog_of(config):
 @pytest.mark.parametrize("name", ALL)
 def test_it_is_verilog_2005_that_passes_lint_and_is_fit_to_read(name, tmp_path):
     assert_clean(verilog_of(ALL[name]), tmp_path)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_so_is_a_random_core(seed, tmp_path):
+    assert_clean(exported_verilog(draw_design(seed)), tmp_path)
 
 
 def test_the_linters_see_a_slip_of_width_and_bits_that_are_dropped_unannounced(tmp_path):

@@ -1,7 +1,7 @@
 import argparse
 from typing import TYPE_CHECKING
 
-from tiadc.cli.console import add_json_flag, print_result
+from tiadc.cli.console import add_json_flag, print_result, progress_bar
 from tiadc.cli.core_options import add_core_options, config_from, option_files
 
 if TYPE_CHECKING:
@@ -17,7 +17,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from tiadc.jobs.generate import generate
 
-    result = generate(config_from(args), args.out, inputs=option_files(args))
+    config = config_from(args)
+    with progress_bar("Generating", logged=True):
+        result = generate(config, args.out, inputs=option_files(args))
     print_result(result, args.json, _text)
     return 0
 

@@ -1,13 +1,14 @@
 """Writes a saved calibration as a C array of the core's own words."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from tiadc.jobs.generate.render import render
 from tiadc.outputs import PathLike, check_outputs, whole_file
+from tiadc.results import Block, Result
 from tiadc_model.design import derive
 from tiadc_model.design.calibration import Calibration
 from tiadc_model.design.config import Config
@@ -21,7 +22,7 @@ static_assert struct switch thread_local true typedef typeof union unsigned void
 
 
 @dataclass(frozen=True)
-class Exported:
+class Exported(Result):
     """`words` go to the window's `indices`, one to one. `text` is the C source that defines `array`."""
 
     array: str
@@ -31,6 +32,15 @@ class Exported:
 
     def to_json(self) -> dict[str, Any]:
         return {"array": self.array, "indices": list(self.indices), "words": list(self.words)}
+
+    def _headline(self) -> str:
+        return f"{self.array}, {len(self.words)} word{'s' * (len(self.words) != 1)}"
+
+    def _blocks(self) -> Iterator[Block]:
+        yield [
+            ["Index", "Word"],
+            *(list(map(str, row)) for row in zip(self.indices, self.words, strict=True)),
+        ]
 
 
 def export(

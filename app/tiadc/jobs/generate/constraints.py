@@ -9,6 +9,11 @@ from tiadc_model.design.ports import bus_ports, core_ports
 from .render import render
 
 _PLACEHOLDER_NS = 10.0
+_PURPOSES = {
+    ".sdc": "a block that is synthesised alone",
+    ".xdc": "an out-of-context run in Vivado",
+    "_quartus.sdc": "a project of its own in Quartus",
+}
 
 
 def constraints(design: Design) -> dict[str, str]:
@@ -20,10 +25,10 @@ def constraints(design: Design) -> dict[str, str]:
     if has_bus(design):
         domains.append((bus_ports(design)[0].name, "bus_period", bus_ports(design)[1:]))
     files = {}
-    for kind in ("sdc", "xdc"):
-        files[f"{name}.{kind}"] = render(
-            "alone.sdc", design, xdc=kind == "xdc", sample_period=period, domains=domains
+    for ending, purpose in _PURPOSES.items():
+        files[name + ending] = render(
+            "alone.sdc", design, ending=ending, purpose=purpose, sample_period=period, domains=domains
         )
         if has_bus(design):
-            files[f"{name}_crossing.{kind}"] = render(f"crossing.{kind}", design, sample_period=period)
+            files[f"{name}_crossing{ending}"] = render(f"crossing{ending}", design, sample_period=period)
     return files

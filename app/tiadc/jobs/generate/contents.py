@@ -9,6 +9,7 @@ from .datasheet import datasheet
 from .header import header
 from .render import render
 from .vectors import vectors_of
+from .vendor import vendor_files
 
 
 def contents(design: Design) -> dict[str, bytes]:
@@ -18,6 +19,7 @@ def contents(design: Design) -> dict[str, bytes]:
         f"{name}.veo": render("instance.veo", design),
         f"{name}.core": render("fusesoc.core", design),
         **constraints(design),
+        **vendor_files(design),
         f"{name}.h": header(design),
         f"{name}_tb.v": render("testbench.v", design, vectors=vectors, timeout_clocks=TIMEOUT_CLOCKS),
         f"{name}_vectors.hex": vectors.text,

@@ -25,6 +25,10 @@ def _braced(values: Iterable[int]) -> str:
     return "{" + ", ".join(map(str, values)) + "}"
 
 
+def _quoted(text: str) -> str:
+    return '"' + text.replace('"', '\\"') + '"'
+
+
 @cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
@@ -38,6 +42,7 @@ def _environment() -> jinja2.Environment:
         "declared": _declared,
         "pattern": _pattern,
         "braced": _braced,
+        "quoted": _quoted,
         "engineering": engineering,
     }
     return environment

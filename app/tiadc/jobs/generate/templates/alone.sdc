@@ -1,6 +1,7 @@
-# Timing of {{ name }} as the top level: {{ "an out-of-context run in Vivado" if xdc else "a block that is synthesised alone" }}. Times are in nanoseconds.
+{% set xdc = ending == ".xdc" %}
+# Timing of {{ name }} as the top level: {{ purpose }}. Times are in nanoseconds.
 {% if has_bus %}
-# Inside a larger design, use {{ name }}_crossing.{{ "xdc" if xdc else "sdc" }} instead.
+# Inside a larger design, use {{ name }}_crossing{{ ending }} instead.
 {% else %}
 # Inside a larger design the core needs no constraints of its own, since it has one clock and no exceptions.
 {% endif %}
@@ -29,7 +30,13 @@ set_{{ direction }}_delay -clock {{ clock }} -min 0 ${{ direction }}s
 
 {% endif %}
 {% endfor %}
-{% if has_bus %}
+{% if has_bus and ending == "_quartus.sdc" %}
+
+set sample_clock clk
+set bus_clock s_axi_aclk
+{% set prefix = "" %}
+{% include "quartus_limits.sdc" %}
+{% elif has_bus %}
 
 # The clocks are unrelated. Data is held still while it crosses, and must arrive within a period of the clock
 # that takes it. Do not add set_clock_groups or a false path for setup: either would override these limits.

@@ -6,6 +6,6 @@
 
 {{ name }} {{ name }}_instance (
 {% for port in ports %}
-  .{{ port.name.ljust(14) }} ({{ name }}_{{ port.name }}){{ "" if loop.last else "," }}
+  .{{ port.name.ljust(15) }} ({{ name }}_{{ port.name }}){{ "" if loop.last else "," }}
 {% endfor %}
 );
