@@ -1,5 +1,7 @@
 """How well the derivative core learns, over thousands of seeded converters and signals."""
 
+import itertools
+
 import numpy as np
 
 from derivative_trials import (
@@ -7,12 +9,15 @@ from derivative_trials import (
     changed_samples,
     core,
     corner_losses,
+    loss_after_overload_db,
+    loss_beside_dead_channel_db,
     losses_after_awkward_signals,
     step_losses,
     tone_losses,
     wideband_errors,
 )
 from goals import run_sections, verdict
+from tiadc import Noise, Tone
 
 LANES = 1, 16
 """The loop's delay is the only thing that lanes change, and these are its ends."""
@@ -69,6 +74,17 @@ def survival():
     return _rows("after awkward signals", trial)
 
 
+def faults():
+    rng = np.random.default_rng(1)
+    for channels in (2, 4, 8):
+        config, signals = core(channels, 12), (Tone(0.171234, 0.8), Tone(0.031234, 0.3), Noise(0, 0.45))
+        overload = max(loss_after_overload_db(config, rng) for _ in range(4))
+        cases = itertools.product(signals, {0, 1, channels - 1}, (0, 100, 2047))
+        dead = max(loss_beside_dead_channel_db(config, rng, *case) for case in cases)
+        line = f"{channels} channels: {overload:.2f} dB after an overload, {dead:.2f} beside a dead channel"
+        yield verdict(line, max(overload, dead) < 1)
+
+
 def wideband():
     for channels, power, runs in ((2, 22, 40), (4, 25, 6)):
         rng = np.random.default_rng(channels)
@@ -81,4 +97,4 @@ def wideband():
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, tones, zones, corners, steps, no_harm, survival, wideband)
+    run_sections(__doc__, tones, zones, corners, steps, no_harm, survival, faults, wideband)

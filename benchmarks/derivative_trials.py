@@ -207,6 +207,25 @@ def losses_after_awkward_signals(config, rng, samples):
     return found
 
 
+def loss_after_overload_db(config, rng):
+    """It learns from a tone, and hears the tone 0.8 dB over full scale. Then it is scored, frozen."""
+    model, converter, teacher = Model(config), mismatched(config, rng), tone(config, 0.171234, -1, rng)
+    play(model, converter, teacher, 2 * _samples(config))
+    play(model, converter, replace(teacher, amplitude=1.096), 2**17, 2 * _samples(config))
+    return loss_db(model, converter, teacher, SCORED, freeze=True)
+
+
+def loss_beside_dead_channel_db(config, rng, signal, dead, code=0):
+    """A healthy converter's `dead` channel sticks at `code`. What does that cost the others, at any time?"""
+    converter = Converter(bits=config.bits, channels=config.channels, noise=0.5)
+    codes, start = converter.convert(signal, 2**18), int(rng.integers(2) * rng.integers(2**16))
+    stuck = (np.arange(len(codes)) % config.channels == dead) & (np.arange(len(codes)) >= start)
+    model = Model(config)
+    output = model.process(np.where(stuck, code, codes))[model.delay_samples :] / 2**model.fraction_bits
+    change = (output - codes[: len(output)])[~stuck[: len(output)]]
+    return 10 * np.log10(1 + np.mean(change**2) / (0.5**2 + 1 / 12))
+
+
 def wideband_errors(config, rng, samples):
     """The skew and gain left after noise from 0 to 0.45 fs, from errors of 1 % each."""
     skew, gain, offset = rng.choice([-0.01, 0.01], (3, config.channels - 1))

@@ -41,13 +41,14 @@ _DERIVATIVE = {
     "1-lane": {"bits": 6, "estimator": "hardware", "taps": 3, "output_format": "input"},
     "2-lanes": {"bits": 6, "zone": 3, "lanes": 2, "taps": 3, "input_alignment": "left"},
     "8-channels": {"bits": 6, "channels": 8, "zone": 4, "lanes": 4, "taps": 3},
-    "two-stage": {"bits": 14, "channels": 4, "lanes": 8, "taps": 5},
+    "two-stage": {"bits": 14, "channels": 4, "lanes": 8, "taps": 5, "max_drift": 0.004},
     "16-lanes": {
         "bits": 8,
         "zone": 2,
         "lanes": 16,
         "taps": 3,
         "initial_gain": 0.1,
+        "max_drift": 0.05,
         "input_coding": "offset-binary",
     },
 }

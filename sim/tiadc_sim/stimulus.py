@@ -11,10 +11,11 @@ from tiadc_model.design.base import MU_ADJUST, Design
 from tiadc_model.design.derivative import DerivativeDesign
 from tiadc_model.design.parameters import Estimate
 
+from .misleading import misleading
 from .ports import Clocks, at_rest
 from .scenes import Scenes
 
-_LOOK = 20
+_MOVE = 20
 """Frames in which a core that waits for evidence makes one move."""
 
 
@@ -32,7 +33,7 @@ class Pace(NamedTuple):
 # The paper's loop moves on every frame, so it needs few frames to learn, and gains more from commands.
 PACES: dict[type[Design], Pace] = {
     AdaptiveFirDesign: Pace(4, 6, 3, 200, 600, every_skew_word=True),
-    DerivativeDesign: Pace(_LOOK, 2, 2, 60, 100, every_skew_word=False),
+    DerivativeDesign: Pace(_MOVE, 2, 2, 60, 100, every_skew_word=False),
 }
 
 
@@ -75,6 +76,8 @@ def long_run(design: Design, seed: int) -> Clocks:
         if turn % 3 == 2:
             # The length keeps the next signal's changes off the frames' boundaries.
             parts.append(_interrupted(scenes, int(rng.integers(frame, 2 * frame))))
+    if isinstance(design, DerivativeDesign) and design.loop:
+        parts += misleading(scenes, _MOVE * frame)
     commanded = pace.long_commanded * frame
     parts += [
         scenes.commands(scenes.beats(scenes.noise(commanded), busy=0.8)),
@@ -93,43 +96,43 @@ def long_run(design: Design, seed: int) -> Clocks:
 
 def _signals(scenes: Scenes) -> Iterator[NDArray[np.integer]]:
     """Each three follow a reset."""
-    rng, look, channels = scenes.rng, _LOOK * scenes.frame, scenes.design.config.channels
+    rng, move, channels = scenes.rng, _MOVE * scenes.frame, scenes.design.config.channels
     code, errors, tone = 1 / scenes.word.highest, scenes.errors, scenes.tone
 
-    # Errors so small beside the noise that only a long look shows them; then a louder noise, and a step.
+    # Errors so small beside the noise that only a long interval shows them; then a louder noise, and a step.
     small = errors(0.02)
-    yield tone(20 * look, small, 0.3, 0.345, noise=0.15)
-    yield tone(4 * look, small, 0.3, 0.345, noise=0.4)
-    yield tone(4 * look, errors(0.5), 0.6, 0.345)
+    yield tone(20 * move, small, 0.3, 0.345, noise=0.15)
+    yield tone(4 * move, small, 0.3, 0.345, noise=0.4)
+    yield tone(4 * move, errors(0.5), 0.6, 0.345)
 
     # A clean tone, until only the last bits still move; then a slight step, and silence.
     settled = errors(0.3)
-    yield tone(12 * look, settled, 0.7, 0.155, noise=code / 2)
-    yield tone(10 * look, settled + errors(0.002), 0.7, 0.155, noise=code / 2)
-    yield tone(4 * look, errors(0.5), 0, noise=code / 2)
+    yield tone(12 * move, settled, 0.7, 0.155, noise=code / 2)
+    yield tone(10 * move, settled + errors(0.002), 0.7, 0.155, noise=code / 2)
+    yield tone(4 * move, errors(0.5), 0, noise=code / 2)
 
     # Just past the range, where estimates are clamped, and far past it, where they are refused.
     for kind in range(3):
         edge = errors(0.1)
         edge[kind] = np.sign(edge[kind]) * 1.3 * abs(errors(1, spread=0)[kind])
-        yield tone(3 * look, edge, 0.5)
+        yield tone(3 * move, edge, 0.5)
         edge[kind] *= -1
-        yield tone(4 * look, edge, 0.5)
+        yield tone(4 * move, edge, 0.5)
         edge[kind] *= 2.5
-        yield tone(2 * look, edge, 0.4)
+        yield tone(2 * move, edge, 0.4)
 
     # Signals that hide the mismatch, or mimic it.
-    yield tone(3 * look, errors(0.7), 0.7, 0.004)
-    yield tone(3 * look, errors(0.7), 0.7, 0.03)
-    yield tone(3 * look, errors(0.7), 0.7, 0.47)
-    yield tone(2 * look, errors(0.2), 0.9, 0.5 / channels)
-    yield scenes.extremes(3 * look)
-    yield scenes.noise(3 * look)
+    yield tone(3 * move, errors(0.7), 0.7, 0.004)
+    yield tone(3 * move, errors(0.7), 0.7, 0.03)
+    yield tone(3 * move, errors(0.7), 0.7, 0.47)
+    yield tone(2 * move, errors(0.2), 0.9, 0.5 / channels)
+    yield scenes.extremes(3 * move)
+    yield scenes.noise(3 * move)
 
     # Anything else: from below the low-signal level to hard clipping.
     for amplitude in rng.permutation(np.geomspace(code, 2, 12)):
         size, aliased = rng.choice([0.01, 0.1, 0.5, 1, 2]), rng.uniform(0.01, 0.49)
-        yield tone(int(rng.integers(look, 4 * look)), errors(size), amplitude, aliased, rng.choice([0, code]))
+        yield tone(int(rng.integers(move, 4 * move)), errors(size), amplitude, aliased, rng.choice([0, code]))
 
 
 def _worst_cases(scenes: Scenes, frames: int) -> Iterator[Clocks]:

@@ -66,7 +66,7 @@ def test_frozen_every_lane_count_gives_the_same_samples(channels):
 def test_the_long_interval_starts_again_before_its_sums_can_overflow():
     model = Model(core(2, 10))
     silence = np.zeros(BLOCK * model.frame_samples * 61, np.int32)
-    intervals, longest = model._stream._corrector.state.loop.estimator.intervals, 0
+    intervals, longest = model._stream._corrector._loop.estimator.intervals, 0
     for _ in range(2 * MOST_BLOCKS // 61 + 1):
         model.process(silence)
         longest = max(longest, intervals.long.sums.normalisers[FRAMES])

@@ -23,7 +23,7 @@ def _run_with_loop(
     frame = len(corrected)
     for start in range(0, len(codes), frame):
         correct(correction, codes[start : start + frame], corrected)
-        moved, reported = learn(loop, corrected, correction.slope, interrupted)
+        moved, reported = learn(loop, codes[start : start + frame], corrected, correction.slope, interrupted)
         if moved:
             use_words(correction, loop.estimates)
         flags = flags & STICKY_FLAGS | reported | _OVERFLOW * emit(output, words[start : start + frame])

@@ -9,7 +9,7 @@ from ..blocks.pipeline import assignments, delayed_strobe, feed, forward, words_
 from ..corrector import Corrector
 from .correction import Correction
 from .lane_words import as_of_frame, beat_in_period, by_lane
-from .loop import FLAGS, Loop
+from .loop import Loop
 from .store import Store
 
 
@@ -39,6 +39,7 @@ class Derivative(Corrector):
 
     def _close_loop(self, m: Module, design: LoopDesign, correction: Correction) -> None:
         m.submodules.loop = loop = Loop(design)
+        forward(m, self.i, loop.codes)
         forward(m, correction.o, loop.i)
         m.d.comb += [
             *assignments(loop.slope, correction.slope),
@@ -47,7 +48,7 @@ class Derivative(Corrector):
             loop.load.eq(self.load),
             *assignments(words_in(loop.load_words), words_in(self.load_words)),
             *assignments(words_in(self.estimates), words_in(loop.estimates)),
-            *(getattr(self, flag).eq(getattr(loop, flag)) for flag in FLAGS),
+            *(getattr(self, flag).eq(getattr(loop, flag)) for flag in loop.flags),
         ]
 
     def _give_learnt_words(self, m: Module, correction: Correction) -> None:

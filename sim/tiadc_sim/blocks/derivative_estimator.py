@@ -1,20 +1,25 @@
 # amaranth: UnusedElaboratable=no
-"""The script for the derivative core's estimator. It makes up readings, so that a frame takes few clocks."""
+"""Scripts for the derivative core's estimator. They make up readings, so that a frame takes few clocks."""
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from tiadc_model.derivative.loop import estimator
+from tiadc_model.derivative.loop import estimator, safeguards
 from tiadc_model.derivative.loop.detector import Statistics
+from tiadc_model.derivative.loop.next_estimates import Limits
+from tiadc_model.derivative.loop.significance import Findings
 from tiadc_model.design.derivative.loop import LoopDesign
 from tiadc_model.design.derivative.loop.detector import COUPLED, PARAMETERS, POWER
 from tiadc_model.design.derivative.loop.logarithm import OCTAVE
-from tiadc_model.design.derivative.loop.states import BLOCK, FEWEST_BLOCKS, QUICK
+from tiadc_model.design.derivative.loop.states import BLOCK, FEWEST_BLOCKS, QUICK, Trial
 from tiadc_model.design.flags import Flag
 from tiadc_rtl.blocks.pipeline import words_in
-from tiadc_rtl.derivative.loop.estimator import Estimator
-from tiadc_rtl.derivative.loop.updates import UPDATE
+from tiadc_rtl.derivative.loop.estimator import CONDITIONS, Estimator
+from tiadc_rtl.derivative.loop.next_estimates import LIMITS
+from tiadc_rtl.derivative.loop.safeguards import CONDITIONS as SAFEGUARD_CONDITIONS
+from tiadc_rtl.derivative.loop.safeguards import FINDINGS, Safeguards
+from tiadc_rtl.derivative.loop.updates import FLAGS, UPDATE
 
 from .derivative_streams import send
 from .script import Rng, Script
@@ -56,23 +61,68 @@ def _readings(design: LoopDesign, rng: Rng) -> Iterator[Statistics]:
 
 def estimator_script(design: LoopDesign, rng: Rng) -> Script:
     block, model, channels = Estimator(design), estimator.Estimator.of(design), design.channels
-    script, estimates = Script(block, rng), np.zeros((PARAMETERS, channels), np.int64)
+    script, (estimates, trusted) = Script(block, rng), np.zeros((2, PARAMETERS, channels), np.int64)
+    frames = list(_readings(design, rng))
     # The first frame follows one clock of reset at once, and is faint, so it meets whatever has no reset.
     script.reset()
-    for frame, readings in enumerate(_readings(design, rng)):
-        coupled, interrupted = int(rng.integers(2)), frame == 1
+    for frame, readings in enumerate(frames):
+        coupled, clipped, interrupted = int(rng.integers(2)), frame % 97 in (40, 42, 60), frame == 1
         weak = readings.normalisers[POWER] < design.detector.low_power
-        script.drive_all([block.weak, block.coupled, block.interrupted], [weak, coupled, interrupted])
+        model.progress["calibrated"] = calibrated = bool(design.drifts) and frame > 0.8 * len(frames)
+        conditions = weak, coupled, calibrated, clipped, interrupted
+        script.drive_all([getattr(block, name) for name in CONDITIONS], conditions)
         send(script, block.i, value=readings)
 
-        moves, flags = estimator.estimate(model, readings, coupled * 2 * COUPLED, estimates, interrupted)
-        fields = {name: bool(flags & Flag[name.upper()]) for name in UPDATE.members if name != "moves"}
-        update = UPDATE.const({"moves": moves, **fields}).as_bits()
+        correlation = coupled * 2 * COUPLED
+        actions, flags = estimator.estimate(
+            model, readings, correlation, clipped, interrupted, estimates, trusted
+        )
+        fields = {name: bool(flags & Flag[name.upper()]) for name in FLAGS}
+        update = UPDATE.const(fields).as_bits() | actions
         script.expect([block.decided, block.update], [1, update], block.latency)
-        for parameter in (parameter for parameter in range(PARAMETERS) if (moves >> parameter) & 1):
+        for parameter in (parameter for parameter in range(PARAMETERS) if (actions >> parameter) & 1):
             estimates[parameter] = model.next_estimates.words[parameter]
-            own = slice(parameter * channels, (parameter + 1) * channels)
-            script.expect(words_in(block.next_estimates)[own], estimates[parameter], block.latency)
-            script.drive_all(words_in(block.estimates)[own], estimates[parameter], after=block.latency)
+            ports = words_in(block.next_estimates)[parameter * channels :][:channels]
+            script.expect(ports, estimates[parameter], block.latency)
+        if actions & estimator.UNDO:
+            estimates[:] = trusted
+        if actions & estimator.TRUST and not calibrated:
+            trusted[:] = estimates
+        ports = [*words_in(block.estimates), *words_in(block.trusted)]
+        script.drive_all(ports, [*estimates.flat, *trusted.flat], after=block.latency)
         script.now += block.latency + 1
+    return script
+
+
+def safeguards_script(rng: Rng) -> Script:
+    block, now = (
+        Safeguards(),
+        np.zeros(1, [(name, np.int64) for name in safeguards.RECORD]).view(np.recarray)[0],
+    )
+    script, inputs = Script(block, rng), ("wanted", *FINDINGS, *LIMITS)
+    script.reset()
+    for _ in range(600):
+        shares = [0.7, 0.9, 0.7, 0.3, 0.1, 0.3, 0.15, 0.15]
+        masks = (rng.random((len(inputs), PARAMETERS)) < np.c_[shares]) @ (1 << np.arange(PARAMETERS))
+        wanted, measurable, spoiling, huge, *limits = masks.tolist()
+        weak, coupled, calibrated, other_signal = (rng.random(4) < [0.25, 0.7, 0.3, 0.4]).tolist()
+        ports = [getattr(block, name) for name in (*inputs, *SAFEGUARD_CONDITIONS)]
+        script.drive_all(ports, [*masks, weak, coupled, calibrated, other_signal])
+        power, was_open = int(now.trial_power) + other_signal * OCTAVE, now.trial == Trial.OPEN
+        found = Findings(measurable, 0, 0, 0, 0, spoiling, huge, 0, power, 0)
+        ruling = safeguards.rule(
+            now, wanted, found, Limits(*limits), safeguards.Conditions(weak, coupled, calibrated)
+        )
+        begins = now.trial == Trial.OPEN and not was_open
+        script.expect(
+            [block.moves, block.refused, block.out_of_range, block.trial_begins], [*ruling, begins], 2
+        )
+        script.now += 2
+        script.pulse(block.commit)
+        script.expect([block.trusted, block.limited], [now.trial == Trial.NONE, now.at_limit], 1)
+        script.now += 1
+        if rng.random() < 0.03:
+            script.pulse(block.forget)
+            now.trial = now.clamped = 0
+            script.now += 1
     return script

@@ -14,7 +14,7 @@ from tiadc_rtl.derivative.loop.detector import Detector
 from tiadc_rtl.derivative.loop.differential_skew import Correlation, DifferentialSkew
 from tiadc_rtl.derivative.loop.notch import Notch
 
-from .derivative_estimator import estimator_script
+from .derivative_estimator import estimator_script, safeguards_script
 from .derivative_significance import intervals_script, next_estimates_script, significance_script
 from .derivative_streams import any_size, receive, send
 from .script import FRAME, Rng, Script, Words, any_words, hard_words, stage_script
@@ -149,6 +149,7 @@ def loop_scripts(design: LoopDesign, rng: Rng) -> dict[str, Script]:
         "offset_integrators": _integrators(design, design.detector.corrected, rng),
         "combs": _combs(design, rng),
         "detector": _detector(design, rng),
+        "safeguards": safeguards_script(rng),
         "estimator": estimator_script(design, rng),
     }
     if design.channels > 2:

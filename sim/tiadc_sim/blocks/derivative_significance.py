@@ -10,7 +10,7 @@ from tiadc_model.design.derivative.loop import LoopDesign
 from tiadc_model.design.derivative.loop.detector import AUTOCORRELATION_SLOPE, FRAMES, PARAMETERS, POWER
 from tiadc_model.design.derivative.loop.logarithm import LOG_BITS, OCTAVE, SHORT_NOISE_BITS
 from tiadc_model.design.derivative.loop.states import BLOCK
-from tiadc_model.design.derivative.loop.thresholds import NOISIER, SMALLEST_STEP
+from tiadc_model.design.derivative.loop.thresholds import NOISIER, OTHER_SIGNAL, SMALLEST_STEP
 from tiadc_rtl.blocks.pipeline import words_in
 from tiadc_rtl.derivative.loop.intervals import Intervals
 from tiadc_rtl.derivative.loop.next_estimates import LIMITS, NextEstimates
@@ -66,7 +66,6 @@ def intervals_script(design: LoopDesign, rng: Rng) -> Script:
             script,
             block.o,
             block.latency,
-            -1,
             size=(_logs(normalisers), _logs(errors)),
             negative=(1 * (normalisers < 0), 1 * (errors < 0)),
             noise=(None, noise >> (noise_bits - LOG_BITS)),
@@ -84,9 +83,12 @@ def _close_sums(design: LoopDesign, rng: Rng, bits: int) -> Statistics:
         normalisers[POWER], normalisers[FRAMES] = 2 ** rng.uniform([bits / 2, 0], [bits - 12, 15])
         slope = thresholds.least_slope + rng.choice([rng.integers(-2, 3), rng.integers(10 * OCTAVE)])
         normalisers[AUTOCORRELATION_SLOPE] = normalisers[POWER] * 2 ** (slope / OCTAVE)
-    tested = rng.choice([SMALLEST_STEP, thresholds.large_step], shape) + rng.uniform(-3, 3, shape)
-    steps = np.where(rng.random(shape) < 0.4, 2 ** (tested / OCTAVE), any_size(rng, 24, shape))
+    sizes = SMALLEST_STEP, thresholds.large_step, thresholds.spoiling_gain, *thresholds.huge_steps[1:]
+    tested = rng.choice(sizes, shape) + rng.uniform(-3, 3, shape)
+    steps = np.where(rng.random(shape) < 0.6, 2 ** (tested / OCTAVE), any_size(rng, 24, shape))
     errors = steps * (normalisers / 2 ** (np.array(thresholds.step_scales) / OCTAVE))[:, None]
+    if thresholds.least_error and rng.random() < 0.3:
+        errors[:] = normalisers[POWER] * 2 ** ((thresholds.least_error + rng.uniform(-3, 3, shape)) / OCTAVE)
     # A finding holds if it does for any channel, so too many at once would hide each other.
     errors *= rng.random(shape) < 2 / design.channels + 0.2
     normalisers[AUTOCORRELATION_SLOPE] *= -1 if thresholds.slope_is_negative == (rng.random() < 0.9) else 1
@@ -105,9 +107,14 @@ def significance_script(design: LoopDesign, rng: Rng) -> Script:
         )
 
     script.reset()
-    for _ in range(_CHANNEL_FRAMES // design.channels):
+    for frame in range(_CHANNEL_FRAMES // design.channels):
         threshold = int(rng.choice([thresholds.quick, thresholds.block, thresholds.long]))
         sums = normalisers, errors = _close_sums(design, rng, design.detector.reading_bits + 15)
+        if frame % 4 == 0:
+            trial_normalisers = normalisers.copy()
+        elif frame % 4 == 1:
+            change = rng.choice([-1, 0, 0, 1], PARAMETERS) * OTHER_SIGNAL + rng.uniform(-1, 1, PARAMETERS)
+            normalisers[:] = trial_normalisers * 2 ** (change / OCTAVE)
         noise = near(2 * (_logs(errors) - rng.choice([threshold, thresholds.remainder])))
         recent = near(noise + NOISIER - log_of(normalisers[FRAMES])) * (
             rng.random(shape) < 2 / design.channels
@@ -118,14 +125,17 @@ def significance_script(design: LoopDesign, rng: Rng) -> Script:
         script.drive(block.threshold, threshold)
         sizes, signs = (_logs(normalisers), _logs(errors)), (1 * (normalisers < 0), 1 * (errors < 0))
         send(script, block.i, size=sizes, negative=signs, noise=(None, noise), block_noise=(None, recent))
-        if found.measurable == (1 << PARAMETERS) - 1:
-            steps = {"log": (None, model.step_logs), "downward": (None, model.downward)}
-            receive(script, block.o, PARAMETERS + block.latency, -1, **steps)
+        steps = {"log": (None, model.step_logs), "downward": (None, model.downward)}
+        receive(script, block.o, PARAMETERS + block.latency, **steps)
+        whole, signal = design.detector.readings - 1 + FINDINGS_LATENCY, np.array([found.power, found.slope])
+        script.expect([getattr(block, name) for name in FINDINGS], found[: len(FINDINGS)], whole)
+        script.now += whole
+        if frame % 4 == 0:
+            remembered = signal
+            script.pulse(block.remember)
         else:
-            script.expect([block.o.parameter], [0], PARAMETERS + block.latency)
-        whole = design.detector.readings - 1 + FINDINGS_LATENCY
-        script.expect([getattr(block, name) for name in FINDINGS], found[1:], whole)
-        script.now += whole + 1
+            script.expect([block.other_signal], [abs(signal - remembered).max() > OTHER_SIGNAL], 0)
+        script.now += 1
     return script
 
 
@@ -141,21 +151,27 @@ def next_estimates_script(design: LoopDesign, rng: Rng) -> Script:
         close = _logs(targets) + rng.integers(-OCTAVE, OCTAVE // 4, shape)
         logs = np.where(rng.random(shape) < 0.6, close, any_size(rng, len(block.i.log), shape))
         logs = np.where(rng.random(shape) < 2 / channels + 0.2, logs, -1)
-        # Start from where each step ends on or beside a limit.
-        next_estimates.propose(unlimited, logs, downward, -1, np.zeros(shape, np.int64))
+        # Each step ends on or beside a limit, or sometimes starts there.
+        next_estimates.propose(unlimited, logs, downward, *np.zeros((2, *shape), np.int64))
         steps = unlimited.words - unlimited.words[:, :1]
-        differences = np.sign(steps) * abs(targets) - steps + any_size(rng, bits, shape)
+        differences = np.sign(steps) * abs(targets) - steps * (frame % 4 > 0) + any_size(rng, bits, shape)
         differences[:, 0] = 0
         estimates = np.clip(differences - differences.sum(axis=1, keepdims=True) // channels, -peaks, peaks)
 
-        enabled, measurable = frame % 8 != 7, -2 if frame % 8 == 3 else -1
-        limits = next_estimates.propose(
-            model if enabled else model._replace(words=unlimited.words), logs, downward, measurable, estimates
-        )
-        script.drive_all([block.enabled, *words_in(block.estimates)], [enabled, *estimates.flat])
-        send(script, block.i, measurable, log=(logs[:, 0], logs), downward=(None, downward))
+        # The step also ends on or beside the most that it may drift.
+        drifts = model.drifts[:, None] * rng.choice([-1, 1], shape) * (rng.random(shape) < 2 / channels)
+        start = (steps - drifts + any_size(rng, bits, shape) * (drifts != 0)) * (np.arange(channels) > 0)
+        trusted, enabled = np.clip(estimates + start, -peaks, peaks), frame % 8 != 7
+        proposal = model if enabled else model._replace(words=unlimited.words)
+        limits = next_estimates.propose(proposal, logs, downward, estimates, trusted)
+        ports = [block.enabled, *words_in(block.estimates), *words_in(block.trusted)]
+        script.drive_all(ports, [enabled, *estimates.flat, *trusted.flat])
+        send(script, block.i, log=(logs[:, 0], logs), downward=(None, downward))
         whole = design.detector.readings - 1 + block.latency
-        script.expect([block.done, *(getattr(block, name) for name in LIMITS)], [1, *limits], whole)
+        names = LIMITS if design.drifts else LIMITS[:-1]
+        script.expect(
+            [block.done, *(getattr(block, name) for name in names)], [1, *limits[: len(names)]], whole
+        )
         script.expect([block.done, *words_in(block.words)], [0, *model.words.flat], whole + 1)
         script.now += whole + 2
     return script

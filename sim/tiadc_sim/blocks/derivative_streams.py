@@ -20,7 +20,7 @@ def any_size(rng: Rng, bits: int, shape: tuple[int, ...]) -> Words:
 
 
 def _items(
-    stream: wiring.PureInterface, tagged: int, words: dict[str, Items]
+    stream: wiring.PureInterface, words: dict[str, Items]
 ) -> Iterator[tuple[int, list[Signal], list[int]]]:
     """Each item's clock, ports and values, and then the clock after. Any normalisers come first."""
     first, errors = next(iter(words.values()))
@@ -32,18 +32,15 @@ def _items(
     places = np.ndindex(errors[:, 1:].shape)
     for clock, (parameter, later) in enumerate(places, 0 if first is None else PARAMETERS):
         values = [rows[parameter, later + 1] for _, rows in words.values()]
-        yield clock, ports, [1, 0, (1 << parameter) & tagged, later + 1, *values]
+        yield clock, ports, [1, 0, 1 << parameter, later + 1, *values]
     yield clock + 1, tag, [0, 0, 0]
 
 
-def send(script: Script, stream: wiring.PureInterface, tagged: int = -1, **words: Items) -> None:
-    """`tagged` has a bit for each parameter whose items keep their tag."""
-    for clock, ports, values in _items(stream, tagged, words):
+def send(script: Script, stream: wiring.PureInterface, **words: Items) -> None:
+    for clock, ports, values in _items(stream, words):
         script.drive_all(ports, values, after=clock)
 
 
-def receive(
-    script: Script, stream: wiring.PureInterface, latency: int, tagged: int = -1, **words: Items
-) -> None:
-    for clock, ports, values in _items(stream, tagged, words):
+def receive(script: Script, stream: wiring.PureInterface, latency: int, **words: Items) -> None:
+    for clock, ports, values in _items(stream, words):
         script.expect(ports, values, latency + clock)

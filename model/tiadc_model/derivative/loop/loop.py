@@ -9,7 +9,7 @@ from ...design.derivative.loop import LoopDesign
 from ...design.derivative.loop.detector import PARAMETERS
 from ...design.flags import Flag
 from .detector import Detector, detect
-from .estimator import Estimator, estimate
+from .estimator import TRUST, UNDO, Estimator, estimate
 
 _LOW_SIGNAL = int(Flag.LOW_SIGNAL)
 
@@ -17,21 +17,29 @@ _LOW_SIGNAL = int(Flag.LOW_SIGNAL)
 class Loop(NamedTuple):
     estimates: Samples
     """By parameter and channel."""
+    trusted: Samples
+    """What a refusal restores: the calibration if there is one to stay near, or those before a trial."""
     detector: Detector
     estimator: Estimator
-    moves: Samples
+    actions: Samples
     """With `flags`, the updates that the RTL is still working on, oldest first."""
     flags: Samples
+    highest_code: int
+    limits_drift: bool
 
     @classmethod
     def of(cls, design: LoopDesign, dtype: Any) -> "Loop":
         estimates = np.array([entry.reset for entry in design.estimates], np.int64).reshape(PARAMETERS, -1)
-        moves, flags = np.zeros((2, design.lag + 1), np.int64)
-        return cls(estimates, Detector.of(design.detector, dtype), Estimator.of(design), moves, flags)
+        actions, flags = np.zeros((2, design.lag + 1), np.int64)
+        parts = Detector.of(design.detector, dtype), Estimator.of(design)
+        return cls(
+            estimates, estimates.copy(), *parts, actions, flags, design.code.highest, bool(design.drifts)
+        )
 
     def load(self, position: int, word: int) -> None:
         """Call it just after a frame that was `interrupted`."""
-        self.estimates.flat[position] = word
+        self.estimates.flat[position] = self.trusted.flat[position] = word
+        self.estimator.progress["calibrated"] = self.limits_drift
 
     def signals(self) -> dict[str, Samples]:
         """Each parameter's `readings` are its normaliser, and then the errors of channels 1 and up."""
@@ -40,16 +48,36 @@ class Loop(NamedTuple):
 
 
 @kernel
-def learn(loop: Loop, corrected: Samples, slope: Samples, interrupted: bool) -> tuple[bool, int]:
-    """A freeze or a load interrupts a frame. Returns whether the estimates moved, and the flags."""
-    estimates, detector, estimator, moves, flags = loop
+def _clips(codes: Samples, highest: int) -> bool:
+    clipped, top, bottom = False, codes.dtype.type(highest), codes.dtype.type(~highest)
+    for i in range(len(codes)):
+        clipped |= (codes[i] == top) | (codes[i] == bottom)
+    return clipped
+
+
+@kernel
+def learn(
+    loop: Loop, codes: Samples, corrected: Samples, slope: Samples, interrupted: bool
+) -> tuple[bool, int]:
+    """A freeze or a load interrupts a frame. Returns whether the estimates may have moved, and the flags."""
+    estimates, trusted, detector, estimator, actions, flags, highest_code, _ = loop
     detect(detector, corrected, slope)
-    for i in range(len(moves) - 1):
-        moves[i], flags[i] = (0, flags[i + 1] & _LOW_SIGNAL) if interrupted else (moves[i + 1], flags[i + 1])
-    update = estimate(estimator, detector.readings, detector.correlation[0], estimates, interrupted)
-    moves[-1], flags[-1] = update
-    for parameter in range(PARAMETERS):
-        if (moves[0] >> parameter) & 1:
+    for i in range(len(actions) - 1):
+        actions[i], flags[i] = (
+            (0, flags[i + 1] & _LOW_SIGNAL) if interrupted else (actions[i + 1], flags[i + 1])
+        )
+    clipped, correlation = _clips(codes, highest_code), detector.correlation[0]
+    update = estimate(estimator, detector.readings, correlation, clipped, interrupted, estimates, trusted)
+    actions[-1], flags[-1] = update
+    due, now = actions[0], estimator.progress[0]
+    if due:
+        for parameter in range(PARAMETERS):
             for channel in range(estimates.shape[1]):
-                estimates[parameter, channel] = estimator.next_estimates.words[parameter, channel]
-    return moves[0] != 0, int(flags[0])
+                at = parameter, channel
+                if due & UNDO:
+                    estimates[at] = trusted[at]
+                elif (due >> parameter) & 1:
+                    estimates[at] = estimator.next_estimates.words[at]
+                if due & TRUST and not now.calibrated:
+                    trusted[at] = estimates[at]
+    return (due & ~TRUST) != 0, int(flags[0])

@@ -1,5 +1,5 @@
 """The hardware loop."""
 
-from .loop import FLAGS, Loop
+from .loop import Loop
 
-__all__ = ["FLAGS", "Loop"]
+__all__ = ["Loop"]

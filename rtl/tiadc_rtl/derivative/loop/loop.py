@@ -1,31 +1,30 @@
 """Measures each corrected frame, and applies the update that has come due."""
 
-from amaranth import Module, Signal, Value, signed
-from amaranth.lib import wiring
+from amaranth import Cat, Module, Signal, Value, signed
+from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from tiadc_model.design.derivative.loop import LoopDesign
 
-from ...blocks.pipeline import assignments, beat, delayed_strobe, forward, words_in
+from ...blocks.pipeline import assignments, beat, delayed_strobe, forward, register, words_in
 from .detector import Detector
 from .estimator import Estimator
 from .next_estimates import estimate_words
-from .updates import Updates
-
-FLAGS = "out_of_range", "low_signal", "settled"
+from .updates import FLAGS, Updates
 
 
 class Loop(wiring.Component):
     """Holds the `estimates`, and learns them from the corrected beats on `i` and the `slope` beside them.
 
-    `last` is high as a frame's last beat enters the correction. `freeze`, `load` and `load_words` count on
-    that clock alone, and the outputs change after it.
+    `codes` is the correction's input, and `last` is high with a frame's last beat there.
+    `freeze`, `load` and `load_words` count on that clock alone, and the outputs change after it.
     """
 
     def __init__(self, design: LoopDesign) -> None:
-        self._design = design
+        self._design, self.flags = design, [flag for flag in FLAGS if design.drifts or flag != "holding"]
         super().__init__(
             {
+                "codes": In(beat(design.code.bits, design.lanes)),
                 "i": In(beat(design.detector.corrected.bits, design.lanes)),
                 "slope": In(signed(design.detector.slope.bits)).array(design.lanes),
                 "last": In(1),
@@ -33,7 +32,7 @@ class Loop(wiring.Component):
                 "load": In(len(design.estimates)),
                 "load_words": In(estimate_words(design)),
                 "estimates": Out(estimate_words(design)),
-                **{flag: Out(1) for flag in FLAGS},
+                **{flag: Out(1) for flag in self.flags},
             }
         )
 
@@ -51,22 +50,47 @@ class Loop(wiring.Component):
             estimator.weak.eq(detector.weak),
             estimator.coupled.eq(detector.coupled),
             estimator.interrupted.eq(delayed_strobe(m, interrupted, design.readings_latency, "interrupted")),
+            estimator.clipped.eq(self._clipped(m)),
             updates.decided.eq(estimator.decided),
             updates.update.eq(estimator.update),
             updates.last.eq(self.last),
             updates.interrupted.eq(interrupted),
         ]
-        self._hold_estimates(m, updates.due.moves, words_in(estimator.next_estimates))
+        self._hold_estimates(m, updates.due, estimator)
         with m.If(self.last):
-            m.d.sync += [getattr(self, flag).eq(updates.due[flag]) for flag in FLAGS]
+            m.d.sync += [getattr(self, flag).eq(updates.due[flag]) for flag in self.flags]
         return m
 
-    def _hold_estimates(self, m: Module, moves: Value, next_estimates: list[Value]) -> None:
-        ports = zip(self._design.estimates, words_in(self.estimates), words_in(self.load_words), strict=True)
-        for position, (entry, port, load_word) in enumerate(ports):
-            estimate = Signal(port.shape(), init=entry.reset, name=f"estimate_{entry.index}")
-            m.d.comb += port.eq(estimate)
+    def _clipped(self, m: Module) -> Value:
+        """Whether the frame had a code at either end of the scale. It comes with the first reading."""
+        code, so_far = self._design.code, Signal()
+        ends = Cat((sample == code.lowest) | (sample == code.highest) for sample in self.codes.samples)
+        valid, last = (delayed_strobe(m, strobe, 1, "checked") for strobe in (self.codes.valid, self.last))
+        clipped = so_far | valid & register(m, ends, "at_end").any()
+        m.d.sync += so_far.eq(clipped & ~last)
+        return delayed_strobe(m, last & clipped, self._design.readings_latency - 1, "clipped")
+
+    def _hold_estimates(self, m: Module, due: data.View, estimator: Estimator) -> None:
+        design, calibrated = self._design, Signal(init=self._design.calibrated)
+        if design.drifts:
+            m.d.sync += calibrated.eq(calibrated | self.last & self.load.any())
+        m.d.comb += estimator.calibrated.eq(calibrated)
+        trusting = delayed_strobe(m, self.last & due.trust & ~calibrated, 1, "trusting")
+        words = (self.estimates, estimator.trusted, self.load_words, estimator.next_estimates)
+        for position, (port, trusted_port, loaded, proposed) in enumerate(
+            zip(*map(words_in, words), strict=True)
+        ):
+            entry = design.estimates[position]
+            estimate, trusted = (
+                Signal(port.shape(), init=entry.reset, name=f"{name}_{entry.index}")
+                for name in ("estimate", "trusted")
+            )
+            m.d.comb += [port.eq(estimate), trusted_port.eq(trusted)]
             with m.If(self.last & self.load[position]):
-                m.d.sync += estimate.eq(load_word)
-            with m.Elif(self.last & moves[position // self._design.channels]):
-                m.d.sync += estimate.eq(next_estimates[position])
+                m.d.sync += [estimate.eq(loaded), trusted.eq(loaded)]
+            with m.Elif(self.last & due.undo):
+                m.d.sync += estimate.eq(trusted)
+            with m.Elif(self.last & due.moves[position // design.channels]):
+                m.d.sync += estimate.eq(proposed)
+            with m.Elif(trusting):
+                m.d.sync += trusted.eq(estimate)

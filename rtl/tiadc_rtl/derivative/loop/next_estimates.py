@@ -1,6 +1,7 @@
 """Where the estimates would be after their steps, and whether that is within their ranges."""
 
-from operator import add, gt, lt, sub
+from collections.abc import Sequence
+from operator import add, ge, le, sub
 
 from amaranth import Cat, Module, Mux, Shape, Signal, Value, signed
 from amaranth.lib import wiring
@@ -17,7 +18,7 @@ from .logarithm import power_of
 from .significance import steps
 from .stream import CircularBuffer, Pipeline, Timed, select
 
-LIMITS = "clamped", "impossible"
+LIMITS = "at_limit", "clamped", "impossible", "drifted"
 
 
 def estimate_words(design: LoopDesign) -> wiring.Signature:
@@ -44,6 +45,7 @@ class NextEstimates(wiring.Component):
                 "i": In(steps(design)),
                 "enabled": In(1),
                 "estimates": In(estimate_words(design)),
+                "trusted": In(estimate_words(design)),
                 "words": Out(estimate_words(design)),
                 "done": Out(1),
                 **{name: Out(PARAMETERS) for name in LIMITS},
@@ -54,33 +56,43 @@ class NextEstimates(wiring.Component):
         m, design = Module(), self._design
         pipe = Pipeline(m, self.i)
         step = self._step(m, pipe, power_of(m, Timed(self.i.log), design.step_bits, "size"))
-        wanted = pipe.stage("wanted", add, self._present(m, pipe, step.clock), step)
+        present = self._difference(m, pipe, self.estimates, "present", step.clock - bool(design.drifts))
+        wanted = pipe.stage("wanted", add, present, step)
 
-        def end(name: str, clock: int, sign: int = 1) -> Timed:
-            return pipe.by_parameter(name, [sign * getattr(ends, name) for ends in design.ranges], clock)
+        def outside(name: str, word: Timed, least: Sequence[int], most: Sequence[int]) -> tuple[Timed, Timed]:
+            """Whether the word has reached its parameter's `least`, and its `most`. Either sets `name`."""
+            below = pipe.stage(
+                f"{name}_below", le, word, pipe.by_parameter(f"{name}_least", least, word.clock)
+            )
+            above = pipe.stage(f"{name}_above", ge, word, pipe.by_parameter(f"{name}_most", most, word.clock))
+            found = pipe.any_channel(name, Timed(below.value | above.value, below.clock))
+            m.d.comb += getattr(self, name).eq(found)
+            return below, above
 
-        below = pipe.stage("below", lt, wanted, end("lowest", wanted.clock))
-        above = pipe.stage("above", gt, wanted, end("highest", wanted.clock))
-        far_below = pipe.stage("far_below", lt, wanted, end("far", wanted.clock, -1))
-        far_above = pipe.stage("far_above", gt, wanted, end("far", wanted.clock))
-        lowest, highest = end("lowest", below.clock), end("highest", above.clock)
+        def beyond(name: str, word: Timed, sizes: Sequence[int]) -> None:
+            outside(name, word, [-size - 1 for size in sizes], [size + 1 for size in sizes])
+
+        ends = [held.lowest for held in design.ranges], [held.highest for held in design.ranges]
+        outside("at_limit", present, *ends)
+        below, above = outside("clamped", wanted, *ends)
+        beyond("impossible", wanted, [held.far for held in design.ranges])
+        if design.drifts:
+            drift = pipe.stage(
+                "drift", sub, present, self._difference(m, pipe, self.trusted, "trusted", present.clock)
+            )
+            beyond("drifted", pipe.stage("next_drift", add, drift, step), design.drifts)
+
+        lowest, highest = (pipe.by_parameter("end", end, below.clock) for end in ends)
         narrow = Timed(
             wanted.value[: max(len(lowest.value), len(highest.value) + 1)].as_signed(), wanted.clock
         )
-        clamped = pipe.stage(
+        limited = pipe.stage(
             "limited", lambda *words: select([below.value, above.value], words), lowest, highest, narrow
         )
-        self._centre(m, pipe, clamped)
-
-        assert clamped.clock == self.latency
+        self._centre(m, pipe, limited)
+        assert limited.clock == self.latency
         last = self.i.parameter[OFFSET] & (self.i.channel == design.channels - 1)
-        m.d.comb += [
-            self.clamped.eq(pipe.any_channel("clamped", Timed(below.value | above.value, below.clock))),
-            self.impossible.eq(
-                pipe.any_channel("impossible", Timed(far_below.value | far_above.value, below.clock))
-            ),
-            self.done.eq(delayed_strobe(m, last, clamped.clock, "last")),
-        ]
+        m.d.comb += self.done.eq(delayed_strobe(m, last, self.latency, "last"))
         return m
 
     def _step(self, m: Module, pipe: Pipeline, size: Timed) -> Timed:
@@ -93,13 +105,15 @@ class NextEstimates(wiring.Component):
         m.d.sync += step.eq((Mux(summing, step, 0) if self._design.channels > 2 else 0) + inverted + downward)
         return Timed(step, clock + 1)
 
-    def _present(self, m: Module, pipe: Pipeline, clock: int) -> Timed:
-        """The estimate's difference from channel 0's."""
-        rows, channel = _rows(self.estimates), pipe.channel[clock - 2]
+    def _difference(
+        self, m: Module, pipe: Pipeline, words: wiring.PureInterface, name: str, clock: int
+    ) -> Timed:
+        """The item's own word, less channel 0's."""
+        rows, channel = _rows(words), pipe.channel[clock - 2]
         chosen = [channel == number for number in range(1, self._design.channels)]
-        own = pipe.by_parameter("own", [select(chosen, row[1:]) for row in rows], clock - 1)
+        own = pipe.by_parameter(f"{name}_own", [select(chosen, row[1:]) for row in rows], clock - 1)
         return pipe.stage(
-            "present", sub, own, pipe.by_parameter("reference", [row[0] for row in rows], own.clock)
+            name, sub, own, pipe.by_parameter(f"{name}_first", [row[0] for row in rows], own.clock)
         )
 
     def _centre(self, m: Module, pipe: Pipeline, difference: Timed) -> None:

@@ -2,34 +2,37 @@
 
 from operator import sub
 
-from amaranth import Cat, Module, signed, unsigned
+from amaranth import Cat, Module, Value, signed, unsigned
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from tiadc_model.design.derivative.loop import LoopDesign
 from tiadc_model.design.derivative.loop.detector import AUTOCORRELATION_SLOPE, FRAMES, PARAMETERS, POWER
-from tiadc_model.design.derivative.loop.thresholds import NOISIER, SMALLEST_STEP
+from tiadc_model.design.derivative.loop.thresholds import NOISIER, OTHER_SIGNAL, SMALLEST_STEP
 from tiadc_model.design.derivative.loop.timing import STEP_LATENCY
-from tiadc_model.design.derivative.ranges import GAIN, SKEW
+from tiadc_model.design.derivative.ranges import OFFSET
 from tiadc_model.design.formats import Format
 
 from ...blocks.pipeline import register
 from .intervals import sums
-from .stream import Past, Pipeline, Timed, held, select, stream
+from .stream import Pipeline, Timed, held, select, stream
 
-FINDINGS = "worthwhile", "significant", "remainder", "large_step", "noisier"
+FINDINGS = "measurable", "worthwhile", "significant", "remainder", "large_step", "spoiling", "huge", "noisier"
 FINDINGS_LATENCY = STEP_LATENCY + 2
 
 
 def steps(design: LoopDesign) -> wiring.Signature:
-    """A step's direction, and the logarithm of its size. Skews that cannot be measured lose their tag."""
+    """A step's direction, and the logarithm of its size."""
     largest = 1 << sums(design.detector).members["size"].shape.width
     log = Format.holding(largest + max(map(abs, design.thresholds.step_scales)))
     return stream(design.channels, downward=unsigned(1), log=signed(log.bits))
 
 
 class Significance(wiring.Component):
-    """Turns sums into steps. The findings are whole `FINDINGS_LATENCY` clocks after the last item."""
+    """Turns sums into steps. The findings are whole `FINDINGS_LATENCY` clocks after the last item.
+
+    `other_signal` says that the signal differs from the one that was tested at the last `remember`.
+    """
 
     def __init__(self, design: LoopDesign) -> None:
         self._thresholds = thresholds = design.thresholds
@@ -38,6 +41,8 @@ class Significance(wiring.Component):
             {
                 "i": In(sums(design.detector)),
                 "threshold": In(range(max(thresholds.quick, thresholds.block, thresholds.long) + 1)),
+                "remember": In(1),
+                "other_signal": Out(1),
                 "o": Out(steps(design)),
                 **{name: Out(PARAMETERS) for name in FINDINGS},
             }
@@ -46,12 +51,14 @@ class Significance(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m, thresholds, item = Module(), self._thresholds, self.i
         normalisers = [held(m, bit, item.size, f"normaliser_{at}") for at, bit in enumerate(item.normaliser)]
-        steep = normalisers[AUTOCORRELATION_SLOPE] - normalisers[POWER] >= thresholds.least_slope
+        slope = normalisers[AUTOCORRELATION_SLOPE] - normalisers[POWER]
         falling = held(m, item.normaliser[AUTOCORRELATION_SLOPE], item.negative, "slope_is_negative")
-        shows_skew = register(m, steep & (falling == thresholds.slope_is_negative), "shows_skew")
-        pipe = Pipeline(m, item)
-        pipe.parameter = Past(m, Cat(item.parameter[SKEW] & shows_skew, item.parameter[GAIN:]), "parameter")
+        shows_skew = (slope >= thresholds.least_slope) & (falling == thresholds.slope_is_negative)
+        m.d.comb += self.measurable.eq(Cat(register(m, shows_skew, "shows_skew"), 1, 1))
+        power = normalisers[POWER] - normalisers[FRAMES]
+        m.d.comb += self.other_signal.eq(self._changed(m, power, "power") | self._changed(m, slope, "slope"))
 
+        pipe = Pipeline(m, item)
         scales = [
             register(m, scale - normalisers[at], f"scale_{at}")
             for at, scale in enumerate(thresholds.step_scales)
@@ -63,13 +70,26 @@ class Significance(wiring.Component):
         margin = pipe.stage("margin", sub, Timed(item.size), Timed(item.noise[1:]))
         excess = pipe.stage("excess", sub, Timed(item.block_noise), Timed(item.noise))
         most_excess = register(m, NOISIER - normalisers[FRAMES], "most_excess")
+        huge = pipe.by_parameter("least_huge", thresholds.huge_steps, log.clock)
+        worthwhile = log.value >= SMALLEST_STEP
+        if (least := thresholds.least_error) is not None:
+            shows = (item.size - normalisers[POWER] >= least) | item.parameter[OFFSET]
+            worthwhile &= register(m, shows, "image_shows")
+        assert log.clock == margin.clock == excess.clock == FINDINGS_LATENCY - 2
         for name, holds in {
-            "worthwhile": lambda log, _, __: log >= SMALLEST_STEP,
-            "significant": lambda log, margin, _: (log >= SMALLEST_STEP) & (margin > self.threshold),
-            "remainder": lambda log, margin, _: (log >= SMALLEST_STEP) & (margin > thresholds.remainder),
-            "large_step": lambda log, _, __: log >= thresholds.large_step,
-            "noisier": lambda _, __, excess: excess > most_excess,
+            "worthwhile": worthwhile,
+            "significant": worthwhile & (margin.value > self.threshold),
+            "remainder": worthwhile & (margin.value > thresholds.remainder),
+            "large_step": log.value >= thresholds.large_step,
+            "spoiling": log.value >= thresholds.spoiling_gain,
+            "huge": log.value >= huge.value,
+            "noisier": excess.value > most_excess,
         }.items():
-            found = pipe.any_channel(name, pipe.stage(f"is_{name}", holds, log, margin, excess))
-            m.d.comb += getattr(self, name).eq(found)
+            found = pipe.any_channel(name, Timed(register(m, holds, f"is_{name}"), log.clock + 1))
+            m.d.comb += getattr(self, name).eq(found & self.measurable)
         return m
+
+    def _changed(self, m: Module, log: Value, name: str) -> Value:
+        latest = register(m, log, name)
+        change = register(m, latest - held(m, self.remember, latest, f"trial_{name}"), f"{name}_change")
+        return register(m, (change > OTHER_SIGNAL) | (change < -OTHER_SIGNAL), f"{name}_changed")

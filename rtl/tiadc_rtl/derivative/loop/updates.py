@@ -8,7 +8,9 @@ from tiadc_model.design.derivative.loop.detector import PARAMETERS
 
 from ...blocks.pipeline import register
 
-UPDATE = data.StructLayout({"moves": PARAMETERS, "out_of_range": 1, "settled": 1, "low_signal": 1})
+FLAGS = "out_of_range", "settled", "low_signal", "holding"
+UPDATE = data.StructLayout({"moves": PARAMETERS, "trust": 1, "undo": 1, **dict.fromkeys(FLAGS, 1)})
+"""The parameters that step; whether the estimates become the trusted ones, or return to them; the flags."""
 
 
 class Updates(wiring.Component):

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ...config import Config
-from ...formats import Bounded
+from ...formats import Bounded, Format
 from ...parameters import Estimate
-from ..ranges import Range
+from ..ranges import GAIN, OFFSET, Range
 from .detector import NOTCH_ROWS, Detector
 from .thresholds import Thresholds
 from .timing import QUEUE_LATENCY, detector_latency, estimator_latency
@@ -21,6 +21,11 @@ class LoopDesign:
     estimates: tuple[Estimate, ...]
     """The skews, the gains and the offsets, each by channel."""
     ranges: tuple[Range, ...]
+    drifts: tuple[int, ...] | None
+    """By parameter, how far a channel's difference from channel 0 may leave a calibration."""
+    calibrated: bool
+    """Whether the estimates at reset are such a calibration."""
+    code: Format
     detector: Detector
     thresholds: Thresholds
     readings_latency: int
@@ -45,11 +50,19 @@ class LoopDesign:
         detector = Detector.of(config, corrected, slope, second_order)
         # The oldest quarter of a frame has under 0.3 % of the CIC's weight, and is let pass.
         filters = (delay + max(NOTCH_ROWS) * config.channels) / detector.frame - 1 / 4
+        skew, gain, offset = ranges
+        ones = [1 << held.word.fraction_bits for held in ranges]
+        ones[OFFSET] <<= config.bits - 1
+        # A dead channel asks for a gain of M / (2M − 2), and no gain within range asks for as much as a half.
+        half = ones[GAIN] // 2
         return cls(
             channels=config.channels,
             lanes=config.lanes,
             estimates=tuple(estimates),
-            ranges=tuple(ranges),
+            ranges=(skew, replace(gain, far=min(gain.far, half)), offset),
+            drifts=tuple(int(config.max_drift * one) for one in ones) if config.max_drift else None,
+            calibrated=bool(config.max_drift) and config.is_calibrated,
+            code=Format(config.bits),
             detector=detector,
             thresholds=Thresholds.of(config, ranges, detector),
             readings_latency=latency + detector_latency(detector, config.lanes),

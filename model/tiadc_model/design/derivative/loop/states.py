@@ -48,3 +48,13 @@ TRANSITIONS = {
     State.RECHECK_SMALL: Transitions(BLOCK, State.TRACK, STEP, State.CONFIRM_LARGE),
     State.RECHECK_LARGE: Transitions(BLOCK, State.TRACK, STEP, STEP),
 }
+
+
+class Trial(IntEnum):
+    """A doubtful step is taken on trial, and undone if a later one is refused."""
+
+    NONE = 0
+    """The estimates are trusted."""
+    OPEN = 1
+    FAILED = 2
+    """No doubtful step is tried again until the signal changes."""

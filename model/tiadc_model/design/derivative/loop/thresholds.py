@@ -17,6 +17,8 @@ SMALLEST_STEP = OCTAVE
 """Two units of a word. A single unit would follow the rounding to and fro."""
 NOISIER = (2 + tree_depth(BLOCK)) * OCTAVE
 """A block with four times the long interval's noise energy for each frame belongs to another signal."""
+OTHER_SIGNAL = OCTAVE // 2
+"""A change of 41 % in power or slope. Those of random data vary by up to 4 % rms from test to test."""
 _LEAST_SLOPE = -8 * OCTAVE
 """Autocorrelation slope over power. For a tone it is ω·sin ω, which is 2⁻⁸ at 0.01 fs."""
 
@@ -37,16 +39,26 @@ class Thresholds:
     """By parameter, the factor from error / normaliser to a step in units of its word."""
     large_step: int
     """16 codes at full scale, or 3 % of gain if that is less. Signals that mimic mismatch ask for more."""
+    spoiling_gain: int
+    """Gains of ±g read as a skew of up to 2·g² · power / slope. This g could fill the range of skew."""
+    huge_steps: tuple[int, ...]
+    """By parameter: 1/8 of skew or gain, which few converters have, and 1/128 of full scale or 2 codes."""
+    least_error: int | None
+    """Of skew or gain, over the power. With an equalizer, an image below 2^−(bits + 1) is left alone.
+
+    A fit leaves such images, and the step that nulled one would make a larger one elsewhere in the band.
+    """
     least_slope: int
     slope_is_negative: bool
     """The autocorrelation falls with the lag in odd zones, and rises in even ones."""
 
     @classmethod
     def of(cls, config: Config, ranges: Sequence[Range], detector: Detector) -> "Thresholds":
-        skew_bits, gain_bits, _ = (held.word.fraction_bits for held in ranges)
+        skew_bits, gain_bits, offset_bits = (held.word.fraction_bits for held in ranges)
         slope_bits = detector.slope_fraction_bits - detector.power_fraction_bits
         # A skew lengthens one of two channels' intervals and shortens the other, and a gain counts squared.
         octaves = skew_bits + slope_bits - (config.channels == 2), gain_bits - 1, -MEAN_FRACTION_BITS
+        huge = skew_bits - 3, gain_bits - 3, offset_bits + max(1, config.bits - 8)
         return cls(
             remainder=_threshold(detector.order, QUICK, 5.0),
             quick=_threshold(detector.order, QUICK, 10.5),
@@ -54,6 +66,9 @@ class Thresholds:
             long=_threshold(detector.order, BLOCK * MOST_BLOCKS, 7.0),
             step_scales=tuple(scale * OCTAVE for scale in octaves),
             large_step=min(9, config.bits - 1) * OCTAVE,
+            spoiling_gain=round((gain_bits + math.log2(config.max_skew / 2) / 2) * OCTAVE + _LEAST_SLOPE / 2),
+            huge_steps=tuple(size * OCTAVE for size in huge),
+            least_error=(1 - config.bits) * OCTAVE if config.equalizer_taps > 1 else None,
             least_slope=_LEAST_SLOPE + slope_bits * OCTAVE,
             slope_is_negative=config.zone % 2 == 1,
         )
