@@ -7,8 +7,12 @@ import numpy as np
 from field_trials import Scorer, external_core, learnt_loss_db, spread_converter, teach
 from tiadc import Noise, Tone
 from tiadc.estimator import Estimator
+from tiadc_lab.signals import Multitone
+from tiadc_lab.spectral import snapshot_length
 from tiadc_lab.waveforms import Chirp, Qam, hops, square_wave, tones
 
+NEAREST_BINS = 6
+"""A tone this near to another's image, or to an offset's line, is as good as locked within one snapshot."""
 DRIFT_SNAPSHOTS = 256
 DRIFT_STEPS = 64
 
@@ -23,30 +27,46 @@ TEACHERS = {
 }
 
 
-def teacher(name, seed):
-    return TEACHERS[name](np.random.default_rng([1, seed]))
+def teacher(name, channels, seed):
+    """One of its kind, at rates that are unrelated to the clock."""
+    random = np.random.default_rng([channels, seed])
+    while True:
+        signal = TEACHERS[name](random)
+        if not isinstance(signal, Tone | Multitone) or not _on_each_others_images(signal, channels):
+            return signal
+
+
+def _on_each_others_images(signal, channels):
+    lines = np.array(
+        [sign * tone.frequency for tone in getattr(signal, "tones", [signal]) for sign in (1, -1)]
+    )
+    apart = np.subtract.outer(lines, [0, *lines]) * channels
+    near = np.abs(apart - np.round(apart)) < NEAREST_BINS * channels / snapshot_length(channels)
+    return bool((near & (np.round(apart) % channels != 0)).any())
 
 
 def learning_loss_db(name, channels, samples, *, bits=12, spread=0.01, taps=1, seed=0):
     """A core with taps meets poles that differ by 3 %."""
     converter = spread_converter(channels, bits, spread=spread, poles=0.03 * (taps > 1), seed=seed)
     config = external_core(channels, bits, equalizer_taps=taps, max_skew=max(0.03, spread))
-    return learnt_loss_db(config, converter, teacher(name, seed), samples)
+    return learnt_loss_db(config, converter, teacher(name, channels, seed), samples)
 
 
 def offset_error(name, channels, samples, seed=0):
-    """The offsets' rms error, over the signal's rms divided by the root of one channel's samples."""
-    converter, signal = spread_converter(channels, offsets=0.01, seed=seed), teacher(name, seed)
+    """The offsets' rms error, over that of averaging every sample of this signal, or of noise as strong."""
+    converter, signal = spread_converter(channels, offsets=0.01, seed=seed), teacher(name, channels, seed)
     *_, calibration = teach(Estimator(external_core(channels)), converter, signal, samples)
     gains, offsets = 1 + np.array(converter.gain), np.array(converter.offset)
     errors = calibration.offset - (offsets - offsets[0] * gains / gains[0])
-    allowed = converter.levels(signal, 2**15).std() / np.sqrt(samples / channels)
+    parts = converter.matched().levels(signal, samples).reshape(16, -1, channels)
+    averaging = np.sqrt(parts.mean(axis=1).var(axis=1, ddof=1).mean() / len(parts))
+    allowed = max(averaging, parts.std() / np.sqrt(samples / channels))
     return errors.std(ddof=1) / allowed
 
 
 def drift_losses_db(name, channels, settling, seed=0):
     """At eight times while gain and skew grow by a fifth, after `settling` samples of steady mismatch."""
-    config, signal = external_core(channels), teacher(name, seed)
+    config, signal = external_core(channels), teacher(name, channels, seed)
     estimator, first = Estimator(config), spread_converter(channels, seed=seed)
     list(teach(estimator, first, signal, settling))
     length, losses = DRIFT_SNAPSHOTS // DRIFT_STEPS * estimator.samples, []
@@ -61,9 +81,10 @@ def drift_losses_db(name, channels, settling, seed=0):
 
 def step_loss_db(name, channels, samples, seed=0):
     """Four times `samples` after one channel's skew has stepped by 0.005."""
-    config, signal = external_core(channels), teacher(name, seed)
+    config, signal = external_core(channels), teacher(name, channels, seed)
     estimator, before = Estimator(config), spread_converter(channels, seed=seed)
-    after = replace(before, skew=before.skew + 0.005 * (np.arange(channels) == seed % channels))
+    step = 0.005 * (np.arange(channels) == seed % channels)
+    after = replace(before, skew=before.skew + step - step.mean())
     list(teach(estimator, before, signal, samples))
     *_, calibration = teach(estimator, after, signal, 4 * samples, samples)
     return Scorer(after, signal, 5 * samples).loss_db(config.replace(calibration=calibration))

@@ -1,6 +1,7 @@
 """What the signals of the field cost a matched and a calibrated 12-bit converter, under each background loop.
 
-external   the spectral estimator, on each signal and on two variations of it
+external   the spectral estimator in Python
+firmware   the same in C, on six variations of each signal in rate, phase, level and seed
 max_drift  the hardware loop with --max-drift 0.001
 unlimited  the hardware loop with no option, which must refuse only the signals that read as impossible skew
 """
@@ -9,7 +10,9 @@ import itertools
 
 import tiadc
 from field_trials import external_core, harm_db
+from firmware import FirmwareEstimator
 from goals import run_sections, verdict
+from tiadc.estimator import Estimator
 from tiadc_lab.field_signals import FIELD_SIGNALS
 
 CHANNELS = 2, 4, 8
@@ -19,12 +22,14 @@ def hardware_core(channels, **options):
     return tiadc.Config(architecture="derivative", channels=channels, bits=12, **options)
 
 
-def _worst_by_signal(core, variations):
+def _worst_by_signal(core, variations, kind=None):
     """Prints each signal that costs over 1 dB as it goes."""
     worst = {}
     for name in FIELD_SIGNALS:
         harms = {
-            (channels, matched, variation): harm_db(core(channels), name, variation, matched=matched)
+            (channels, matched, variation): harm_db(
+                core(channels), name, variation, matched=matched, kind=kind
+            )
             for variation, channels, matched in itertools.product(variations, CHANNELS, (True, False))
         }
         (channels, matched, variation), worst[name] = max(harms.items(), key=lambda case: case[1])
@@ -43,7 +48,12 @@ def _summary(loop, worst):
 
 
 def external():
-    harmful, line = _summary("external", _worst_by_signal(external_core, range(3)))
+    harmful, line = _summary("Python", _worst_by_signal(external_core, [0], Estimator))
+    yield verdict(line, harmful == 0)
+
+
+def firmware():
+    harmful, line = _summary("C", _worst_by_signal(external_core, range(1, 7), FirmwareEstimator))
     yield verdict(line, harmful == 0)
 
 
@@ -57,9 +67,9 @@ def unlimited():
     print("       " + _summary("no option", _worst_by_signal(hardware_core, [0]))[1])
     for name, signal in FIELD_SIGNALS.items():
         if signal.impossible_skew:
-            harm = harm_db(hardware_core(4), name)
-            yield verdict(f"no option, 4 channels, {name}: {harm:.1f} dB", harm < 1)
+            harm = harm_db(hardware_core(4), name, after=2**16)
+            yield verdict(f"no option, 4 channels, {name}, after its trial: {harm:.1f} dB", harm < 1)
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, external, max_drift, unlimited)
+    run_sections(__doc__, external, firmware, max_drift, unlimited)

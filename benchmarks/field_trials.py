@@ -88,6 +88,7 @@ class Scorer:
 
 def teach(estimator, converter, signal, samples, start=0):
     """Gives it snapshots back to back, and yields its calibration after each."""
+    start -= start % converter.channels
     codes, length = converter.convert(signal, samples, start), estimator.samples
     for first in range(0, samples - length + 1, length):
         estimator.update(codes[first : first + length])
@@ -100,10 +101,11 @@ def learnt_loss_db(config, converter, signal, samples):
     return Scorer(converter, signal, samples).loss_db(config.replace(calibration=calibration))
 
 
-def harm_db(config, name, variation=0, *, matched=True, samples=HARM_SAMPLES):
+def harm_db(config, name, variation=0, *, matched=True, samples=HARM_SAMPLES, after=0, kind=Estimator):
     """The most that a field signal costs a matched or a calibrated converter, with the core's loop running.
 
     It is against the same core, frozen. A core with `max_drift` always has its calibration built in.
+    The hardware loop is scored from sample `after` on. An external one is run by an estimator of this `kind`.
     """
     size = 0 if matched else 0.01
     converter = spread_converter(
@@ -111,14 +113,16 @@ def harm_db(config, name, variation=0, *, matched=True, samples=HARM_SAMPLES):
     )
     if config.max_drift or not matched:
         config = calibrated(config, converter)
-    harm = _hardware_harm_db if config.has_loop else _external_harm_db
-    return harm(config, converter, FIELD_SIGNALS[name].make(variation), samples)
+    signal = FIELD_SIGNALS[name].make(variation)
+    if config.has_loop:
+        return _hardware_harm_db(config, converter, signal, samples, after)
+    return external_harm_db(kind(config), config, converter, signal, samples)
 
 
-def _hardware_harm_db(config, converter, signal, samples):
+def _hardware_harm_db(config, converter, signal, samples, after):
     codes, clean = converter.convert(signal, samples), clean_levels(converter, signal, samples)
     running, frozen = (output_of(config, codes, freeze) for freeze in (False, True))
-    starts = range(LEAD_IN, len(running) - SCORED_SAMPLES + 1, SCORED_SAMPLES)
+    starts = range(max(LEAD_IN, after), len(running) - SCORED_SAMPLES + 1, SCORED_SAMPLES)
     parts = [slice(start, start + SCORED_SAMPLES) for start in starts]
     ratios = [
         error_power(running[part], clean[part]) / error_power(frozen[part], clean[part]) for part in parts
@@ -126,11 +130,12 @@ def _hardware_harm_db(config, converter, signal, samples):
     return 10 * np.log10(max(ratios))
 
 
-def _external_harm_db(config, converter, signal, samples):
-    estimator = Estimator(config)
+def external_harm_db(estimator, config, converter, signal, samples):
+    """The most that any calibration which it applies costs, against the one that it has now."""
     start = estimator.calibration
     applied = set(teach(estimator, converter, signal, samples)) - {start}
     if not applied:
         return 0.0
     scorer = Scorer(converter, signal, samples)
-    return max(scorer.loss_db(config.replace(calibration=each)) for each in applied) - scorer.loss_db(config)
+    before, *losses = (scorer.loss_db(config.replace(calibration=each)) for each in (start, *applied))
+    return max(losses) - before

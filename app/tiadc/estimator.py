@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from tiadc_lab.errors import RecordError
 from tiadc_lab.sinusoids import Floats
-from tiadc_lab.spectral import BackgroundLoop, Datapath, Hold, Mismatch, snapshot_length
+from tiadc_lab.spectral import BackgroundLoop, Datapath, Hold, Mismatch, shortest_snapshot, snapshot_length
 from tiadc_model.design import derive
 from tiadc_model.design.base import Design, band_edges
 from tiadc_model.design.calibration import Calibration
@@ -48,6 +48,16 @@ def datapath_of(design: Design) -> Datapath:
     )
 
 
+def snapshot_samples(config: Config) -> int:
+    """The core's whole snapshot, if it has one that is neither too short to use nor costly to hold."""
+    natural = snapshot_length(config.channels)
+    return (
+        min(config.snapshot, 4 * natural)
+        if config.snapshot >= shortest_snapshot(config.channels)
+        else natural
+    )
+
+
 def words_for(design: Design, weights: Floats, offsets: Floats) -> tuple[tuple[int, ...], bool]:
     """The core's words for the lab's weights and offsets, and whether any had to stop at its limit."""
     words: list[int] = []
@@ -70,7 +80,7 @@ class Estimator:
 
     def __init__(self, config: Config) -> None:
         self._design = derive(config)
-        self._samples = snapshot_length(config.channels)
+        self._samples = snapshot_samples(config)
         start = self._design.to_calibration([estimate.reset for estimate in self._design.estimates])
         mismatch = Mismatch(skew=start.skew, gain=start.gain, offset=start.offset, equalizer=start.equalizer)
         self._loop = BackgroundLoop(datapath_of(self._design), mismatch if config.is_calibrated else None)
@@ -94,19 +104,23 @@ class Estimator:
                 raise RecordError(f"sums needs a number for each of {channels} channels, and a count above 0")
             means = totals / count
         self._hold = self._loop.update(codes, means, count * channels)
-        if self._hold is None and words_for(self._design, self._loop.weights, self._loop.offsets)[1]:
+        if self._hold is None and self._own_words()[1]:
             self._hold = Hold.OUT_OF_RANGE
         return self.reason
 
     @property
     def words(self) -> tuple[int, ...]:
-        """The calibration as the core holds it: skews, gains, offsets, and then each tap's channels."""
-        return words_for(self._design, self._loop.weights, self._loop.offsets)[0]
+        """The calibration for the core's window: skews, gains, offsets, and then each tap's channels."""
+        words = zip(self._own_words()[0], self._design.estimates, strict=True)
+        return tuple(word << estimate.window_shift for word, estimate in words)
+
+    def _own_words(self) -> tuple[tuple[int, ...], bool]:
+        return words_for(self._design, self._loop.weights, self._loop.offsets)
 
     @property
     def calibration(self) -> Calibration:
         """Always within the core's ranges."""
-        return self._design.to_calibration(self.words)
+        return self._design.to_calibration(self._own_words()[0])
 
     @property
     def state(self) -> str:

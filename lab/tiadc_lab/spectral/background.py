@@ -8,13 +8,13 @@ from scipy import fft
 
 from tiadc_lab.sinusoids import Floats
 from tiadc_lab.spectral.datapath import FIRST_TAP, GAIN, Datapath, Mismatch
-from tiadc_lab.spectral.evidence import from_modes, to_modes
+from tiadc_lab.spectral.evidence import from_modes, images_per_mode, to_modes
 from tiadc_lab.spectral.offsets import OffsetReader
 from tiadc_lab.spectral.snapshot import Hold, examine, snapshots_in, usable_length
 from tiadc_lab.spectral.spectrogram import Spectrogram
 from tiadc_lab.spectral.tracking import Expectations, Tracker
 
-DRIFT = 2e-5
+DRIFT = 4e-5
 """Of a channel's gain and skew in one snapshot, rms."""
 TAP_DRIFT = 2e-7
 TAP_JUMP = 0.1
@@ -78,14 +78,17 @@ class BackgroundLoop:
     def _learn(self, snapshot: Floats, means: Floats | None, samples: int) -> None:
         self._weights.wait()
         self._offsets.wait()
-        reading = examine(self.datapath, snapshot, self._weights.best.mean)
+        reading = examine(self.datapath, snapshot, self._weights.best.mean, self._weights.applied.mean)
         self.hold = reading.hold
+        if reading.hold in (Hold.LOCKED, Hold.OUT_OF_RANGE):
+            self._weights.beware()
         if lesson := reading.lesson:
-            self._sensitivity = lesson.sensitivity / lesson.sensitivity[GAIN, GAIN]
+            self._sensitivity = lesson.sensitivity
             self._width = _rms_width(lesson.spectrogram)
             self._weights.learn(lesson.evidence, self._sensitivity)
-        if reading.lines:
-            gains, long_mean = from_modes(self._weights.best.mean, self.datapath.channels)[GAIN], None
+        # Offsets are read behind the gains, so they wait while those are about to change.
+        if reading.lines and not (reading.lesson and self.confirming):
+            gains, long_mean = self.weights[GAIN], None
             if means is not None and samples > len(snapshot):
                 long_mean = means * (1 + gains), len(snapshot) / samples
             evidence = self._reader.evidence(reading.lines.with_gains(gains), long_mean)
@@ -122,7 +125,8 @@ class BackgroundLoop:
 
     def _image_dbc(self, sensitivity: Floats, width: float) -> float:
         tracker, datapath = self._weights, self.datapath
-        power = tracker.change(tracker.best, sensitivity) + 4 * tracker.doubt(tracker.best, sensitivity)
+        by_mode = tracker.change(tracker.best, sensitivity) + 4 * tracker.doubt(tracker.best, sensitivity)
+        power = float(images_per_mode(datapath.channels) @ by_mode)
         power += (2 * datapath.accuracy) ** 2 + (width * beyond_reach(datapath.taps)) ** 2
         return 10 * math.log10(power)
 

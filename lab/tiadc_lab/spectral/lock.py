@@ -7,24 +7,30 @@ from tiadc_lab.spectral.spectrogram import Spectrogram
 GROUPS = 32
 """Coherence is summed within this many parts of the circle of frequencies."""
 MIN_GROUP_BINS = 64
-LOUD = 10.0
+LOUD = 5.0
 """Over the noise floor."""
 COHERENT = 0.4
 NEGLIGIBLE = 1e-6
 """Of the signal's power."""
-DISTORTION = 0.5
-"""Of the noise's power. Channels that distort differently make coherent pairs, too weak to mislead."""
+DISTORTION_IN_NOISE, DISTORTION_IN_SIGNAL = 0.5, 0.003
+"""Channels that distort differently make coherent pairs. Below both of these shares they cannot mislead."""
+
+
+def groups_of(length: int) -> int:
+    groups = GROUPS
+    while groups > 1 and length < groups * MIN_GROUP_BINS:
+        groups //= 2
+    return groups
 
 
 def shows_lock(whole: Spectrogram) -> bool:
     """Whether parts of the signal that are both too strong to be images are coherent, k·fs/M apart."""
     loud = whole.too_loud_for_images[0] & (whole.power[0] > LOUD * whole.floor) & ~whole.bins.guarded
-    groups = GROUPS
-    while groups > 1 and whole.length < groups * MIN_GROUP_BINS:
-        groups //= 2
+    groups = groups_of(whole.length)
     spectrum, power = whole.spectrum[0] * loud, whole.bin_power[0] * loud
     own = power.reshape(groups, -1).sum(axis=1)
-    negligible = max(NEGLIGIBLE * own.sum(), DISTORTION * whole.floor * whole.length)
+    distortion = min(DISTORTION_IN_NOISE * whole.floor * whole.length, DISTORTION_IN_SIGNAL * own.sum())
+    negligible = max(NEGLIGIBLE * own.sum(), distortion)
     for mode in range(1, whole.datapath.channels // 2 + 1):
         shift = mode * whole.spacing
         most = np.sqrt(own * np.roll(power, shift).reshape(groups, -1).sum(axis=1)).sum()

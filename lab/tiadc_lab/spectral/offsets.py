@@ -24,6 +24,16 @@ NOISE_PER_RIVAL = 0.25
 RANDOM = 0.12
 """From one snapshot to the next, a line in random noise changes by more than this share of that pair."""
 MEMORY = 8
+FLANK = 48
+"""A line's flanks lie from one to two parts in this of fs away."""
+PEAKED = 10.0
+"""A signal with this many times its flanks' power at a line may have its carrier there."""
+CLEAN = 0.01
+"""A moving signal leaves frames in which the noise at a line is under this share of the strongest pair."""
+LARGEST_LINE = 1.25
+"""In amplitude, as a multiple of the largest offset."""
+CROSSTALK = 1e-3
+"""Mismatch copies up to this share of the signal's power at one line to the others."""
 
 
 @dataclass(frozen=True)
@@ -34,10 +44,13 @@ class Lines:
     variance: Floats
     plain: Phasors
     """From each channel's plain mean."""
-    plain_variance: Floats
+    averaging: float
+    """The most variance that a plain mean may have, wherever in the band the signal goes."""
     rival: Floats
     """The power of the strongest pair of bins that lie evenly about the line, as a repeating signal's do."""
     unsteady: Mask
+    averages_away: Mask
+    """False where the signal may have a line of its own, however random it looks."""
     mean: float
     """Of all channels."""
 
@@ -73,16 +86,25 @@ def read_lines(whole: Spectrogram, sparse: Spectrogram, output: Floats, removed:
     if channels % 2 == 0:
         # Every signal is even about fs/2, but none reaches it from inside the band.
         pairs[-1] *= ~whole.bins.in_band[centres[-1] - distances - GUARD_BINS]
+    rival = np.maximum(pairs.max(axis=1), whole.floor / samples)
     own = power[centres + np.arange(-OWN_BINS, OWN_BINS + 1)].max(axis=1)
+
+    if sparse.length < samples:
+        averages_away = tapered_variance < CLEAN * rival
+    else:
+        far = np.arange(samples // FLANK, 2 * (samples // FLANK))
+        flanks = np.maximum(*(power[(centres + side * far) % samples].mean(axis=1) for side in (-1, 1)))
+        averages_away = tapered_variance < PEAKED * flanks
 
     better = plain_variance < tapered_variance
     return Lines(
         np.where(better, plain, tapered),
         np.where(better, plain_variance, tapered_variance),
         plain,
-        plain_variance,
-        np.maximum(pairs.max(axis=1), whole.floor / samples),
+        max(plain_variance.max(), NOISE_PER_RIVAL * rival.max(), output @ output / samples**2),
+        rival,
         own > UNSTEADY * _noise_beside(whole)[0],
+        averages_away,
         float(removed.mean()),
     )
 
@@ -93,12 +115,14 @@ def _codes_per_bin(view: Spectrogram) -> float:
 
 
 def _noise_beside(view: Spectrogram) -> Floats:
-    """By frame and mode. It takes the quieter side, since a tone on the other does not reach the line."""
+    """By frame and mode. A steady tone on one side does not reach the line, but a moving one may."""
     centres = np.arange(1, view.datapath.channels // 2 + 1)[:, None] * view.spacing
     beside = OWN_BINS + np.arange(1, NEIGHBOURS + 1)
     below, above = (view.bin_power[:, centres + side * beside].mean(axis=-1) for side in (-1, 1))
-    quieter = np.minimum(np.maximum(below, above), 2 * np.minimum(below, above))
-    return np.asarray(np.maximum(quieter, view.floor) * _codes_per_bin(view) ** 2)
+    noise = np.maximum(below, above)
+    if len(noise) == 1:
+        noise = np.minimum(noise, 2 * np.minimum(below, above))
+    return np.asarray(np.maximum(noise, view.floor) * _codes_per_bin(view) ** 2)
 
 
 class OffsetReader:
@@ -118,14 +142,14 @@ class OffsetReader:
         self._count, self._previous = self._count + 1, lines.plain
 
         value, variance = lines.value, np.maximum(lines.variance, NOISE_PER_RIVAL * lines.rival)
+        variance = variance + CROSSTALK * variance.max()
         if long_mean is not None:
             means, share = long_mean
-            # The signal may have visited the line between snapshots, so the noisiest line speaks for all.
-            longer = share * max(lines.plain_variance.max(), NOISE_PER_RIVAL * lines.rival.max())
+            longer = share * lines.averaging
             value = np.where(longer < variance, to_modes(means[None])[:, 0], value)
             variance = np.minimum(longer, variance)
         towers = np.abs(lines.value) ** 2 > TOWERING * lines.rival
-        believed = (towers | (self._randomness > RANDOM)) & ~self.refuses(lines)
+        believed = (towers | (lines.averages_away & (self._randomness > RANDOM))) & ~self._refuses(lines)
         information, counts = believed / variance, images_per_mode(self._channels)
         return Evidence(
             self._channels,
@@ -135,7 +159,7 @@ class OffsetReader:
             float(counts @ believed),
         )
 
-    def refuses(self, lines: Lines) -> Mask:
+    def _refuses(self, lines: Lines) -> Mask:
         """The lines that are no offsets, since they turn, or are larger than any."""
-        largest = images_per_mode(self._channels) * np.abs(lines.value) > 1.25 * self._max_offset
+        largest = images_per_mode(self._channels) * np.abs(lines.value) > LARGEST_LINE * self._max_offset
         return np.asarray(lines.unsteady | largest)

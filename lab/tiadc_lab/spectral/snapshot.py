@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from tiadc_lab.errors import RecordError
 from tiadc_lab.sinusoids import Floats, Phasors
-from tiadc_lab.spectral.datapath import Datapath
+from tiadc_lab.spectral.datapath import GAIN, Datapath
 from tiadc_lab.spectral.evidence import (
     Evidence,
     chance_limit,
@@ -29,6 +29,7 @@ from tiadc_lab.spectral.offsets import Lines, read_lines
 from tiadc_lab.spectral.spectrogram import (
     MIN_FRAME,
     MIN_ROUNDS,
+    Mask,
     Spectrogram,
     bins_per_observation,
     sparsest,
@@ -44,15 +45,17 @@ EMPTY = 3.0
 """A bin with more than this many times the noise holds some signal, which may be coherent with a source."""
 MOST_DISTRUST = 100.0
 """Such a bin's noise is counted again by the factor of its excess, up to this."""
-EMPTIED = 0.3
-"""A change that keeps less than this share of its χ² after that was not read from empty bins."""
+CLEARLY_FULL, PARTLY_FULL = 0.3, 0.75
+"""A change that keeps less than these shares of its χ² after that was read from bins that are full."""
 MAX_ROUNDS = 10
 SMALLEST_GAIN = 1e-3
 DAMPING = 0.1
 """A round's step is held back by this share of what is known beforehand."""
-FAR_OUT_OF_RANGE = 2.0
+FAR_BEYOND = 2.0
 SILENT_RMS = 4.0
 MIN_FREEDOM = 0.1
+EDGE = 16
+"""The filters run off the snapshot within one part in this of each end."""
 
 # A bin's noise is counted in three ways. The fit goes by what is found there, and the evidence is wary.
 _IF_EMPTY, _AS_FOUND, _WARY = range(3)
@@ -74,7 +77,7 @@ class Lesson:
     spectrogram: Spectrogram
     """Of the whole snapshot, corrected."""
     sensitivity: Floats
-    """The quadratic form that gives the power of this signal's images from a mode's error."""
+    """The quadratic form that turns a mode's error into the power of its image, relative to this signal."""
 
 
 @dataclass(frozen=True)
@@ -115,8 +118,11 @@ def snapshots_in(codes: ArrayLike, channels: int, longest: int) -> Iterator[Floa
         yield snapshot
 
 
-def examine(datapath: Datapath, codes: Floats, guess: Phasors) -> Reading:
-    """Reads a snapshot of a usable length that starts on channel 0. `guess` is the best modes so far."""
+def examine(datapath: Datapath, codes: Floats, guess: Phasors, trusted: Phasors) -> Reading:
+    """Reads a snapshot of a usable length that starts on channel 0.
+
+    The fit starts from the modes `guess`, and must give good cause to depart from those `trusted`.
+    """
     if clips(datapath, codes):
         return Reading(Hold.CLIPPED)
     channels, samples = datapath.channels, len(codes)
@@ -146,24 +152,32 @@ def examine(datapath: Datapath, codes: Floats, guess: Phasors) -> Reading:
         output = datapath.correct(centred, weights)
         view = Spectrogram(datapath, output, view.length)
 
-    if _rests_on_signal(information, modes - guess, covariance, counts):
+    mimics, doubtful = _mimicry(information, modes - trusted, covariance, counts)
+    if mimics:
         return Reading(Hold.LOCKED)
+    information[:, doubtful], gradient[:, doubtful] = 0, 0
     if number > 1:
         whole = view if view.length == samples else Spectrogram(datapath, output, samples)
     lines = read_lines(whole, view, output, means)
     evidence = _evidence(channels, information[_WARY], gradient[_WARY], modes, damping)
     if evidence.freedom >= MIN_FREEDOM:
-        return Reading(None, lines, Lesson(evidence, whole, sensitivities @ sensitivities.T / samples))
+        inside = sensitivities[:, samples // EDGE : -samples // EDGE]
+        products = inside @ inside.T
+        return Reading(None, lines, Lesson(evidence, whole, products / (products[GAIN, GAIN] + 1)))
     if lines.unsteady.any() or np.ptp(means) > 2 * datapath.max_offset:
         return Reading(Hold.LOCKED)
     return Reading(Hold.SILENT if output.std() < SILENT_RMS else Hold.CROWDED, lines)
 
 
-def _rests_on_signal(information: Phasors, change: Phasors, covariance: Phasors, counts: Floats) -> bool:
-    """Whether the fit made a clear change for the sake of bins that stayed full. Images leave them empty."""
-    sizes = counts * inner(change, times(information, change))
-    limits = list(map(chance_limit, counts * trace_of_product(covariance, information[_AS_FOUND])))
-    return bool(((sizes[_AS_FOUND] > limits) & (sizes[_WARY] < EMPTIED * sizes[_AS_FOUND])).any())
+def _mimicry(information: Phasors, change: Phasors, covariance: Phasors, counts: Floats) -> tuple[bool, Mask]:
+    """True images leave their bins empty. This says whether the fit made a clear change for the sake of bins
+    that stayed full, and in which modes it made a slight one, as a repeating signal would every time."""
+    _, found, wary = counts * inner(change, times(information, change))
+    limits = np.array(
+        [chance_limit(f) for f in counts * trace_of_product(covariance, information[_AS_FOUND])]
+    )
+    clear = (found > limits) & (wary < CLEARLY_FULL * found)
+    return bool(clear.any()), (wary < limits) & (wary < PARTLY_FULL * found) & (wary > counts)
 
 
 def _evidence(
@@ -226,4 +240,4 @@ def _equations(view: Spectrogram, sensitivities: Floats) -> tuple[Phasors, Phaso
 def _far_out_of_range(datapath: Datapath, weights: Floats, variances: Floats) -> bool:
     differences = np.abs(weights - weights[:, :1]).max(axis=1)
     doubts = np.minimum(np.sqrt(variances), datapath.spreads)
-    return bool((differences > FAR_OUT_OF_RANGE * datapath.limits + 8 * doubts).any())
+    return bool((differences > FAR_BEYOND * datapath.limits + 8 * doubts).any())

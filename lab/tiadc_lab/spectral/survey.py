@@ -76,7 +76,7 @@ def survey(datapath: Datapath, codes: ArrayLike | Iterator[ArrayLike]) -> Survey
     read, learnt, length, mean, noise, spectrum = 0, 0, 0, 0.0, 0.0, np.zeros(SPECTRUM_POINTS)
     for snapshot in _snapshots(codes if isinstance(codes, Iterator) else [codes], channels):
         length = max(length, len(snapshot))
-        reading = examine(datapath, snapshot, guess)
+        reading = examine(datapath, snapshot, guess, guess)
         if reading.lines:
             offsets += reader.evidence(reading.lines)
             read += 1

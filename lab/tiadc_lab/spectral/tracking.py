@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tiadc_lab.sinusoids import Floats, Phasors
-from tiadc_lab.spectral.evidence import Belief, Evidence, chance_limit, images_per_mode, trace_of_product
+from tiadc_lab.spectral.evidence import Belief, Evidence, chance_limit, inner, trace_of_product
 
 WINNING_LEAD = 30.0
 """In χ². By chance it is reached about once in e¹⁵ tries."""
@@ -19,6 +19,8 @@ TRUSTED_DRIFTS = 5.0
 """The steady filter takes the starting calibration to be right within this many snapshots' drift."""
 MOST_UNREST = 30.0
 CALMING = 0.8
+CLEARLY = 3.0
+"""A change must outweigh the doubt that it brings by this factor, or twice this if it stands alone."""
 WORTHWHILE = 0.95
 """While the steady filter's doubt falls by this factor, it is followed with no further proof."""
 
@@ -37,7 +39,7 @@ class Expectations:
 
 class Tracker:
     def __init__(self, channels: int, start: Phasors, expected: Expectations) -> None:
-        self._counts, self._slack = images_per_mode(channels), expected.slack
+        self._slack, self._suspected = expected.slack, np.zeros(len(start))
         self._widest, self._drift, self._jump = (
             rms**2 / channels for rms in (expected.start, expected.drift, expected.jump)
         )
@@ -57,6 +59,10 @@ class Tracker:
         """Lets one snapshot's time pass."""
         self.steady = self.steady.loosened(self._drift, self._widest)
         self.nimble = self.nimble.loosened(NIMBLE_DRIFT**2 * self._drift, self._widest)
+
+    def beware(self) -> None:
+        """A signal that has just mimicked mismatch may do so less plainly next time."""
+        self._unrest = MOST_UNREST
 
     def learn(self, evidence: Evidence, sensitivity: Floats) -> None:
         applied, steady, nimble = (evidence.misfit(b.mean) for b in (self.applied, self.steady, self.nimble))
@@ -84,19 +90,31 @@ class Tracker:
         if self._nimble_lead > WINNING_LEAD:
             self.steady, self._replaced, self.surprised = self.nimble, True, False
             self._steady_lead, self._nimble_lead = self._steady_lead + self._nimble_lead, 0.0
-        if not self.surprised and self._improves(sensitivity):
-            self.applied, self._steady_lead = self.steady, 0.0
+        if not self.surprised:
+            self._apply_what_helps(sensitivity)
 
-    def _improves(self, sensitivity: Floats) -> bool:
+    def _apply_what_helps(self, sensitivity: Floats) -> None:
+        """Mode by mode, since a signal may show one well and another hardly at all."""
         new, old = self.doubt(self.steady, sensitivity), self.doubt(self.applied, sensitivity)
-        proven = self._steady_lead > WINNING_LEAD and self.change(self.steady, sensitivity) > 2 * (new - old)
-        return proven or new < WORTHWHILE * old
+        helps = new < WORTHWHILE * np.maximum(old, self._suspected)
+        if self._steady_lead > WINNING_LEAD:
+            risk = CLEARLY * np.maximum(new - old, 0)
+            surplus = np.maximum(self.change(self.steady, sensitivity) - risk, 0)
+            # If some modes are clearly wrong, the others are likely to be as wrong.
+            self._suspected = np.maximum(self._suspected, surplus.mean())
+            helps |= (surplus > risk) | (new < self._suspected)
+        if helps.any():
+            self.applied = Belief(
+                np.where(helps[:, None], self.steady.mean, self.applied.mean),
+                np.where(helps[:, None, None], self.steady.covariance, self.applied.covariance),
+            )
+            self._suspected[helps], self._steady_lead = 0, 0.0
 
-    def doubt(self, belief: Belief, sensitivity: Floats) -> float:
-        """The power of the images that the belief's own error is expected to leave."""
-        return float(self._counts @ trace_of_product(sensitivity, belief.covariance))
+    def doubt(self, belief: Belief, sensitivity: Floats) -> Floats:
+        """By mode, the power of one image that the belief's own error is expected to leave."""
+        return trace_of_product(sensitivity, belief.covariance)
 
-    def change(self, belief: Belief, sensitivity: Floats) -> float:
-        """The power of the images that are left now, if the belief is right."""
+    def change(self, belief: Belief, sensitivity: Floats) -> Floats:
+        """By mode, the power of one image that is left now, if the belief is right."""
         error = belief.mean - self.applied.mean
-        return float(self._counts @ np.einsum("ka,ab,kb->k", error.conj(), sensitivity, error).real)
+        return inner(error, error @ sensitivity)

@@ -1,0 +1,79 @@
+/* ---- The core's correction, in real numbers ----
+ *
+ *     u = (1 + gain) y - offset
+ *     z = u - skew (D v + skew / 2 D2 v) - sum of tap[i] (v[n - i] - v[n])
+ *
+ * The first stage has v = u and no D2. In a second, v is the first stage's output. */
+
+enum { STAGES = {{ datapath.stages }}, TAP_REACH = {{ datapath.taps // 2 }}, TOP_CODE = {{ 2 ** (datapath.bits - 1) - 1 }} };
+static const double BAND_LOW = {{ datapath.band[0] }}, BAND_HIGH = {{ datapath.band[1] }};
+static const double ZONE_SHIFT = {{ datapath.true_frequency(1) - 1 }}; /* From an aliased frequency to the true one. */
+static const double MAX_OFFSET = {{ datapath.max_offset }};
+static const double ACCURACY = {{ datapath.accuracy }}; /* The images that the filters' own errors leave. */
+
+/* By row: the largest difference from channel 0, and the rms weight to expect before anything is known. */
+static const double LIMITS[ROWS] = {{ table(datapath.limits) }};
+static const double SPREADS[ROWS] = {{ table(datapath.spreads) }};
+
+/* The core's own filters, with the tap of the earliest sample first. */
+enum { D_TAPS = {{ datapath.first_derivative | length }}, D2_TAPS = {{ datapath.second_derivative | length or 1 }} };
+static const double D[D_TAPS] = {{ table(datapath.first_derivative | reverse) }};
+static const double D2[D2_TAPS] = {{ table((datapath.second_derivative or [0]) | reverse) }};
+
+static int lag_of(int row) { return row - FIRST_TAP - TAP_REACH + (row - FIRST_TAP >= TAP_REACH); }
+
+static void correct_stage(const state *e, const double *levelled, const double *source, double *out, int second)
+{
+    for (int channel = 0; channel < CHANNELS; channel++) {
+        const double skew = e->weights[SKEW][channel];
+        double equalizer[2 * TAP_REACH + 1] = {0};
+        for (int row = FIRST_TAP; row < ROWS; row++) {
+            equalizer[TAP_REACH - lag_of(row)] = e->weights[row][channel];
+            equalizer[TAP_REACH] -= e->weights[row][channel];
+        }
+        for (int n = channel; n < LENGTH; n += CHANNELS) {
+            double slope = dot(D, source + n - D_TAPS / 2, D_TAPS);
+            if (second) slope += skew / 2 * dot(D2, source + n - D2_TAPS / 2, D2_TAPS);
+            out[n] = levelled[n] - skew * slope - dot(equalizer, source + n - TAP_REACH, 2 * TAP_REACH + 1);
+        }
+    }
+}
+
+/* Corrects the codes, less their means, with the fitted modes. */
+static void correct(state *e, const int16_t *codes)
+{
+    double *levelled = e->scratch[0] + PAD, *first = e->scratch[1] + PAD, *output = e->output + PAD;
+    for (int row = 0; row < ROWS; row++) channels_of(e, &e->fitted[0][row], ROWS, e->weights[row]);
+    for (int n = 0; n < LENGTH; n++)
+        levelled[n] = (codes[n] - e->means[n % CHANNELS]) * (1 + e->weights[GAIN][n % CHANNELS]);
+    correct_stage(e, levelled, levelled, STAGES > 1 ? first : output, 0);
+    if (STAGES > 1) correct_stage(e, levelled, first, output, 1);
+}
+
+static void differentiate(state *e)
+{
+    for (int n = PAD; n < PAD + LENGTH; n++) e->slope[n] = dot(D, e->output + n - D_TAPS / 2, D_TAPS);
+}
+
+/* How the output changes with a row's weight, to first order, from sample `start` on. */
+static void sensitivity_of(const state *e, int row, int start, int count, double *out)
+{
+    const double *output = e->output + PAD + start, *slope = e->slope + PAD + start;
+    const int lag = row < FIRST_TAP ? 0 : lag_of(row);
+    for (int n = 0; n < count; n++) out[n] = row == GAIN ? output[n] : row == SKEW ? -slope[n] : output[n] - output[n - lag];
+}
+
+/* The same for a tone, by row. */
+static void sensitivities_at(double frequency, phasor by_row[ROWS])
+{
+    by_row[GAIN] = parts(1, 0);
+    by_row[SKEW] = parts(0, 0);
+    for (int i = 0; i < D_TAPS; i++) {
+        const double angle = TWO_PI * frequency * (i - D_TAPS / 2);
+        by_row[SKEW] = minus(by_row[SKEW], parts(D[i] * cos(angle), D[i] * sin(angle)));
+    }
+    for (int row = FIRST_TAP; row < ROWS; row++) {
+        const double angle = TWO_PI * frequency * lag_of(row);
+        by_row[row] = parts(1 - cos(angle), sin(angle));
+    }
+}

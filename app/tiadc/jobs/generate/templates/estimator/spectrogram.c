@@ -1,0 +1,202 @@
+/* ---- A snapshot's power by time and frequency ---- */
+{% set rule = rules.spectrogram %}
+
+enum { GUARD_BINS = {{ rule.GUARD_BINS }} }; /* Offsets own this many on each side of a multiple of fs/M. */
+enum { SMOOTHING_BINS = {{ rule.SMOOTHING_BINS }} };
+static const double KAISER_BETA = {{ rule.window_shape(datapath.bits) }};
+static const double FLOOR_SHARE = {{ rule.FLOOR_SHARE }}; /* The noise floor is sought from the quietest bins up. */
+static const double FLOOR_REACHES[2] = {{ rule.FLOOR_REACHES | braced }};
+static const double ROUNDING_NOISE = 1.0 / 12;
+static const double SHORTER_MARGIN = {{ rule.SHORTER_MARGIN }};
+static const double LARGEST_IMAGE = {{ rule.LARGEST_IMAGE }}, IMAGE_PER_RANGE = {{ rule.IMAGE_PER_RANGE }};
+
+static double bessel_i0(double x)
+{
+    double sum = 1, term = 1;
+    for (int k = 1; term > 1e-17 * sum; k++) {
+        term *= squared(x / (2 * k));
+        sum += term;
+    }
+    return sum;
+}
+
+static int frame_length(int resolution) { return LENGTH >> (2 * resolution); }
+
+static int window_start(int resolution)
+{
+    int start = 0;
+    while (resolution--) start += frame_length(resolution);
+    return start;
+}
+
+static void make_window(state *e, int resolution)
+{
+    const int length = frame_length(resolution), half = length / 2;
+    float *window = e->windows + window_start(resolution);
+    double *shape = e->scratch[0] + PAD, sum = 0, covered = 0, covered_squared = 0;
+    for (int n = 0; n < length; n++) shape[n] = bessel_i0(KAISER_BETA * sqrt(1 - squared((double)(n - half) / half)));
+    const double scale = 1 / sqrt(dot(shape, shape, length));
+    for (int n = 0; n < length; n++) {
+        shape[n] *= scale;
+        window[n] = (float)shape[n];
+        sum += shape[n];
+    }
+    e->codes_per_bin[resolution] = 1 / sum;
+
+    /* Windows and overlap make neighbouring bins share their noise. */
+    for (int n = 0; n < LENGTH; n++) {
+        const double coverage = (n < LENGTH - half) * squared(shape[n % half]) + (n >= half) * squared(shape[half + n % half]);
+        covered += coverage;
+        covered_squared += squared(coverage);
+    }
+    e->bins_per_observation[resolution] = length * covered_squared / covered;
+}
+
+static int resolution_of(const spectrogram *view)
+{
+    int resolution = 0;
+    while (resolution < RESOLUTIONS - 1 && frame_length(resolution) > view->length) resolution++;
+    return resolution;
+}
+
+/* A bin anywhere on the circle, from -length / 2 to length, has the power of this one. */
+static inline int folded(int bin, int length) { return bin < 0 ? -bin : 2 * bin > length ? length - bin : bin; }
+
+static inline phasor cell(const spectrogram *view, int frame, int bin)
+{
+    const phasor value = widened(view->spectrum[frame * view->bins + folded(bin, view->length)]);
+    return bin < 0 || 2 * bin > view->length ? conjugate(value) : value;
+}
+
+static inline int is_guarded(const spectrogram *view, int bin)
+{
+    return ((bin + GUARD_BINS) & (view->spacing - 1)) <= 2 * GUARD_BINS;
+}
+
+static inline int is_in_band(const spectrogram *view, int bin)
+{
+    return bin + 2 >= BAND_LOW * view->length && bin - 2 <= BAND_HIGH * view->length;
+}
+
+/* Windows and transforms what is in scratch[0]. */
+static const double *transform_frame(state *e, const spectrogram *view)
+{
+    for (int n = 0; n < view->length; n++) e->scratch[0][PAD + n] *= view->window[n];
+    return transform(e, view->length);
+}
+
+/* The value that would be at `rank` if they were sorted, by Hoare's selection. It reorders them. */
+static double ranked(double *values, int count, int rank)
+{
+    for (int low = 0, high = count - 1; low < high;) {
+        const double pivot = values[rank];
+        int i = low, j = high;
+        while (i <= j) {
+            while (values[i] < pivot) i++;
+            while (pivot < values[j]) j--;
+            if (i > j) break;
+            const double kept = values[i];
+            values[i++] = values[j];
+            values[j--] = kept;
+        }
+        if (j < rank) low = i;
+        if (rank < i) high = j;
+    }
+    return values[rank];
+}
+
+static double noise_floor_of(state *e, const spectrogram *view)
+{
+    double *powers = e->scratch[0] + PAD;
+    int count = 0;
+    for (int frame = 0; frame < view->frames; frame++)
+        for (int bin = 0; bin < view->bins - 1; bin++)
+            if (!is_guarded(view, bin)) powers[count++] = view->power[frame * view->bins + bin];
+    double level = ranked(powers, count, (int)(FLOOR_SHARE * count));
+    for (int pass = 0; pass < 2; pass++) {
+        double sum = 0, quiet = 0;
+        for (int i = 0; i < count; i++) {
+            if (powers[i] > FLOOR_REACHES[pass] * level) continue;
+            sum += powers[i];
+            quiet++;
+        }
+        level = sum / quiet;
+    }
+    return larger(level, ROUNDING_NOISE);
+}
+
+/* Of the corrected output. */
+static void analyse(state *e, spectrogram *view, int resolution)
+{
+    const int length = frame_length(resolution), bins = length / 2 + 1;
+    view->length = length;
+    view->bins = bins;
+    view->frames = 2 * LENGTH / length - 1;
+    view->spacing = length / CHANNELS;
+    view->window = e->windows + window_start(resolution);
+    for (int frame = 0; frame < view->frames; frame++) {
+        small_phasor *spectrum = view->spectrum + frame * bins;
+        double *powers = e->scratch[0] + PAD + SMOOTHING_BINS / 2;
+        sensitivity_of(e, GAIN, frame * length / 2, length, e->scratch[0] + PAD);
+        const double *packed = transform_frame(e, view);
+        for (int bin = 0; bin < bins; bin++) spectrum[bin] = narrowed(bin_of(e, packed, length, bin));
+        for (int bin = -(SMOOTHING_BINS / 2); bin < bins + SMOOTHING_BINS / 2; bin++)
+            powers[bin] = norm(widened(spectrum[folded(bin, length)]));
+        for (int bin = 0; bin < bins; bin++) {
+            double sum = 0;
+            for (int near = -(SMOOTHING_BINS / 2); near <= SMOOTHING_BINS / 2; near++) sum += powers[bin + near];
+            view->power[frame * bins + bin] = (float)(sum / SMOOTHING_BINS);
+        }
+    }
+    view->noise_floor = noise_floor_of(e, view);
+}
+
+/* Bins that are multiples of fs/M apart, and their mirror images, are one family. */
+static inline int family_of(const spectrogram *view, int bin) { return folded(bin & (view->spacing - 1), view->spacing); }
+
+/* For each family in one frame: its strongest bin, and the most power that an image in it could have. */
+static void weigh_families(state *e, const spectrogram *view, int frame)
+{
+    for (int family = 0; family <= view->spacing / 2; family++) e->strongest[family] = e->explainable[family] = 0;
+    for (int bin = 0; bin < view->bins; bin++) {
+        const int family = family_of(view, bin);
+        const double power = view->power[frame * view->bins + bin];
+        const double radians = TWO_PI * ((double)bin / view->length + (bin > 0) * ZONE_SHIFT);
+        const double image = squared(IMAGE_PER_RANGE) * (squared(LIMITS[GAIN]) + squared(LIMITS[SKEW] * radians));
+        e->strongest[family] = (float)larger(e->strongest[family], power);
+        e->explainable[family] = (float)larger(e->explainable[family], power * smaller(image, squared(LARGEST_IMAGE)));
+    }
+}
+
+/* Lower where more of the plane of time and frequency is empty. */
+static double fullness(const spectrogram *view)
+{
+    double sum = 0;
+    for (int frame = 0; frame < view->frames; frame++) {
+        const float *power = view->power + frame * view->bins;
+        for (int bin = 0; bin < view->bins - 1; bin += 8) {
+            double product = 1;
+            for (int i = 0; i < 8; i++) product *= larger(power[bin + i], ROUNDING_NOISE);
+            sum += log(product);
+        }
+    }
+    return sum / (view->frames * (view->bins - 1));
+}
+
+/* Long frames part steady tones from their images, and short ones do that for chirps, hops and bursts. */
+static spectrogram *sparsest(state *e)
+{
+    double least = fullness(&e->whole);
+    int best = 0;
+    while (best + 1 < RESOLUTIONS) {
+        analyse(e, &e->shorter, best + 1);
+        const double full = fullness(&e->shorter);
+        if (full > least - SHORTER_MARGIN) {
+            if (best) analyse(e, &e->shorter, best);
+            break;
+        }
+        least = full;
+        best++;
+    }
+    return best ? &e->shorter : &e->whole;
+}

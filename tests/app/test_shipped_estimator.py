@@ -1,0 +1,180 @@
+"""The C estimator, compiled and held to the Python one."""
+
+import numpy as np
+import pytest
+
+from background_trials import teacher
+from field_trials import calibrated, external_core, spread_converter
+from firmware import STATES, FirmwareEstimator, macro, sources
+from shipped_cores import compiler, run
+from tiadc import Config
+from tiadc.estimator import Estimator
+from tiadc.jobs.generate.estimator import estimator_files, estimator_warnings
+from tiadc_lab.field_signals import FIELD_SIGNALS
+from tiadc_model.design import derive
+
+STRICT = ["-std=c99", "-Wall", "-Wextra", "-Wconversion", "-Wshadow", "-pedantic", "-Werror"]
+WITH_SNAPSHOT = {"control": "axi-lite", "snapshot": 10_000}
+
+ABUSE = """
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include "adc_estimator.h"
+
+static int16_t codes[ADC_ESTIMATOR_SAMPLES];
+
+static int16_t code(int kind, int n)
+{
+    const int top = (1 << (ADC_BITS - 1)) - 2, channel = n % ADC_CHANNELS;
+    const double tone = 0.4 * top * sin(1.07 * n), burst = n % 1500 < 200 ? tone : 0;
+    const double by_kind[] = {
+        0, top, n < 2000 ? -top : top, rand() % 65536 - 32768, rand() % (2 * top) - top, n % 2 ? top : -top,
+        n == 2048 ? top : 0, channel ? tone : 0, tone * (1 + 0.4 * (channel == 1)),
+        burst * (1 + 0.02 * channel / ADC_CHANNELS), tone * (1 + 0.01 * (channel % 2)) + channel % 3,
+    };
+    return (int16_t)by_kind[kind];
+}
+
+int main(void)
+{
+    int32_t words[ADC_ESTIMATES], again[ADC_ESTIMATES];
+    int64_t totals[ADC_CHANNELS];
+    adc_mismatch mismatch;
+    int learnt = 0;
+    for (int start = 0; start < 2; start++) {
+        char *memory = malloc(ADC_ESTIMATOR_BYTES + 1);
+        for (int i = 0; i <= ADC_ESTIMATOR_BYTES; i++) memory[i] = (char)0xFF;
+        for (int i = 0; i < ADC_ESTIMATES; i++) words[i] = i % 3 ? INT32_MAX : INT32_MIN;
+        adc_estimator *estimator = adc_estimator_init(memory + 1, start ? words : NULL);
+        for (int step = 0; step < 33 - 22 * start; step++) {
+            for (int n = 0; n < ADC_ESTIMATOR_SAMPLES; n++) codes[n] = code(start ? step : step / 3, n);
+            for (int m = 0; m < ADC_CHANNELS; m++) totals[m] = m % 2 ? INT64_MAX : INT64_MIN;
+            const uint64_t count = step % 3 == 1 ? 0 : step % 3 ? UINT64_MAX : 100000;
+            const int64_t *sums = step % 2 ? totals : NULL;
+            learnt += adc_estimator_update_with_totals(estimator, codes, sums, count) == ADC_OK;
+            const adc_estimator_report report = adc_estimator_status(estimator);
+            adc_estimator_words(estimator, words);
+            adc_to_mismatch(words, &mismatch);
+            if (!isfinite(report.image_dbc + report.band_image_dbc)) return 1;
+            if (adc_from_mismatch(&mismatch, again) != ADC_OK) return 2;
+        }
+        free(memory);
+    }
+    printf("%d", learnt > 0 && !adc_estimator_init(NULL, NULL));
+    return 0;
+}
+"""
+
+
+def written(config, folder):
+    for name, text in sources(config).items():
+        (folder / name).write_text(text)
+
+
+@pytest.mark.parametrize(
+    "config",
+    [external_core(2, equalizer_taps=15), external_core(7, 8, zone=2, **WITH_SNAPSHOT)],
+    ids=["2 channels", "7 channels"],
+)
+def test_it_follows_the_python_through_signals_of_every_kind(config):
+    channels = config.channels
+    converter = spread_converter(
+        channels, config.bits, offsets=0.01, poles=0.03 * (config.equalizer_taps > 1)
+    )
+    names = (
+        "silence",
+        "NRZ, 2 samples a symbol",
+        "tone 0.8 dB over full scale",
+        "FM about fs/4",
+        "sparse random pulses",
+    )
+    signals = [teacher(name, channels, 0) for name in ("one tone", "hops", "noise")]
+    python, firmware = Estimator(config), FirmwareEstimator(config)
+    steps = [1 << estimate.window_shift for estimate in derive(config).estimates]
+    assert firmware.samples == python.samples
+    for number, signal in enumerate(signals + [FIELD_SIGNALS[name].make() for name in names]):
+        for codes in converter.convert(signal, 3 * 2800 * 2 * channels).reshape(3, -1):
+            sums = codes.reshape(-1, channels).sum(axis=0) if number % 2 == 0 else None
+            given = codes[: python.samples], sums, len(codes) // channels
+            assert firmware.update(*given) == python.update(*given)
+            assert np.abs(np.subtract(firmware.words, python.words) / steps).max() <= 2
+            report = firmware.report
+            assert STATES[report.state] == python.state
+            assert report.image_dbc == pytest.approx(python.image_dbc, abs=0.1)
+            assert report.band_image_dbc == pytest.approx(python.band_image_dbc, abs=0.1)
+    assert any(firmware.words)
+
+
+def test_it_starts_from_the_words_that_it_is_given():
+    config = calibrated(external_core(2, equalizer_taps=15), spread_converter(2, offsets=0.01))
+    config = config.replace(initial_taps=tuple(np.linspace(-0.002, 0.002, 14).tolist()))
+    design = derive(config)
+    built_in = tuple(estimate.reset << estimate.window_shift for estimate in design.estimates)
+    assert FirmwareEstimator(config).words == Estimator(config).words == built_in
+
+
+@pytest.mark.parametrize(
+    "config",
+    [
+        external_core(3, equalizer_taps=3, name="adc"),
+        external_core(2, 16, name="adc", control="axi-lite", snapshot=128),
+    ],
+)
+def test_silence_steps_and_garbage_do_no_damage_under_the_sanitizers(config, tmp_path):
+    written(config, tmp_path)
+    (tmp_path / "main.c").write_text(ABUSE)
+    sanitizers = (
+        "-fsanitize=address,undefined,float-cast-overflow,float-divide-by-zero",
+        "-fno-sanitize-recover=all",
+    )
+    run(tmp_path, compiler("c"), *STRICT, "-O1", *sanitizers, "main.c", "adc_estimator.c", "-lm")
+    assert run(tmp_path, tmp_path / "a.out") == "1"
+
+
+@pytest.mark.parametrize(
+    ("config", "limit"),
+    [
+        (external_core(2, equalizer_taps=15, control="axi-lite", snapshot=2**20), 512_000),
+        (external_core(64, 8, control="axi-lite", snapshot=2**16), 4_000_000),
+        (external_core(64, 8, equalizer_taps=31), 8_000_000),
+        (
+            Config(architecture="derivative", bandwidth=0.49, control="axi-lite", snapshot=2, name="max"),
+            400_000,
+        ),
+    ],
+)
+def test_it_fits_its_memory_and_its_header_suits_cpp(config, limit, tmp_path):
+    written(config, tmp_path)
+    assert macro(config, "BYTES") <= limit
+    run(tmp_path, compiler("c"), *STRICT, "-fsyntax-only", f"{config.name}_estimator.c")
+    run(tmp_path, compiler("c++"), "-x", "c++", *STRICT[1:], "-fsyntax-only", f"{config.name}_estimator.h")
+
+
+def test_it_needs_only_libm_and_keeps_no_state_of_its_own(tmp_path):
+    written(external_core(4, name="adc", **WITH_SNAPSHOT), tmp_path)
+    run(tmp_path, compiler("c"), *STRICT, "-O2", "-fno-stack-protector", "-c", "adc_estimator.c")
+    symbols = [line.split()[-2:] for line in run(tmp_path, "nm", "adc_estimator.o").splitlines()]
+    needed = {name.lstrip("_") for kind, name in symbols if kind == "U"}
+    # A compiler may turn any loop into memset or memcpy, and every C environment has those.
+    assert needed <= {
+        "cos",
+        "sin",
+        "sincos",
+        "sqrt",
+        "log",
+        "log10",
+        "rint",
+        "floor",
+        "memset",
+        "memcpy",
+        "memmove",
+    }
+    assert not [name for kind, name in symbols if kind in "bBdD"]
+
+
+def test_only_a_derivative_core_has_one_and_a_short_snapshot_is_warned_of():
+    assert estimator_files(derive(Config())) == {}
+    (warning,) = estimator_warnings(derive(external_core(4, control="axi-lite", snapshot=64)))
+    assert "too short" in warning and "4096" in warning
+    assert not estimator_warnings(derive(external_core(4, **WITH_SNAPSHOT)))
