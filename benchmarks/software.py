@@ -1,6 +1,8 @@
 """The software's speed against its goals. Name sections to run only those.
 
 model      each core's model, with its loop running, against numpy.convolve with 29 taps in float64
+equalizer  the same for a derivative core with 15 equalizer taps
+step       Model.step against running a frame for each clock
 scaling    time against samples, and against taps
 vectors    whether the inner loops use vector instructions, and how long they take to compile
 verilator  each model against the compiled Verilator harness
@@ -44,6 +46,8 @@ from tiadc_tools.cache import cache_dir
 
 SAMPLES = 1 << 20
 LEAST_OVER_CONVOLVE = {"adaptive-fir": 4, "derivative": 2}
+LEAST_EQUALIZED_OVER_CONVOLVE = 1
+LEAST_OVER_A_FRAME_A_CLOCK = 5
 LEAST_OVER_VERILATOR = 5
 LEAST_OVER_SCALAR = 1.5
 LEAST_OVER_ONE_WORKER = 1.7
@@ -95,20 +99,60 @@ def wall_seconds(*command: object) -> float:
     return time.perf_counter() - start
 
 
+def against_convolve(name: str, config: tiadc.Config, least: float) -> Iterator[bool]:
+    """The goal is for the default resolution."""
+    for bits in (10, 12, 16):
+        convolve = partial(np.convolve, record(config.replace(bits=bits)).astype(np.float64), np.hanning(29))
+        theirs, ours = best_seconds(convolve, playing(config.replace(bits=bits)), turns=40)
+        line = (
+            f"{name} at {bits} bits: {SAMPLES / ours / 1e6:.0f} MS/s, "
+            f"{theirs / ours:.2f} times numpy.convolve's {SAMPLES / theirs / 1e6:.0f}"
+        )
+        if bits == tiadc.Config.bits:
+            yield verdict(f"{line} (goal {least})", theirs / ours >= least)
+        else:
+            print(f"{'':7}{line}")
+
+
 def model() -> Iterator[bool]:
     for architecture, least in LEAST_OVER_CONVOLVE.items():
-        for bits in (10, 12, 16):
-            config = tiadc.Config(architecture=architecture, bits=bits)
-            convolve = partial(np.convolve, record(config).astype(np.float64), np.hanning(29))
-            theirs, ours = best_seconds(convolve, playing(config), turns=40)
-            line = (
-                f"{architecture} at {bits} bits: {SAMPLES / ours / 1e6:.0f} MS/s, "
-                f"{theirs / ours:.2f} times numpy.convolve's {SAMPLES / theirs / 1e6:.0f}"
-            )
-            if bits == tiadc.Config.bits:
-                yield verdict(f"{line} (goal {least})", theirs / ours >= least)
-            else:
-                print(f"{'':7}{line}")
+        yield from against_convolve(architecture, tiadc.Config(architecture=architecture), least)
+
+
+def equalizer() -> Iterator[bool]:
+    for estimator, channels in itertools.product(("hardware", "external"), (2, 4)):
+        taps = np.random.default_rng(0).uniform(-0.002, 0.002, 14 * (channels - 1)).tolist()
+        config = tiadc.Config(
+            architecture="derivative",
+            channels=channels,
+            estimator=estimator,
+            equalizer_taps=15,
+            initial_taps=taps,
+        )
+        name = f"15 taps, {channels} channels, {estimator} estimator,"
+        yield from against_convolve(name, config, LEAST_EQUALIZED_OVER_CONVOLVE)
+
+
+def clocked(config: tiadc.Config, clocks: int) -> tuple[Callable[[], object], Callable[[], object]]:
+    """`process` with one beat at a time runs and undoes a whole frame for each, which `step` must not."""
+    codes, by_frame, by_step = record(config, clocks * config.lanes), tiadc.Model(config), tiadc.Model(config)
+    beats = codes.astype("<i2").reshape(clocks, config.lanes)
+    words = [int.from_bytes(beat.tobytes(), "little") for beat in beats]
+    return (
+        lambda: [by_frame.process(beat) for beat in beats],
+        lambda: [by_step.step(s_axis_tvalid=1, s_axis_tdata=word) for word in words],
+    )
+
+
+def step(clocks: int = 2048) -> Iterator[bool]:
+    for architecture, lanes in itertools.product(LEAST_OVER_CONVOLVE, (1, 8)):
+        config = tiadc.Config(architecture=architecture, lanes=lanes)
+        theirs, ours = best_seconds(*clocked(config, clocks), turns=5)
+        yield verdict(
+            f"{architecture}, lanes {lanes}: {1e6 * ours / clocks:.1f} µs a clock, {theirs / ours:.1f} times "
+            f"as fast as a frame for each clock (goal {LEAST_OVER_A_FRAME_A_CLOCK})",
+            theirs / ours >= LEAST_OVER_A_FRAME_A_CLOCK,
+        )
 
 
 def scaling() -> Iterator[bool]:
@@ -135,7 +179,11 @@ def compile_and_inspect(architecture: str) -> tuple[float, float, list[str]]:
     compiling, scalar = time.process_time() - start, []
     for path in INNER_LOOPS[architecture]:
         module, name = path.rsplit(".", 1)
-        codes = getattr(import_module(f"tiadc_model.{module}"), name).inspect_llvm().values()
+        kernel = getattr(import_module(f"tiadc_model.{module}"), name)
+        # Alone, with the types that its callers gave it.
+        for signature in kernel.twin.signatures:
+            kernel.compile(signature)
+        codes = kernel.inspect_llvm().values()
         arithmetic = r"= (add|sub|mul|icmp)[ a-z]* <(vscale x )?\d+ x i(32|64)>"
         if not (codes and all(re.search(arithmetic, code) for code in codes)):
             scalar.append(name)
@@ -225,4 +273,4 @@ def commands() -> Iterator[bool]:
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, model, scaling, vectors, verilator, sweep, start, commands)
+    run_sections(__doc__, model, equalizer, step, scaling, vectors, verilator, sweep, start, commands)

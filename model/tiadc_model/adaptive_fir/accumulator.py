@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..blocks.kernel import Samples, kernel
+from ..blocks.kernel import Samples, inlined_kernel
 from ..blocks.rounding import round_word
 from ..design.adaptive_fir import design as numbers
 from ..design.parameters import WINDOW
@@ -25,7 +25,7 @@ class Accumulator(NamedTuple):
         return cls(state, design.state.peak, design.step_shift, design.direction, hidden_bits)
 
 
-@kernel
+@inlined_kernel
 def accumulate(accumulator: Accumulator, total: int, mu_adjust: int) -> bool:
     """Takes one step, and says whether it met the limit."""
     shift = min(accumulator.step_shift + mu_adjust, 62)
@@ -38,6 +38,6 @@ def accumulate(accumulator: Accumulator, total: int, mu_adjust: int) -> bool:
     return bool(abs(wanted) > accumulator.limit)
 
 
-@kernel
+@inlined_kernel
 def estimate_of(accumulator: Accumulator) -> int:
     return round_word(accumulator.state[0], accumulator.hidden_bits)

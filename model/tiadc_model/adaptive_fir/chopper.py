@@ -1,9 +1,9 @@
 """× (−1)ⁿ: moves the image onto the tone's own frequency."""
 
-from ..blocks.kernel import Samples, kernel
+from ..blocks.kernel import Samples, inlined_kernel
 
 
-@kernel
+@inlined_kernel
 def chop(samples: Samples, out: Samples) -> None:
     """The first sample is an even one."""
     for i in range(len(out)):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..blocks.kernel import Samples, kernel
+from ..blocks.kernel import Samples, inlined_kernel
 from ..blocks.rounding import round_words
 from ..blocks.vectors import VECTOR_WORDS
 from ..design.adaptive_fir.coefficients import GUARD_BITS, CoefficientBank
@@ -35,7 +35,7 @@ class Coefficients(NamedTuple):
         return cls(polynomials, table, partial, products, design.skew_limit, design.skew.bits - 1, GUARD_BITS)
 
 
-@kernel
+@inlined_kernel
 def make_bank(source: Coefficients, word: int, bank: Samples) -> None:
     if len(source.table):
         for k in range(len(bank)):

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..blocks.delay_line import make_room, new_frame, new_line
-from ..blocks.kernel import Samples, kernel
+from ..blocks.kernel import Samples, inlined_kernel
 from ..blocks.vectors import VECTOR_WORDS, add_product, store, zeros_for
 from ..design.adaptive_fir import paths
 
@@ -52,14 +52,14 @@ class Correction(NamedTuple):
         return cls(phase(design.delay // 2, even), phase(ages[0], odd), fraction_bits)
 
 
-@kernel
+@inlined_kernel
 def use_bank(correction: Correction, bank: Samples) -> None:
     for phase in (correction.even, correction.odd):
         for t in range(len(phase.weights)):
             phase.weights[t] = bank[phase.taps[t]] * phase.scales[t]
 
 
-@kernel
+@inlined_kernel
 def _filter_odd_samples(even: Phase, odd: Phase) -> None:
     """Both phases at once, so that each sample is loaded once for the two."""
     for start in range(0, len(odd.sums), VECTOR_WORDS):
@@ -71,7 +71,7 @@ def _filter_odd_samples(even: Phase, odd: Phase) -> None:
         store(odd_total, odd.sums, start)
 
 
-@kernel
+@inlined_kernel
 def correct(correction: Correction, codes: Samples, out: Samples) -> None:
     even, odd, pairs = correction.even, correction.odd, len(codes) // 2
     even_codes, odd_codes = even.line[make_room(even.line, pairs) :], odd.line[make_room(odd.line, pairs) :]

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..blocks.kernel import Samples, kernel
+from ..blocks.kernel import Samples, inlined_kernel
 
 
-@kernel
+@inlined_kernel
 def correlate(direct: Samples, quadrature: Samples) -> int:
     total = 0
     for i in range(len(quadrature)):

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from ..blocks.constant_fir import ConstantFir, constant_fir
 from ..blocks.delay_line import make_room, new_frame, new_line
-from ..blocks.kernel import Samples, kernel
+from ..blocks.kernel import Samples, inlined_kernel
 from ..blocks.rounding import round_words
 from ..design.adaptive_fir import paths
 from .chopper import chop
@@ -48,7 +48,7 @@ class Detector(NamedTuple):
         )
 
 
-@kernel
+@inlined_kernel
 def detect(detector: Detector, corrected: Samples) -> int:
     """The sum of a frame's worth of products, which ends the lag before `corrected` does."""
     scratch, selected = detector.scratch, detector.selected[make_room(detector.selected, len(corrected)) :]

@@ -1,9 +1,9 @@
 """1 + z⁻²: nulls fs/4, where a tone would read as skew."""
 
-from ..blocks.kernel import Samples, kernel
+from ..blocks.kernel import Samples, inlined_kernel
 
 
-@kernel
+@inlined_kernel
 def notch(line: Samples, out: Samples) -> None:
     """`line` starts with two samples of history."""
     for i in range(len(out)):

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..blocks.constant_fir import ConstantFir, constant_fir
 from ..blocks.delay_line import new_frame
-from ..blocks.kernel import Samples, kernel
+from ..blocks.kernel import Samples, inlined_kernel
 from ..blocks.rounding import round_words
 from ..design.adaptive_fir import paths
 
@@ -42,7 +42,7 @@ class PhaseFilter(NamedTuple):
         return cls(0, ConstantFir(empty, np.zeros(0, np.int64), empty), 0, 0, 0, 0, empty)
 
 
-@kernel
+@inlined_kernel
 def remove_phase(phase_filter: PhaseFilter, tangent: int, samples: Samples) -> None:
     """Filters in place."""
     rounded = phase_filter.rounded

@@ -14,6 +14,9 @@ import numba
 import numpy as np
 import platformdirs
 from numba.core.caching import FunctionCache, NullCache
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+from numba.core.registry import CPUDispatcher
 from numpy.typing import NDArray
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -22,7 +25,6 @@ _OPTIONS = {
     "nogil": True,
     "_nrt": False,
     "error_model": "numpy",
-    "forceinline": True,
     "no_cfunc_wrapper": True,
 }
 
@@ -90,14 +92,47 @@ def _cache_for(function: Callable[..., Any]) -> Any:
     return found if Path(found.cache_path).is_relative_to(kernels) else NullCache()
 
 
-def kernel(function: Function) -> Function:
-    """Kernels allocate nothing, so they do without reference counts, which cost more than the arithmetic.
+class _UnbuiltLibrary(JITCodeLibrary):  # type: ignore[misc]
+    """Hands its code to callers as it is. numba would optimise and build it again at each level of calls."""
 
-    So do calls, which copy every field of a block's state. Each kernel is therefore built into its callers.
-    """
-    compiled = numba.njit(**_OPTIONS)(function)
-    compiled._cache = _cache_for(function)
-    return cast(Function, compiled)
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        self._shared_module = self._final_module.clone()
+        for shared, own in zip(self._shared_module.functions, self._final_module.functions, strict=True):
+            if not own.is_declaration and own.linkage.name in ("external", "linkonce_odr"):
+                # To LLVM: callers may each keep a copy, and no machine code is needed here.
+                shared.linkage, own.linkage = "linkonce_odr", "available_externally"
+
+
+class _ForCallers(Compiler):  # type: ignore[misc]
+    def __init__(self, typing: Any, target: Any, _: Any, *others: Any) -> None:
+        super().__init__(typing, target, _UnbuiltLibrary(target.codegen(), "kernel"), *others)
+
+
+class _Kernel(CPUDispatcher):  # type: ignore[misc]
+    """Only a call from Python builds machine code. Other kernels call a twin, and build it in."""
+
+    def __init__(self, function: Callable[..., Any], inlined: bool) -> None:
+        super().__init__(function, targetoptions={"nopython": True, **_OPTIONS})
+        self._cache = _cache_for(function)
+        options = {"no_cpython_wrapper": True, "forceinline": inlined, **_OPTIONS}
+        self.twin = numba.njit(pipeline_class=_ForCallers, **options)(function)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return numba.typeof(self.twin)
+
+
+def kernel(function: Function) -> Function:
+    """Kernels allocate nothing, so they do without reference counts, which cost more than the arithmetic."""
+    return cast(Function, _Kernel(function, inlined=False))
+
+
+def inlined_kernel(function: Function) -> Function:
+    """Slower to compile, but spares the call, which copies every field of a block's state for each frame."""
+    return cast(Function, _Kernel(function, inlined=True))
 
 
 def word_type(*bits: int) -> type[np.signedinteger[Any]]:
