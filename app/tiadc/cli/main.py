@@ -17,6 +17,7 @@ import tiadc
 
 COMMANDS = {
     "analyze": "Measure a record, and say what is wrong with the converter.",
+    "fit": "Find one calibration for the whole band from captures, and write its core.",
     "calibrate": "Run a record through a core.",
     "generate": "Write a core's Verilog and the files that ship with it.",
     "verify": "Compare a core's Verilog with its model, clock by clock.",
@@ -39,12 +40,13 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _attach_numbers(arguments: Sequence[str]) -> list[str]:
-    """Lets a flag take `-1e-3`, which argparse reads as a flag, and `--initial-*` take several words."""
+    """Lets a flag take `-1e-3`, which argparse reads as a flag, and a list take several words."""
     joined: list[str] = []
+    lists = ("--initial-", "--first-channel") if "fit" in arguments[:1] else ("--initial-",)
     for argument in arguments:
         previous = joined[-1] if joined else ""
         is_number = re.fullmatch(r"[-+]?\.?\d[-+.,\deE]*", argument) is not None
-        if is_number and previous.startswith("--initial-"):
+        if is_number and previous.startswith(lists):
             joined[-1] += ("," if "=" in previous else "=") + argument
         elif is_number and argument.startswith("-") and re.fullmatch(r"--[-\w]+", previous):
             joined[-1] += "=" + argument
