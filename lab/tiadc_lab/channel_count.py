@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from tiadc_lab.line_search import HARMONICS, noise_threshold
 from tiadc_lab.metrics import ToneMetrics
-from tiadc_lab.mismatch import repeats
+from tiadc_lab.mismatch import fit_channels, repeats
 from tiadc_lab.sinusoids import Floats, Sinusoids, alias, aliases, fitted_power, mean_square, residual
 from tiadc_lab.tone_search import peaks
 
@@ -60,17 +60,18 @@ def possible_counts(samples: int) -> range:
     return range(2, min(MAX_CHANNELS, samples // _MIN_SAMPLES_PER_CHANNEL) + 1)
 
 
+def matters(extra: float, mismatch: float, noise: float) -> bool:
+    """Whether the extra power of more channels' spurs is worth half a decibel, or is a fair share of all."""
+    return extra > _SHARE_OF_NOISE * noise or extra > _SHARE_OF_MISMATCH * mismatch
+
+
 def _by_chance(lines: int, exponent: float) -> float:
     """The sum of this many lines of noise, each of mean power 1, exceeds this once in e^exponent records."""
     return lines + math.sqrt(2 * lines * exponent) + exponent
 
 
 def count_from_tone(record: Floats, metrics: ToneMetrics, step: float | None = 1) -> ChannelCount:
-    """The fewest channels that explain the spurs which matter.
-
-    A real converter also has faint clock spurs at fractions of fs, so more channels must gain half a decibel,
-    or explain a fair share of all the mismatch and stand above the unrelated spurs.
-    """
+    """The fewest channels that explain the spurs which matter. A converter's faint clock spurs do not."""
     record, tone = record[:_SAMPLES_OF_A_TONE], metrics.frequency
     samples = len(record)
     if not (counts := possible_counts(samples)):
@@ -122,15 +123,23 @@ def count_from_tone(record: Floats, metrics: ToneMetrics, step: float | None = 1
 
     def is_spread(count: int, known: int | None) -> bool:
         """Any one line lies near a spur of some large count, but mismatch lights many of them."""
-        new = powers[np.setdiff1d(indices[count], indices[known or 1])]
-        return len(new) <= _FEW_LINES or new.max() < _ONE_LINE_SHARE * new.sum()
+        new = np.setdiff1d(indices[count], indices[known or 1])
+        if len(new) <= _FEW_LINES or powers[new].max() < _ONE_LINE_SHARE * powers[new].sum():
+            return True
+        # With nothing else to go by, one offset spur will do, if it lies exactly in its place.
+        place = places[new[powers[new].argmax()]]
+        trials = Sinusoids(place + np.array([-2, 0, 2]) * _SAME_LINE_BINS / samples, samples).powers_alone(
+            left
+        )
+        return not known and alias(place * count) < 1e-9 and trials.argmax() == 1
 
     best, found, spent = None, 0.0, 0
     for count in lines:
         extra = explained[count] - found
-        stands_out = extra > max(_SHARE_OF_MISMATCH * explained[count], 2 * others[0])
-        matters = stands_out or extra > _SHARE_OF_NOISE * (unwanted - explained[count])
-        if matters and is_real(extra, max(len(lines[count]) - spent, 1), count) and is_spread(count, best):
+        # Its share of the mismatch counts only if it also stands above the unrelated spurs.
+        mismatch = explained[count] if extra > 2 * others[0] else math.inf
+        is_shown = is_real(extra, max(len(lines[count]) - spent, 1), count) and is_spread(count, best)
+        if is_shown and matters(extra, mismatch, unwanted - explained[count]):
             best, found, spent = count, explained[count], len(lines[count])
     rivals = [
         count
@@ -139,7 +148,7 @@ def count_from_tone(record: Floats, metrics: ToneMetrics, step: float | None = 1
         and len(lines[count]) <= _RIVAL_LINES * spent
         and found - explained[count] < min(_SHARE_OF_NOISE * (unwanted - found), found / 2)
     ]
-    return ChannelCount(best, tuple(rivals), _longer_period(rest, strays, tone))
+    return ChannelCount(best, tuple(rivals), _longer_period(rest, strays, tone, step))
 
 
 def _powers(record: Floats, frequencies: list[float]) -> list[float]:
@@ -171,14 +180,23 @@ def _believable_harmonics(metrics: ToneMetrics) -> list[float]:
     return [alias(order * metrics.frequency) for order in orders]
 
 
-def _longer_period(rest: Floats, strays: list[float], tone: float) -> int | None:
+def _longer_period(rest: Floats, strays: list[float], tone: float, step: float | None) -> int | None:
     """The shortest period whose offset spurs and images hold nearly all of the highest lines left."""
     samples = len(rest)
     periods = np.arange(MAX_CHANNELS + 1, min(_LONGEST_PERIOD, samples // _MIN_SAMPLES_PER_CHANNEL) + 1)
     if len(strays) < _COMB or _powers(rest, strays)[-1] < noise_threshold(rest, 0):
         return None
+    harmonics = aliases(np.arange(2, _LONGEST_PERIOD // 16) * tone)
+    if (np.abs(np.subtract.outer(strays, harmonics)).min(axis=1) * samples < 0.5).mean() > 0.5:
+        return None
     shifted = np.add.outer(strays, [0, tone, -tone])
     bins = aliases(np.multiply.outer(periods, shifted)).min(axis=2) * samples / periods[:, None]
     # If the tone itself repeats in that period, the lines may be its harmonics.
     fits = ((bins < 0.15).sum(axis=1) >= _COMB - 1) & (aliases(2 * periods * tone) * samples > periods)
-    return int(periods[fits.argmax()]) if fits.any() else None
+    if not fits.any():
+        return None
+    period = int(periods[fits.argmax()])
+    noise = mean_square(fit_channels(rest, period, tone).left) * samples / (samples - 3 * period)
+    # With no noise, rounding alone leaves such a pattern.
+    extra = mean_square(rest) - noise
+    return period if extra > (step or 0) ** 2 / 6 and matters(extra, math.inf, noise) else None

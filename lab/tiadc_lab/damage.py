@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from tiadc_lab.clipping import clipped_samples
 from tiadc_lab.outliers import OutlierSearch, nowhere
@@ -18,6 +19,8 @@ from tiadc_lab.sinusoids import Floats
 _FEWEST = 8 * ORDER
 _COMPARED = 512
 _ALIKE_SHARE = 0.7
+_LONGEST_PERIOD = 64
+_COMPARED_WILD = 1 << 14
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +50,24 @@ class Damage:
         parts = self.parts or [range(len(self.mended))]
         longest = max(map(len, parts))
         return next(part for part in parts if 2 * len(part) >= longest)
+
+    def with_joins(self, known: ArrayLike) -> "Damage":
+        """What was found beside a known join was only that join."""
+        joins = np.asarray(known, np.intp)
+        if not len(joins := joins[(joins > 0) & (joins < len(self.mended))]):
+            return self
+
+        def apart(firsts: Places, lasts: Places) -> NDArray[np.bool_]:
+            return np.asarray(np.searchsorted(joins, firsts - 2) == np.searchsorted(joins, lasts + 3))
+
+        others = apart(self.joins, self.resumes)
+        rest = replace(
+            self,
+            wild=self.wild[apart(self.wild, self.wild)],
+            joins=self.joins[others],
+            resumes=self.resumes[others],
+        )
+        return rest.including(Damage(self.mended, joins=joins, resumes=joins), 0)
 
     def including(self, other: "Damage", start: int) -> "Damage":
         """With what was found later in the stretch from `start` on."""
@@ -103,6 +124,7 @@ def find_damage(
         wild, joins, resumes = search.wild_outside(*search.breaks()), nowhere(), nowhere()
     else:
         wild = search.wild_outside(joins, resumes)
+    wild = wild[~_follow_a_channel(wild, len(record))]
     errors = search.original[wild] - search.signal[wild]
     mended = record.copy() if len(wild) else record
     mended[wild] -= errors
@@ -136,6 +158,17 @@ def _are_joins(signal: Floats, starts: Places, stops: Places, least_level: float
         is_level = abs(sides[0].mean() - sides[1].mean()) < whole and levels.max() < 2 * levels.min()
         alike.append(bool(is_level and slopes.max() < 1.25 * slopes.min()))
     return bool(np.mean(alike) >= _ALIKE_SHARE)
+
+
+def _follow_a_channel(wild: Places, samples: int) -> NDArray[np.bool_]:
+    """One channel that is dead, or far from the rest, stands out every time that its turn comes."""
+    for count in range(2, min(_LONGEST_PERIOD, samples // 16) + 1) if len(wild) > 8 else ():
+        shares = np.bincount(wild[:_COMPARED_WILD] % count, minlength=count) * count
+        shares = shares / (samples if len(wild) <= _COMPARED_WILD else wild[_COMPARED_WILD])
+        of_channel = shares > 0.4 + 2 * np.quantile(shares, 0.25, method="lower")
+        if of_channel.any() and shares[of_channel].sum() > shares.sum() / 2:
+            return np.asarray(of_channel[wild % count])
+    return np.zeros(len(wild), bool)
 
 
 def _flipped_bits(errors: Floats) -> tuple[int, ...]:

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from tiadc_lab.any_signal import AnySignal, measure_any_signal
 from tiadc_lab.channel_count import USUAL_CHANNELS, ChannelCount, count_from_tone
 from tiadc_lab.damage import Damage, find_damage
 from tiadc_lab.lane_order import LaneOrder, find_lane_order, find_usual_order
@@ -20,8 +20,8 @@ from tiadc_lab.mismatch import (
     mismatch_of,
 )
 from tiadc_lab.prediction import Places
-from tiadc_lab.sinusoids import Floats, mean_square, residual
-from tiadc_lab.spectrum import band_powers
+from tiadc_lab.sinusoids import Floats, mean_square, residual, residual_by_channel
+from tiadc_lab.spectrum import band_powers, busiest_stretch
 from tiadc_lab.spurs import Spur, find_interleaved_tone, label_spurs, measure_interleaved, mimics_mismatch
 from tiadc_lab.tone_search import NoToneError, as_record, find_tone, peaks
 
@@ -49,6 +49,12 @@ class Diagnosis:
     """The signal is tied to the sample clock, so that it would pass for mismatch."""
     tone: ToneMetrics | None = None
     no_tone: str | None = None
+    differs: bool = False
+    """With no tone: whether the channels differ beyond doubt."""
+    unusable: str | None = None
+    """Why a record with no tone shows no gain or skew."""
+    removable_db: float | None = None
+    """With no tone: how far the noise and spurs together would fall without the mismatch."""
     spurs: tuple[Spur, ...] = ()
     mismatch: Mismatch | None = None
     ceiling: Ceiling | None = None
@@ -75,13 +81,15 @@ def diagnose(
     full_scale: float | None = None,
     step: float | None = 1,
     rails: tuple[float, float] | None = None,
+    breaks: ArrayLike = (),
 ) -> Diagnosis:
     """`lanes` is how many samples each row of the file held, where an order is likely to go wrong.
 
-    `step` is the size of one code and `rails` are the converter's limits, in the record's units.
+    `step` is the size of one code and `rails` are the converter's limits, in the record's units. `breaks`
+    are joins that are known already.
     """
     setting = _Setting(channels, zone, (*_USUAL_LANES, lanes, channels or USUAL_CHANNELS), full_scale, step)
-    damage = find_damage(np.asarray(record, np.float64), step, rails)
+    damage = find_damage(np.asarray(record, np.float64), step, rails).with_joins(breaks)
     try:
         found, evened = _from_tone(damage, setting)
         hidden = None if evened is None else find_damage(evened, step)
@@ -105,13 +113,16 @@ def _from_tone(damage: Damage, setting: _Setting) -> tuple[Diagnosis, Floats | N
     part = damage.best_part
     values = as_record(damage.mended[part.start : part.stop])
     frequency = _find_tone(values, setting)
-    count = count_from_tone(values, measure_tone(values, frequency), setting.step)
+    first_look = measure_tone(values, frequency)
+    count = count_from_tone(values, first_look, setting.step)
     order = _in_record(find_lane_order(values, frequency, setting.lane_counts, setting.zone), part)
     channels = setting.channels or count.best or USUAL_CHANNELS
-    if not order:
-        period = count.longer_period or count.best or channels
-        _require_alone(
-            values, frequency, period, _BESIDE_A_CLIPPED_TONE if damage.clipped else _BESIDE_A_TONE
+    period = len(order.order) if order else count.longer_period or count.best or channels
+    most = _BESIDE_A_CLIPPED_TONE if damage.clipped else _BESIDE_A_TONE
+    if (share := _share_beside(values, first_look, period, bool(order))) > most:
+        raise NoToneError(
+            f"the record is no single tone: beside the line at {frequency:.6g} cycles per sample, "
+            f"harmonics or other signals have {share:.1%} as much power"
         )
     measured = _from_channel_0(part, channels)
     values = values[measured.start - part.start :]
@@ -132,49 +143,73 @@ def _from_tone(damage: Damage, setting: _Setting) -> tuple[Diagnosis, Floats | N
         return replace(found, locked=True), None
     if mimics_mismatch(tone, spurs, channels, len(values), bool(damage.clipped)):
         return replace(found, locked=True, count=ChannelCount()), None
+    sound = fits
+    if damage.clipped:
+        peaks_cut = np.flatnonzero((values == values.max()) | (values == values.min()))
+        sound = (
+            _fit_without(values.copy(), peaks_cut, channels, frequency)
+            if 2 * len(peaks_cut) < len(values)
+            else fits
+        )
     found = replace(
-        found, mismatch=mismatch_of(fits, setting.zone), ceiling=ceiling, level=level + fits.means[0]
+        found, mismatch=mismatch_of(sound, setting.zone), ceiling=ceiling, level=level + fits.means[0]
     )
     return found, fits.evened() if channels > _PREDICTED_CHANNELS and not damage.clipped else None
 
 
 def _fit_without(values: Floats, wild: Places, channels: int, frequency: float) -> ChannelFits:
-    """Puts each wild sample on its channel's sine, and gives its share of the noise to the sound ones."""
+    """Moves these `values` onto their channels' sines, and gives their share of the noise to the rest."""
     fits = fit_channels(values, channels, frequency)
     if not len(wild):
         return fits
-    for _ in range(30):
+    for _ in range(60):
         values[wild] -= fits.left[wild]
         fits = fit_channels(values, channels, fits.frequency)
         if mean_square(fits.left[wild]) < 1e-3 * mean_square(fits.left):
             break
-    values += fits.left * (math.sqrt(len(values) / (len(values) - len(wild))) - 1)
-    return fit_channels(values, channels, fits.frequency)
+    thinning = len(values) / (len(values) - len(wild))
+    values += fits.left * (math.sqrt(thinning) - 1)
+    fits = fit_channels(values, channels, fits.frequency)
+    # The missing samples may be the peaks, which say twice as much of the gain as others do.
+    return replace(
+        fits,
+        mean_variances=fits.mean_variances * thinning**2,
+        gain_variances=fits.gain_variances * thinning**3,
+        phase_variances=fits.phase_variances * thinning,
+    )
 
 
-def _require_alone(values: Floats, frequency: float, period: int, most: float) -> None:
-    """A square wave or a modulated carrier also has one strong line, but it is not a bad sine."""
+def _share_beside(values: Floats, tone: ToneMetrics, period: int, is_shuffled: bool) -> float:
+    """The power that is neither the tone, its mismatch nor white noise. A square wave is not a bad sine."""
     values = values[: 1 << 17]
-    if len(values) < max(512, period * MIN_SAMPLES_PER_CHANNEL):
-        return
-    fits = fit_channels(values, period, frequency)
-    tone = mean_square(np.abs(fits.phasors)) / 2
-    if mean_square(fits.left) > most * tone:
-        powers = band_powers(fits.left, min(len(values) // 16, 1024))
-        if (share := (powers.sum() - 1.5 * np.quantile(powers, 0.25) * len(powers)) / tone) > most:
-            raise NoToneError(
-                f"the record is no single tone: beside the line at {frequency:.6g} cycles per sample, "
-                f"harmonics or other signals have {share:.1%} as much power"
-            )
+    if len(values) < max(256, period * MIN_SAMPLES_PER_CHANNEL):
+        return 0
+    # At a round frequency some count explains any harmonics, as a wild mismatch.
+    harmonics = 0 if is_shuffled else 10 ** (tone.thd_db / 10)
+    left = fit_channels(values, period, tone.frequency).left
+    powers = band_powers(left, min(len(values) // 16, 1024))
+    coloured = powers.sum() - 1.5 * np.quantile(powers, 0.25) * len(powers)
+    return max(harmonics, float(coloured) / (tone.amplitude**2 / 2))
 
 
 def _from_any_signal(damage: Damage, setting: _Setting, no_tone: str) -> Diagnosis:
-    part = damage.best_part
-    values = damage.mended[part.start : part.stop]
-    order = _in_record(find_usual_order(values, setting.lane_counts), part)
-    found = AnySignal(setting.channels or USUAL_CHANNELS)
-    if not order:
-        found = measure_any_signal(damage.mended, part, setting.channels, setting.zone, setting.step)
+    # The estimator needs SciPy, which takes longer to load than a tone does to measure.
+    from tiadc_lab.any_signal import MAX_SURVEYED, AnySignal, measure_any_signal
+
+    whole = damage.best_part
+    busiest = busiest_stretch(damage.mended[whole.start : whole.stop], MAX_SURVEYED)
+    part = whole[busiest.start : busiest.stop]
+    order = _in_record(find_usual_order(damage.mended[part.start : part.stop], setting.lane_counts), part)
+
+    def measure(record: Floats, part: range) -> AnySignal:
+        return measure_any_signal(
+            record, part, setting.channels, setting.zone, setting.step, setting.full_scale
+        )
+
+    # Some order will smooth a signal that repeats with the clock, but it will still repeat.
+    if order and measure(ordered := order.applied(damage.mended), part[: len(ordered) - part.start]).locked:
+        order = None
+    found = AnySignal(setting.channels or USUAL_CHANNELS) if order else measure(damage.mended, part)
     measured = _from_channel_0(part, found.channels)
     return Diagnosis(
         found.channels,
@@ -183,7 +218,10 @@ def _from_any_signal(damage: Damage, setting: _Setting, no_tone: str) -> Diagnos
         found.count,
         found.locked,
         no_tone=no_tone,
+        differs=found.differs,
+        unusable=found.unusable,
         mismatch=found.mismatch,
+        removable_db=found.removable_db,
         lane_order=order,
         level=float(damage.mended[measured.start : measured.stop : found.channels].mean())
         if measured
@@ -204,6 +242,6 @@ def _find_tone(values: Floats, setting: _Setting) -> float:
                 return find_tone(values, line)
             if len(values) >= channels * MIN_SAMPLES_PER_CHANNEL:
                 fits = fit_channels(values, channels, line)
-                if mean_square(fits.left) < _UNEXPLAINED * mean_square(np.abs(fits.phasors)) / 2:
+                if mean_square(fits.left) < _UNEXPLAINED * residual_by_channel(values, channels).var():
                     return find_tone(values, line)
         raise

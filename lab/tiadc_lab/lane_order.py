@@ -8,7 +8,7 @@ import numpy as np
 
 from tiadc_lab.mismatch import MIN_SAMPLES_PER_CHANNEL, ChannelFits, distance_from_blind_spot, fit_channels
 from tiadc_lab.sinusoids import Floats, Phasors, mean_square, residual_by_channel
-from tiadc_lab.spectrum import band_powers
+from tiadc_lab.spectrum import band_powers, busiest_stretch
 
 MAX_LANES = 16
 _SAMPLES = 2**14
@@ -25,6 +25,12 @@ class LaneOrder:
 
     start: int
     order: tuple[int, ...]
+
+    def applied(self, record: Floats) -> Floats:
+        """Up to the last whole group."""
+        rest = record[self.start :]
+        groups = rest[: len(rest) // len(self.order) * len(self.order)].reshape(-1, len(self.order))
+        return np.append(record[: self.start], groups[:, self.order])
 
 
 def find_lane_order(
@@ -56,9 +62,7 @@ def find_usual_order(record: Floats, lane_counts: Iterable[int]) -> LaneOrder | 
     if len(record) < 8 * _BANDS:
         return None
     length = min(_SAMPLES // 4, len(record) - MAX_LANES)
-    base = max(
-        range(0, len(record) - length - MAX_LANES + 1, length), key=lambda at: record[at : at + length].var()
-    )
+    base = busiest_stretch(record, length + MAX_LANES).start
     excerpt = record[base : base + length + MAX_LANES]
 
     def level_db(samples: Floats) -> float:
@@ -79,7 +83,10 @@ def find_usual_order(record: Floats, lane_counts: Iterable[int]) -> LaneOrder | 
             for start in range(lanes)
             for order in _usual_orders(lanes)
         ]
-        level, start, order = min(trials)
+        # Several starts can describe one shuffle, and the record's own is the likeliest.
+        level = min(trials)[0]
+        alike = [trial for trial in trials if trial[0] < level + _EMPTIER_DB / 4]
+        level, start, order = min(alike, key=lambda trial: ((base + trial[1]) % lanes, trial[0]))
         if level < least:
             best, least = LaneOrder((base + start) % lanes, order), level - _EMPTIER_DB / 2
     return best

@@ -121,6 +121,8 @@ class OutlierSearch:
 
     def wild_outside(self, starts: Places, stops: Places) -> Places:
         near = np.searchsorted(starts - ORDER, self.wild, "right") > np.searchsorted(stops + ORDER, self.wild)
+        # Where the signal fills most of the band, one side alone cannot vouch for a sample.
+        near |= (self.predictor.gain > 4) & ((self.wild < 2) | (self.wild >= len(self.signal) - 2))
         wild = self.wild[~near]
         sizes = np.abs(self.original[wild] - self.signal[wild]) / self._least_wild
         is_overfitted = len(wild) > self.predictor.mendable_share * len(self.signal) + ORDER

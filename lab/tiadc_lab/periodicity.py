@@ -8,12 +8,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.fft import prev_fast_len
 
 from tiadc_lab.channel_count import DENOMINATORS, FRACTIONS, IN_FIRST_ZONE, possible_counts
-from tiadc_lab.sinusoids import Floats, Phasors, Sinusoids
-from tiadc_lab.spectrum import busiest_stretch, smooth_power
+from tiadc_lab.sinusoids import Floats, Sinusoids
+from tiadc_lab.spectrum import empty_parts
 
-_SAMPLES = 1 << 20
 _FLOOR_BINS = 48
 # Noise passes a test with exponent x about once in e^x records.
 _CLEAR_EXPONENT = 14
@@ -36,7 +36,7 @@ class Periods:
 
 
 def find_periods(record: Floats) -> Periods:
-    record = busiest_stretch(record, _SAMPLES)
+    record = record[: prev_fast_len(len(record), real=True)]
     samples, counts = len(record), possible_counts(len(record) // 4)
     if not counts or record.min() == record.max():
         return Periods()
@@ -45,12 +45,11 @@ def find_periods(record: Floats) -> Periods:
     signal = (record - np.average(record, weights=window)) * window
     lines = Sinusoids(_FRACTIONS, samples)
     # Offsets are lines in the signal itself. They leave first, or they would fill the parts that they lie in.
-    offsets = _heights(_empty_parts(np.fft.rfft(signal), samples), lines)
+    offsets = _heights(empty_parts(signal), lines)
     phasors = np.conj(lines.sums(signal)) * np.where(_FRACTIONS == 0.5, 1, 2) / window.sum()
     signal -= lines.waveform(phasors * (offsets > _CLEAR_EXPONENT)) * window
-    spectrum = np.fft.rfft(signal)
-    quiet = _empty_parts(spectrum, samples)
-    slope = np.fft.irfft(1j * np.fft.rfftfreq(samples) * spectrum, samples)
+    quiet = empty_parts(signal)
+    slope = np.fft.irfft(1j * np.fft.rfftfreq(samples) * np.fft.rfft(signal), samples)
     # Images make the empty parts' product with the signal, or with its slope, periodic.
     heights = np.minimum([offsets, _heights(quiet * signal, lines), _heights(quiet * slope, lines)], _HIGHEST)
 
@@ -70,11 +69,6 @@ def find_periods(record: Floats) -> Periods:
     )
 
 
-def _empty_parts(spectrum: Phasors, samples: int) -> Floats:
-    """Dividing a spectrum by its own power brings out the parts that the signal leaves empty."""
-    return np.fft.irfft(spectrum / smooth_power(spectrum), samples)
-
-
 def _exponent(heights: Floats) -> float:
     """The Chernoff bound on these lines being noise: all three kinds together, or the clearest alone."""
     means = np.maximum(np.append(heights.mean(axis=1), heights.mean()), 1)
@@ -86,12 +80,16 @@ def _heights(series: Floats, lines: Sinusoids, reach: Floats | float = _CENTRED_
     samples, series = len(series), series - series.mean()
     beside = np.rint(_FRACTIONS * samples).astype(int)[:, None] + np.arange(-_FLOOR_BINS, _FLOOR_BINS + 1)
     beside = np.minimum(beside % samples, -beside % samples)
-    floor = np.median(np.abs(np.fft.rfft(series)[beside]) ** 2, axis=1) / math.log(2)
+    around = np.abs(np.fft.rfft(series)[beside]) ** 2
+    floor = np.median(around, axis=1) / math.log(2)
     sums = lines.sums(series) + 1e-300
     heights = np.abs(sums) ** 2 / np.maximum(floor, 1e-16 * (series @ series) + 1e-300)
     # The phase of a line beside the fraction turns as the record goes on.
     bins = np.abs((lines.sums(series * np.linspace(-0.5, 0.5, samples)) / sums).imag) * 20 / (2 * np.pi)
-    heights = np.where(bins < reach + 2 / np.sqrt(heights + 1e-9), heights, np.minimum(heights, 1))
+    is_own = bins < reach + 2 / np.sqrt(heights + 1e-9)
+    # Nor is it the skirt of a stronger line.
+    is_own &= np.abs(sums) ** 2 > around[:, _FLOOR_BINS - 6 : _FLOOR_BINS + 7].max(axis=1) / 4
+    heights = np.where(is_own, heights, np.minimum(heights, 1))
     # The line at fs/2 has no imaginary part, so noise makes it large twice as easily.
     return np.asarray(heights / np.where(_FRACTIONS == 0.5, 2, 1))
 
@@ -104,4 +102,6 @@ def _own_period(signal: Floats, slope: Floats, lines: Sinusoids) -> int | None:
     for power in (signal**2, slope**2):
         depths = np.abs(lines.sums(power)) / (power.sum() + 1e-300) * np.where(_FRACTIONS == 0.5, 1, 2)
         own |= (depths > _OWN_DEPTH) & (_heights(power, lines, reach) > 2 * _CLEAR_EXPONENT)
-    return math.lcm(*_DENOMINATORS[own].tolist()) if own.any() else None
+    # One step or pulse has a line at every fraction.
+    period = math.lcm(*_DENOMINATORS[own].tolist())
+    return period if 1 < period < len(signal) / 8 else None

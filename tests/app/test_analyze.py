@@ -1,4 +1,5 @@
 import json
+import re
 import shlex
 from dataclasses import replace
 from html.parser import HTMLParser
@@ -11,6 +12,7 @@ from tiadc import Converter, Noise, Tone
 from tiadc.cli.main import main
 from tiadc.jobs import analyze as job
 from tiadc.reports.calibration import calibration_page
+from tiadc_lab.waveforms import Data, square_wave
 
 N = 8192
 FAULTY = Converter(channels=4, skew=(0.01, -0.02, 0.005), gain=(0.01, 0, -0.01), offset=(2, -3, 1), noise=0.4)
@@ -191,6 +193,96 @@ def test_a_record_with_no_tone_gives_what_its_statistics_show(tmp_path, capsys):
     assert "sndr_db" not in result
     assert result["mismatch"]["gain"] == pytest.approx(FAULTY.gain, abs=1e-3)
     assert "differ in offset, gain, skew" in result["verdict"]
+    assert (result["locked"], result["command"].split()[1]) == (False, "fit")
+    raw, matched = (adc.levels(Noise(0.27, 0.36), 2**15) for adc in (FAULTY, FAULTY.matched()))
+    spurs = np.var(raw - matched * (raw @ matched) / (matched @ matched))
+    promised = float(re.search(r"by about ([\d.]+) dB", result["verdict"])[1])
+    assert promised == pytest.approx(10 * np.log10(1 + spurs / (0.4**2 + 1 / 12)), abs=1)
+
+
+def test_locked_data_through_a_matched_converter_is_not_mismatch():
+    result = tiadc.analyze(Converter(bits=8, noise=0.5).convert(Data(16 * (1 + 2.5e-6)), 2**16))
+    assert (result.locked, result.mismatch, result.proposed_channels, result.command) == (
+        True,
+        None,
+        None,
+        None,
+    )
+    assert "locked" in result.verdict and result.to_json()["locked"] is True
+
+
+def test_a_square_wave_is_not_scored_as_a_sine():
+    result = tiadc.analyze(replace(FAULTY, bits=12).convert(square_wave(0.02491), 2**14))
+    assert (result.tone, result.channels, result.locked) == (None, 4, False)
+    assert result.mismatch.gain == pytest.approx(FAULTY.gain, abs=3e-4)
+
+
+@pytest.mark.parametrize("order", [(1, 0), (0, 2, 1, 3), (7, 6, 5, 4, 3, 2, 1, 0)])
+def test_a_shuffle_is_found_on_any_signal(order):
+    record = Converter(bits=12, noise=0.5).convert(square_wave(0.008307), N)
+    result = tiadc.analyze(record.reshape(-1, len(order))[:, order].ravel())
+    assert f"in the order {', '.join(map(str, order))}" in result.warnings[0]
+    assert (result.mismatch, result.verdict[:24]) == (None, "Put the samples in order")
+
+
+def many(channels):
+    gain, skew = np.random.default_rng(channels).uniform(-0.01, 0.01, (2, channels - 1))
+    return Converter(bits=12, channels=channels, gain=gain, skew=skew, noise=0.5)
+
+
+def test_little_to_gain_is_never_said_of_a_periodic_pattern():
+    record = many(64).convert(TONE, N)
+    one_spur = Converter(bits=12, noise=0.5).convert(TONE + Tone(1 / 16, 0.01), N)
+    beyond = Converter(bits=12, noise=0.5).convert(TONE, N) + np.resize(np.arange(83) ** 2 % 13, N)
+    for values, channels, words in [
+        (record, None, "would raise SNDR"),
+        (many(5).convert(TONE, N), 2, "--channels 5"),
+        (many(5).convert(TONE, N), 1, "--channels 5"),
+        (one_spur, None, "would raise SNDR"),
+        (beyond, None, "every 83 samples"),
+        (record[:300], 2, "too short"),
+    ]:
+        verdict = tiadc.analyze(values, channels=channels).verdict
+        assert words in verdict and "little to gain" not in verdict
+
+
+def test_damage_is_counted_and_the_figures_are_those_of_the_sound_samples():
+    parts = [FAULTY.convert(TONE, 1000, 4 * k * k + 4000 * k + 4 * k) for k in range(9)]
+    record = np.concatenate(parts)
+    record[[700, 4321, 8000 + 77]] ^= 256
+    result, clean = tiadc.analyze(record), tiadc.analyze(parts[0])
+    assert result.to_json()["damage"] == {
+        "wild_samples": 3,
+        "first_wild_sample": 700,
+        "flipped_bits": [8],
+        "joins": 8,
+        "first_join": 1000,
+        "measured": [0, 1000],
+    }
+    assert result.tone.sndr_db == pytest.approx(clean.tone.sndr_db, abs=0.05)
+    assert result.ceiling.sndr_db == pytest.approx(clean.ceiling.sndr_db, abs=0.05)
+    assert result.command.startswith("tiadc fit")
+
+
+def test_a_skip_in_the_time_column_is_a_join_on_any_signal(tmp_path):
+    rows = np.column_stack([np.arange(N) * 1e-9, FAULTY.convert(Noise(), N)])
+    path = saved(tmp_path, np.delete(rows, 6000, axis=0), fmt="%.6e,%d", header="time,code", comments="")
+    result = tiadc.analyze(path)
+    assert (result.sample_rate, result.damage.first_join, result.damage.measured) == (1e9, 6000, (0, 6000))
+
+
+def test_clipped_samples_do_not_bias_the_gain():
+    assert tiadc.analyze(FAULTY.convert(Tone(0.0712, 1.1), N)).mismatch.gain == pytest.approx(
+        FAULTY.gain, abs=2e-4
+    )
+
+
+def test_a_notebook_gets_a_short_repr_with_tables_and_plots():
+    result = tiadc.analyze(FAULTY.convert(TONE, N))
+    assert len(repr(result)) < 100 and f"{result.tone.sndr_db:.1f} dB" in repr(result)
+    check_page(result._repr_html_(), 2, "would raise SNDR", "Gain (%)")
+    capture = tiadc.read_capture(FAULTY.convert(TONE, N))
+    assert len(repr(capture)) < 100 and "8,192 samples" in capture._repr_html_()
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -269,7 +361,7 @@ def test_the_report_is_self_contained_and_a_columns_name_stays_text(tmp_path):
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
-@pytest.mark.parametrize(("record", "images"), [([1, 2, -3], 1), (np.zeros(600, int), 3)])
+@pytest.mark.parametrize(("record", "images"), [([1, 2, -3], 1), (np.zeros(600, int), 2)])
 def test_a_report_of_next_to_nothing(tmp_path, record, images):
     tiadc.analyze(np.array(record), report=tmp_path / "report.html")
     check_page((tmp_path / "report.html").read_text(encoding="utf-8"), images, "No single tone")
@@ -326,6 +418,21 @@ def test_real_captures(captures, capsys, name):
         assert result.command is None
     else:
         assert obey(result.command, capsys)["after"]["sndr_db"] == pytest.approx(ceiling, abs=0.5)
+
+
+def test_field_records(captures):
+    ethernet, clock, data = (
+        tiadc.analyze(captures / f"field/lecroy_{name}.bin") for name in ("10baset", "ddr3_clock", "pcie")
+    )
+    assert ethernet.mismatch.gain == pytest.approx([0, 0.0058, 0.0033, 0.0118], abs=0.001)
+    assert np.isnan(ethernet.mismatch.skew[1:]).all()
+    assert (clock.tone, clock.mismatch.gain) == (None, pytest.approx([0, -0.0132], abs=3e-4))
+    assert (data.locked, data.mismatch) == (True, None)
+    for megahertz, gain, skew in ((100, 0.0123, -0.630), (150, 0.0159, -0.647), (200, 0.0172, -0.651)):
+        result = tiadc.analyze(captures / f"field/ad9695_{megahertz}mhz.csv")
+        assert result.mismatch.gain[1] == pytest.approx(gain, abs=1e-4)
+        assert result.mismatch.skew[1] == pytest.approx(skew, abs=1e-3)
+        assert "beyond the range of every core" in result.verdict
 
 
 def test_a_real_converter_with_no_mismatch(captures):

@@ -2,10 +2,13 @@ import numpy as np
 import pytest
 
 from tiadc import Converter, Noise, Tone, measure_tone
+from tiadc_lab.any_signal import measure_any_signal
 from tiadc_lab.channel_count import ChannelCount
 from tiadc_lab.clipping import clipped_samples
 from tiadc_lab.diagnosis import diagnose
+from tiadc_lab.mismatch import fit_channels, mismatch_of
 from tiadc_lab.periodicity import find_periods
+from tiadc_lab.waveforms import Chirp
 
 N = 8192
 NAMES = ("offset", "gain", "skew")
@@ -47,19 +50,42 @@ def test_the_count_the_mismatch_and_the_ceiling_are_found(channels, frequency, z
     assert found.lane_order is None
 
 
-@pytest.mark.parametrize(("signal", "samples"), [(Tone(0.3217, 0.8), 500), (Noise(0.02, 0.4), 2**12)])
-def test_uncertainties_are_the_real_scatter(signal, samples):
+def from_tone(truth, tone, samples):
+    record = truth.convert(tone, samples, truth.seed * samples) * 1.0
+    return mismatch_of(fit_channels(record, truth.channels, tone.frequency))
+
+
+def test_uncertainties_on_a_tone_are_the_real_scatter():
     truths = [converter(4, seed, noise=3) for seed in range(40)]
-    scores = [
-        deviations(diagnose(t.convert(signal, samples, t.seed * samples), 4).mismatch, t) for t in truths
-    ]
+    scores = [deviations(from_tone(truth, Tone(0.3217, 0.8), 500), truth) for truth in truths]
     assert np.sqrt(np.mean(np.square(scores), axis=(0, 2))) == pytest.approx(1, abs=0.25)
+
+
+def test_uncertainties_on_any_signal_cover_the_errors_without_hiding_them():
+    scores = []
+    for seed in range(12):
+        truth = converter(4, seed, noise=3)
+        record = truth.convert(Noise(0.02, 0.2, seed=seed), N) * 1.0
+        scores.append(deviations(measure_any_signal(record, range(N), 4, 1, 1, None).mismatch, truth))
+    assert np.mean(np.abs(scores) < 2) >= 0.95
+    assert np.sqrt(np.mean(np.square(scores), axis=(0, 2))).min() > 0.3
 
 
 def test_codes_that_only_repeat_do_not_shrink_the_uncertainties():
     truths = [converter(4, seed, noise=0) for seed in range(20)]
-    scores = [deviations(diagnose(t.convert(Tone(0.312, 0.8, 1), N), 4).mismatch, t) for t in truths]
+    scores = [deviations(from_tone(truth, Tone(0.312, 0.8, 1), N), truth) for truth in truths]
     assert np.sqrt(np.mean(np.square(scores))) == pytest.approx(1, abs=0.25)
+
+
+@pytest.mark.parametrize("error", [{"offset": 60}, {"gain": -1}])
+def test_one_odd_channel_of_many_is_mismatch_and_not_damage(error):
+    errors = {name: np.eye(47)[20] * size for name, size in error.items()}
+    found = diagnose(Converter(bits=12, channels=48, noise=0.5, **errors).convert(Tone(0.2137, 0.9), N))
+    assert (found.count.best, len(found.damage.wild), len(found.damage.joins)) == (48, 0, 0)
+
+
+def test_a_slow_chirp_shows_the_count():
+    assert find_periods(converter(4).convert(Chirp(0.02, 0.44, 2**16), 2**16) * 1.0).counts[0] == 4
 
 
 def test_the_skew_only_ceiling_keeps_gain_and_offset():

@@ -66,8 +66,7 @@ def _compare_tones(table: Floats, tones: Floats, log: Log) -> str | None:
     # In a higher Nyquist zone a fair skew turns the phase further, so a small phase is never proof.
     if lanes <= MAX_LANES and (stray > _UNLIKE_SHARE or (skew > _POSSIBLE_SKEW and phase > 1)):
         if order := find_lane_order(record, frequency, [lanes]):
-            ordered = record[order.start :][: (rows - 1) * lanes].reshape(-1, lanes)[:, order.order]
-            stray = _in_step(ordered.ravel(), lanes, line)[2]
+            stray = _in_step(order.applied(record)[order.start :], lanes, line)[2]
         if stray > _FAINT_SHARE:
             return "they hold the same tone, but its phase does not run on from each file to the next"
     log.warnings.append(

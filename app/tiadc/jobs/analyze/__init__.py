@@ -18,6 +18,7 @@ from tiadc_model.design.config import OPTIONS
 from tiadc_model.design.errors import ConfigError
 
 MAX_MEASURED = 2**22
+_SAMPLES_KEPT = 2**16
 
 
 def analyze(
@@ -60,6 +61,7 @@ def analyze(
         full_scale=full_scale,
         step=capture.step,
         rails=capture.limits,
+        breaks=capture.breaks - start,
     )
     # A wrapped record has edges of its own.
     damage = () if capture.is_wrapped else found.damage.warnings(start)
@@ -67,6 +69,7 @@ def analyze(
     notes = [*capture.notes, *_notes(found, channels, full_scale), *_damage_notes(found, start)]
     if start + len(values) < capture.samples:
         notes.append(f"all but min and max come from the first {len(values):,} samples")
+    sound = found.damage.mended[found.measured.start : found.measured.stop]
     result = Analysis(
         name=capture.name,
         samples=capture.samples,
@@ -93,15 +96,13 @@ def analyze(
         warnings=(*capture.warnings, *damage, *cautions(found)),
         notes=tuple(notes),
         capture=capture.to_json(),
+        _excerpt=sound[:_SAMPLES_KEPT].copy(),
     )
     if report is not None:
         from tiadc.reports.analysis import analysis_page
 
         with whole_file(report) as page:
-            page.write_text(
-                analysis_page(result, found.damage.mended[found.measured.start : found.measured.stop]),
-                encoding="utf-8",
-            )
+            page.write_text(analysis_page(result, sound), encoding="utf-8")
     return result
 
 
@@ -119,15 +120,17 @@ def _notes(found: Diagnosis, channels: int | None, full_scale: float | None) -> 
     if found.no_tone:
         notes.append(found.no_tone)
     if found.no_tone and found.mismatch:
-        notes.append("mismatch comes from the copies of the signal in the empty parts of its spectrum")
+        notes.append("gain and skew come from the signal's images in the empty parts of its spectrum")
     return notes
 
 
 def _damage_notes(found: Diagnosis, start: int) -> Iterator[str]:
-    if len(found.damage.joins):
-        first, last = start + found.measured.start, start + found.measured.stop - 1
-        yield f"the figures come from samples {first:,} to {last:,}, which hold no join"
-        if found.measured.start:
-            yield "after a join, channel 0 may be any of the converter's channels"
+    joins, measured = found.damage.joins, found.measured
+    if len(joins) or len(measured) < len(found.damage.mended) - found.channels:
+        why = "which hold no join" if len(joins) else "where the signal is strongest"
+        first, last = start + measured.start, start + measured.stop - 1
+        yield f"the figures come from samples {first:,} to {last:,}, {why}"
+    if len(joins) and measured.start:
+        yield "after a join, channel 0 may be any of the converter's channels"
     if len(found.damage.wild):
         yield "the figures leave the wild samples out"

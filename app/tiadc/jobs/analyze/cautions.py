@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 
-from tiadc.jobs.analyze.command import HARDWARE_CHANNELS, MAX_GAIN, MAX_SKEW
+from tiadc.jobs.analyze.command import MAX_GAIN, MAX_SKEW
 from tiadc_lab.channel_count import MAX_CHANNELS, ChannelCount
 from tiadc_lab.diagnosis import Diagnosis
 from tiadc_lab.mismatch import distance_from_blind_spot
 from tiadc_lab.sinusoids import alias
 from tiadc_lab.spurs import harmonics_on, image_frequencies, offset_frequencies
+from tiadc_model.design.config import LOOP_CHANNELS
 
 # How far from a multiple of fs/2M a hardware loop needs a tone to be.
 _CLEARANCE = 0.01
@@ -56,7 +57,7 @@ def _counts(count: ChannelCount, channels: int) -> Iterator[str]:
 
 def _tone_placement(tone: float, channels: int, samples: int) -> Iterator[str]:
     distance = distance_from_blind_spot(tone, channels)
-    if distance < max(_CLEARANCE if channels in HARDWARE_CHANNELS else 0, _CLEARANCE_BINS / samples) - 1e-6:
+    if distance < max(_CLEARANCE if channels in LOOP_CHANNELS else 0, _CLEARANCE_BINS / samples) - 1e-6:
         spot = round(2 * channels * tone) / (2 * channels)
         trouble = "skew barely shows" if spot == 0 else "mismatch is hard to tell from the signal"
         yield (

@@ -1,4 +1,4 @@
-"""The `tiadc calibrate` command that suits a record."""
+"""The `tiadc calibrate` or `tiadc fit` command that suits a record."""
 
 import math
 import shlex
@@ -13,14 +13,13 @@ from tiadc_lab.diagnosis import Diagnosis
 from tiadc_lab.mismatch import Mismatch
 from tiadc_lab.sinusoids import Floats
 from tiadc_model.design import derive
-from tiadc_model.design.config import DERIVATIVE, OPTIONS, Config
+from tiadc_model.design.config import DERIVATIVE, LOOP_CHANNELS, OPTIONS, Config
 from tiadc_model.design.derivative.ranges import max_offset
 from tiadc_model.design.options import flag_of
 
 LIMITS = {name: option.limits for name, option in OPTIONS.items() if option.limits}
 MAX_SKEW = LIMITS["max_skew"][1]
 MAX_GAIN = LIMITS["max_gain"][1]
-HARDWARE_CHANNELS = (2, 4, 8)
 _USUAL_BITS = (8, 10, 12, 14, 16)
 _HEADROOM = 1.3
 _SAMPLES_TO_SETTLE = 2**18
@@ -45,19 +44,34 @@ class Command:
         shows_mismatch = any(map(self.mismatch.exceeds, self.mismatch.by_name()))
         return self._is_short and shows_mismatch
 
-    def text(self, zone: int, sample_rate: float | None) -> str:
-        """Raises `ConfigError` if no filter can reach the tone."""
+    @property
+    def is_fit(self) -> bool:
+        """A hardware loop would play damage too, and needs a tone to be quick. But `fit` takes no lanes."""
+        found = self.found
+        is_sound = not len(found.damage.wild) and not len(found.damage.joins)
+        return len(self.capture.paths) < 2 and not (
+            found.tone and is_sound and found.channels in LOOP_CHANNELS
+        )
+
+    def _start(self, command: str, sample_rate: float | None) -> list[str]:
         paths = [str(path) for path in self.capture.paths] or ["CAPTURE"]
-        words = ["tiadc", "calibrate", *(f"./{path}" if path.startswith("-") else path for path in paths)]
-        words += self.capture.core_flags
+        words = ["tiadc", command, *(f"./{path}" if path.startswith("-") else path for path in paths)]
+        rate = ["--sample-rate", f"{sample_rate:.12g}"] if sample_rate != self.capture.sample_rate else []
+        return [*words, *self.capture.core_flags, *rate]
+
+    def fit(self, zone: int, sample_rate: float | None) -> str:
+        words = [*self._start("fit", sample_rate), "--channels", str(self.found.channels)]
+        return shlex.join(words if zone == Config.zone else [*words, "--zone", str(zone)])
+
+    def calibrate(self, zone: int, sample_rate: float | None) -> str:
+        """Raises `ConfigError` if no filter can reach the tone."""
+        words = self._start("calibrate", sample_rate)
         for name, value in self._options(zone).items():
             if isinstance(value, tuple):
                 # Without the equals sign, a list that starts with a minus would read as a flag.
                 words.append(f"{flag_of(name)}={','.join(f'{item:.6g}' for item in value)}")
             else:
                 words += [flag_of(name), str(value)]
-        if sample_rate != self.capture.sample_rate:
-            words += ["--sample-rate", f"{sample_rate:.12g}"]
         if self.is_foreground:
             words.append("--freeze")
         elif not self._is_short and self.capture.samples < 4 * _SAMPLES_TO_SETTLE:

@@ -1,11 +1,14 @@
 """What `analyze` returns."""
 
-from dataclasses import asdict, dataclass
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from tiadc.results import Block, Result
 from tiadc_lab.diagnosis import Diagnosis
 from tiadc_lab.metrics import ToneMetrics
 from tiadc_lab.mismatch import Ceiling, Mismatch
+from tiadc_lab.sinusoids import Floats
 from tiadc_lab.spurs import Spur
 
 
@@ -34,7 +37,7 @@ class DamageReport:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Analysis:
+class Analysis(Result):
     """Levels are in the file's units. `tone` and `ceiling` are None for a record that is not one tone.
 
     `command` is the `tiadc calibrate` or `tiadc fit` that suits the record, or None if no core would help.
@@ -65,9 +68,24 @@ class Analysis:
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
     capture: dict[str, Any]
+    _excerpt: Floats = field(compare=False)
+    """The first of the measured samples, for a notebook's plots."""
+
+    def _headline(self) -> str:
+        finding = "locked to the sample clock" if self.locked else f"{self.channels} channels"
+        sndr = f"SNDR {self.tone.sndr_db:.1f} dB" if self.tone else "no single tone"
+        ceiling = f", ceiling {self.ceiling.sndr_db:.1f} dB" if self.ceiling else ""
+        return f"{self.name}, {finding}, {sndr}{ceiling}"
+
+    def _blocks(self) -> Iterator[Block]:
+        from tiadc.reports.analysis import notebook_blocks
+
+        return notebook_blocks(self, self._excerpt)
 
     def to_json(self) -> dict[str, Any]:
-        result = {name: value for name, value in _lists(asdict(self)).items() if name != "tone"}
+        result = {
+            name: value for name, value in _lists(asdict(self)).items() if name not in ("tone", "_excerpt")
+        }
         if self.tone:
             result |= self.tone.to_json()
         if self.sample_rate:
