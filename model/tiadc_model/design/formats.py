@@ -94,5 +94,7 @@ def tree_depth(terms: int) -> int:
     return (terms - 1).bit_length()
 
 
+DSP_BITS = 18
+"""The operands that every FPGA's DSP block takes."""
 MULTIPLIER_LATENCY = 3
 """Operand registers and two product registers, so each route to or from a DSP block gets a whole clock."""

@@ -2,13 +2,16 @@
 
 from types import MappingProxyType
 
-from amaranth import Module, Value, signed
+from amaranth import Module, Mux, Value, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from tiadc_model.design.formats import MULTIPLIER_LATENCY
+from tiadc_model.design.formats import DSP_BITS, MULTIPLIER_LATENCY
 
 from .pipeline import delayed, register
+
+_MOST_ROWS = 4
+"""More would take longer to add than a synthesis tool's own chain of DSP blocks."""
 
 
 class Multiplier(wiring.Component):
@@ -28,9 +31,18 @@ class Multiplier(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         a, b = delayed(m, self.a, self._travel_clocks, "a"), delayed(m, self.b, self._travel_clocks, "b")
-        product = register(m, a, "a_held") * register(m, b, "b_held")
-        first = register(m, product, "product_0", len(self.product))
-        m.d.comb += self.product.eq(delayed(m, first, MULTIPLIER_LATENCY - 2, "product"))
+        a, b, bits = register(m, a, "a_held"), register(m, b, "b_held"), len(self.product)
+        a_low, b_low = (max(0, len(operand) - DSP_BITS) for operand in (a, b))
+        if not 0 < a_low + b_low <= _MOST_ROWS:
+            first = register(m, a * b, "product_0", bits)
+            m.d.comb += self.product.eq(delayed(m, first, MULTIPLIER_LATENCY - 2, "product"))
+            return m
+        # The top bits go to one DSP block, and each low bit adds a row beside it, on the same clock.
+        a_top, b_top = a[a_low:].as_signed(), b[b_low:].as_signed()
+        rows = [Mux(a[at], b, 0).shift_left(at) for at in range(a_low)]
+        rows += [Mux(b[at], a_top, 0).shift_left(a_low + at) for at in range(b_low)]
+        top, low = register(m, a_top * b_top, "top_product"), register(m, sum(rows[1:], rows[0]), "low_rows")
+        m.d.comb += self.product.eq(register(m, top.shift_left(a_low + b_low) + low, "whole_product", bits))
         return m
 
 

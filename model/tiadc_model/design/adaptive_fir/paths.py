@@ -9,11 +9,10 @@ from numpy.typing import ArrayLike
 from ..base import output_format
 from ..config import Config
 from ..constant_filter import ConstantFilter
-from ..formats import MULTIPLIER_LATENCY, Bounded, round_up, tree_depth
+from ..formats import DSP_BITS, MULTIPLIER_LATENCY, Bounded, round_up, tree_depth
 from ..tones import analogue_frequency
 from .equations import Reals, band_select_taps, hilbert_taps, phase_shift
 
-_DSP_BITS = 18
 _WIDE_LANES = 8
 _PHASE_CONSTANT_FRACTION_BITS = 9
 
@@ -124,7 +123,7 @@ class Detector:
                 band_select,
                 selected,
                 hilbert,
-                quadrature.rounded_to_width(max(_DSP_BITS, input.bits - 2)),
+                quadrature.rounded_to_width(max(DSP_BITS, input.bits - 2)),
             )
         words, centre = ((-1, 0, 1), 1) if config.detector == "three-tap" else ((0, 1), 0)
         simple = ConstantFilter(words, 0, centre, notched)
