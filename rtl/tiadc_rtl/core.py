@@ -57,6 +57,8 @@ class Core(wiring.Component):
             registers.access.eq(crossing.arrived),
             registers.s_axis_tvalid.eq(accepted_by(m, self._design, self)),
             crossing.reply.eq(registers.reply),
+            shell.next_index.eq(registers.next_index),
+            shell.next_value.eq(registers.next_value),
         ]
         if self.config.snapshot:
             self._add_snapshot(m, shell, registers)

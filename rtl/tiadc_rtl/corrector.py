@@ -18,14 +18,14 @@ def estimate_words(design: Design) -> wiring.Signature:
 def store_port(design: Design) -> wiring.Signature:
     """From the window to the banks that only loads change.
 
-    `write` loads the word at `index`, whose `word` follows a clock later. `take` puts the loads to use, and
-    `publish` shows them in `value`, which is the word at `index` in the window's format.
+    `banks` has a bit for the chosen bank. `channel` is the chosen channel, as early as the window's index.
+    `write` loads that word, whose `word` follows a clock later. `take` puts the loads to use, and `publish`
+    shows them in `value`, which is the chosen word in the window's format.
     """
     word = signed(max(bank.format.bits for bank in design.stored))
+    chosen = {"banks": Out(len(design.stored)), "channel": Out(range(design.config.channels))}
     strobes = dict.fromkeys(("write", "take", "publish"), Out(1))
-    return wiring.Signature(
-        {"index": Out(design.index_bits), "word": Out(word), **strobes, "value": In(signed(WINDOW.bits))}
-    )
+    return wiring.Signature({**chosen, "word": Out(word), **strobes, "value": In(signed(WINDOW.bits))})
 
 
 class Corrector(Stage):

@@ -7,6 +7,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from tiadc_model.design.base import Design
+from tiadc_model.design.bus import has_bus
 from tiadc_model.design.flags import STICKY_FLAGS, flag_names
 from tiadc_model.design.parameters import WINDOW
 from tiadc_model.design.ports import Port, mark_bits, shell_ports
@@ -63,7 +64,9 @@ class Shell(wiring.Component):
         raw = {"raw": Out(beat(design.input.bits, design.lanes))} if design.config.snapshot else {}
         if raw and design.config.channel_select:
             raw["realigned"] = Out(1)
-        super().__init__(members(shell_ports(design)) | raw)
+        # A bus knows the window's inputs a clock early, which takes their decoding off its slowest path.
+        early = {"next_index": In(design.index_bits), "next_value": In(signed(WINDOW.bits))}
+        super().__init__(members(shell_ports(design)) | raw | (early if has_bus(design) else {}))
 
     def elaborate(self, platform: object) -> Module:
         m, design = Module(), self._design
@@ -74,9 +77,9 @@ class Shell(wiring.Component):
         last, take = self._frame_strobes(m, accepted)
         leaving = delayed_strobe(m, last, corrector.latency, "last")
         m.d.comb += [
-            window.index.eq(self.estimate_index),
+            window.index.eq(self.next_index if has_bus(design) else self.estimate_index),
             window.load.eq(self.load),
-            window.load_value.eq(self.load_value),
+            window.load_value.eq(self.next_value if has_bus(design) else self.load_value),
             window.take.eq(take),
             window.publish.eq(leaving),
             self.estimate.eq(window.value),
@@ -190,9 +193,15 @@ class Shell(wiring.Component):
             lowest += len(port)
 
     def _drive_flags(self, m: Module, overflow: Value, reported: Value, publishing: Value) -> None:
-        frame_overflow = Signal()
-        m.d.sync += frame_overflow.eq((frame_overflow | overflow) & ~publishing)
-        kept = Mux(self.clear_flags, 0, self.flags[:2])
-        m.d.sync += self.flags[:2].eq(kept)
+        """`reported` starts with out_of_range, and the live flags follow."""
+        raised = {"out_of_range": publishing & reported[0]}
+        if self._design.can_overflow:
+            frame_overflow = Signal()
+            m.d.sync += frame_overflow.eq((frame_overflow | overflow) & ~publishing)
+            raised["overflow"] = publishing & (frame_overflow | overflow)
+        sticky = {name: Signal(name=name) for name in raised}
+        m.d.sync += [flag.eq(flag & ~self.clear_flags | raised[name]) for name, flag in sticky.items()]
+        live = Signal(len(reported) - 1, name="live_flags")
         with m.If(publishing):
-            m.d.sync += self.flags[: 1 + len(reported)].eq(kept | Cat(frame_overflow | overflow, reported))
+            m.d.sync += live.eq(reported[1:])
+        m.d.comb += self.flags.eq(Cat(sticky.get("overflow", 0), sticky["out_of_range"], live))

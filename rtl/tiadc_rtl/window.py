@@ -1,22 +1,32 @@
 """The window on the estimates: loads going in, and published values coming out."""
 
-from amaranth import Module, Mux, Signal, Value, signed
+from amaranth import Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from tiadc_model.design.base import Design
+from tiadc_model.design.bus import has_bus
 from tiadc_model.design.formats import tree_depth
 from tiadc_model.design.parameters import WINDOW, Bank, bank_base
 
-from .blocks.pipeline import words_in
+from .blocks.pipeline import named, words_in
 from .blocks.rounding import round_word
 from .corrector import estimate_words, store_port
+
+
+def decoded(m: Module, design: Design, value: Value, name: str, at_reset: int = 0) -> Value:
+    """Worked out from the index or the load's value. A bus gives those early, so it gets a clock."""
+    if not has_bus(design):
+        return named(m, value, name)
+    held = Signal(value.shape(), init=at_reset, name=name)
+    m.d.sync += held.eq(value)
+    return held
 
 
 class Window(wiring.Component):
     """Fits each load to its word and holds it until `take`. Shows each estimate as of the last `publish`.
 
-    `value` follows `index` by one clock.
+    `value` follows `index` by one clock. Behind a bus, `index` and `load_value` come one clock earlier still.
     """
 
     def __init__(self, design: Design) -> None:
@@ -45,45 +55,51 @@ class Window(wiring.Component):
         with m.If(self.take):
             m.d.sync += self.pending_clamped.eq(0)
         m.d.sync += self.value.eq(self.store.value if design.stored else 0)
-        fitted: dict[tuple[int, int], tuple[Value, Value]] = {}
-        words = {}
-        for bank in design.banks:
-            if (kind := (bank.limit, bank.window_shift)) not in fitted:
-                fitted[kind] = self._fit(m, bank)
-            words[bank.base], clamped = fitted[kind]
-            with m.If(self.load & clamped & self._chooses(bank)):
-                m.d.sync += self.pending_clamped.eq(1)
+        # The equalizer's banks are all alike.
+        fitted = {
+            name: self._fit(m, bank) for name, bank in {bank.quantity: bank for bank in design.banks}.items()
+        }
+        chosen = {bank.name: self._chooses(m, bank) for bank in design.banks}
+        for quantity, (word, clamped) in fitted.items():
+            banks = [bank for bank in design.banks if bank.quantity == quantity]
+            with m.If(Cat(chosen[bank.name] for bank in banks).any()):
+                with m.If(self.load & clamped):
+                    m.d.sync += self.pending_clamped.eq(1)
+                if not banks[0].learnt:
+                    m.d.sync += self.store.word.eq(word)
         if design.learnt:
-            self._hold_learnt(m, words)
+            self._hold_learnt(m, {quantity: word for quantity, (word, _) in fitted.items()})
         if design.stored:
-            m.d.comb += [self.store.index.eq(self.index), self.store.write.eq(self.load)]
-            m.d.comb += [self.store.take.eq(self.take), self.store.publish.eq(self.publish)]
-            m.d.sync += self.store.word.eq(words[design.stored[-1].base])
-            for bank in design.stored:
-                if words[bank.base] is not words[design.stored[-1].base]:
-                    with m.If(self._chooses(bank)):
-                        m.d.sync += self.store.word.eq(words[bank.base])
+            m.d.comb += [
+                self.store.banks.eq(Cat(chosen[bank.name] for bank in design.stored)),
+                self.store.channel.eq(self.index),
+                self.store.write.eq(self.load),
+                self.store.take.eq(self.take),
+                self.store.publish.eq(self.publish),
+            ]
         return m
 
-    def _chooses(self, bank: Bank) -> Value:
+    def _chooses(self, m: Module, bank: Bank) -> Value:
         channel_bits = tree_depth(bank_base(1, self._design.config.channels))
         channel, first, stop = self.index[:channel_bits], bank.channels.start, bank.channels.stop
-        exists = channel == first if len(bank.channels) == 1 else channel < stop
-        return (self.index[channel_bits:] == bank.base >> channel_bits) & exists
+        chosen = self.index[channel_bits:] == bank.base >> channel_bits
+        if len(bank.channels) < 1 << channel_bits:
+            chosen &= channel == first if len(bank.channels) == 1 else channel < stop
+        return decoded(m, self._design, chosen, f"{bank.name}_chosen", at_reset=bank.base + first == 0)
 
     def _fit(self, m: Module, bank: Bank) -> tuple[Value, Value]:
         """`load_value` as one of the bank's words, and whether it was out of range."""
-        limit, name = bank.limit << bank.window_shift, bank.quantity
-        above, below = Signal(name=f"{name}_above"), Signal(name=f"{name}_below")
-        word, rounded = (
-            Signal(signed(bank.format.bits), name=f"{name}_word"),
-            round_word(self.load_value, bank.window_shift),
-        )
-        m.d.comb += [above.eq(self.load_value > limit), below.eq(self.load_value < -limit)]
-        m.d.comb += word.eq(Mux(above, bank.limit, Mux(below, -bank.limit, rounded)))
+        design, name, bits = self._design, bank.quantity, bank.format.bits
+        limit = bank.limit << bank.window_shift
+        above = decoded(m, design, self.load_value > limit, f"{name}_above")
+        below = decoded(m, design, self.load_value < -limit, f"{name}_below")
+        rounded = round_word(self.load_value, bank.window_shift)[:bits].as_signed()
+        in_range = decoded(m, design, rounded, f"{name}_rounded")
+        word = Signal(signed(bits), name=f"{name}_word")
+        m.d.comb += word.eq(Mux(above, bank.limit, Mux(below, -bank.limit, in_range)))
         return word, above | below
 
-    def _hold_learnt(self, m: Module, words: dict[int, Value]) -> None:
+    def _hold_learnt(self, m: Module, words: dict[str, Value]) -> None:
         with m.If(self.take):
             m.d.sync += self.pending.eq(0)
         ports = zip(self._design.learnt, words_in(self.pending_words), words_in(self.estimates), strict=True)
@@ -94,7 +110,9 @@ class Window(wiring.Component):
             m.d.comb += pending_word.eq(held)
             with m.If(self.publish):
                 m.d.sync += published.eq(latest)
-            with m.If(self.index == entry.index):
+            with m.If(
+                decoded(m, self._design, self.index == entry.index, f"chosen_{name}", entry.index == 0)
+            ):
                 m.d.sync += self.value.eq(published.shift_left(entry.window_shift))
                 with m.If(self.load):
-                    m.d.sync += [self.pending[position].eq(1), held.eq(words[entry.base])]
+                    m.d.sync += [self.pending[position].eq(1), held.eq(words[entry.quantity])]

@@ -23,7 +23,8 @@ def watch(design, writes, clocks):
     async def bench(context):
         context.set(registers.s_axis_tvalid, 1)
         for clock, beat in enumerate(beats):
-            offset, value = writes.get(clock, (STATUS.offset, 0))
+            # An address is decoded a clock before its strobe, and its data is held through both.
+            offset, value = writes.get(clock + 1, (STATUS.offset, writes.get(clock, (0, 0))[1]))
             context.set(registers.access, {"write": clock in writes, "word": offset // 4, "data": value})
             context.set(registers.strobe, 1)
             commands = {
@@ -36,7 +37,6 @@ def watch(design, writes, clocks):
                 **commands,
             )
             await context.tick()
-            context.set(registers.access, {"word": STATUS.offset // 4})
             seen.append((context.get(registers.reply), outputs.estimate))
 
     simulator = Simulator(registers)
@@ -63,7 +63,7 @@ def test_the_window_is_still_once_frozen_is_set(early):
 def test_a_load_is_pending_until_the_window_shows_it(kind, early):
     design, value = derive(CORES[kind]), 1 << 22
     written = design.frame_beats - early
-    writes = {0: (CONTROL.offset, 1), written: (estimate_offset(1), value)}
+    writes = {1: (CONTROL.offset, 1), written: (estimate_offset(1), value)}
     status, skew = watch(design, writes, 3 * design.frame_beats)
     pending, shown = np.flatnonzero(status & STATUS.encode(load_pending=1)), np.argmax(skew == value)
     assert pending.tolist() == list(range(written, shown + 1))

@@ -41,12 +41,12 @@ def test_so_is_a_random_core(seed, tmp_path):
 
 def test_the_linters_see_a_slip_of_width_and_bits_that_are_dropped_unannounced(tmp_path):
     broken = re.sub(
-        r"(?s)\(\* unused.*?;", "", verilog_of(WITH_BUS).replace("flags <= 8'd0", "flags <= 9'h100")
+        r"(?s)\(\* unused.*?;", "", verilog_of(WITH_BUS).replace("live_flags <= 2'd0", "live_flags <= 3'h4")
     )
     assert {"WIDTHTRUNC", "UNUSEDSIGNAL"} <= {
         re.split(r"\W", line)[2] for line in verilator_warnings(broken, tmp_path)
     }
-    assert {"flags <= 9'h100" in report for report in slang_warnings(broken)} == {True, False}
+    assert {"live_flags <= 3'h4" in report for report in slang_warnings(broken)} == {True, False}
 
 
 def test_a_real_core_is_short_and_states_its_configuration():

@@ -1,8 +1,10 @@
 import pytest
 
 from shipped_cores import CORES, shipped
+from tiadc import Config
 from tiadc_model.design import derive
 from tiadc_sim.benches.runner import run_bench
+from tiadc_sim.exported import exported_verilog
 from tiadc_sim.whole_core import run_core
 
 BUS_TESTS = 12
@@ -25,3 +27,10 @@ def test_the_core_calibrates_before_the_bus_has_ever_had_a_clock(kind, simulator
     outcomes = run_core(simulator, derive(CORES[kind]), verilog, seed=2, folder=tmp_path)
     assert (failures(outcomes), len(outcomes)) == ([], 1 + BUS_TESTS)
     assert "core" in outcomes[0].test
+
+
+def test_the_bus_reaches_words_in_memory(tmp_path):
+    config = Config(architecture="derivative", bits=6, channels=6, lanes=3, taps=3, equalizer_taps=3)
+    design = derive(config.replace(control="axi-lite", initial_skew=(0.01, 0, 0, 0, -0.02)))
+    outcomes = run_core("verilator", design, exported_verilog(design), seed=3, folder=tmp_path)
+    assert (failures(outcomes), len(outcomes)) == ([], 1 + BUS_TESTS)

@@ -21,13 +21,14 @@ from ..blocks.pipeline import delayed_strobe
 from .synchroniser import synchronised
 
 _ECHOES = 8
-"""Two can be stale. Each of the rest takes a sample clock, and a request lasts five in the far side."""
+"""Two can be stale. Each of the rest takes two sample clocks, and a request lasts six in the far side."""
 
 
 class Crossing(wiring.Component):
     """Hold `valid` and `access` until `done`, which comes with `answer`, or `failed`, which is the time-out.
 
-    In `sync`, `strobe` is high for one clock with a new `arrived`, and `reply` is read on the clock after.
+    In `sync`, a new `arrived` has a clock to be decoded. Then `strobe` is high for one clock, and `reply` is
+    read on the clock after.
     """
 
     def __init__(self, access: data.StructLayout) -> None:
@@ -57,7 +58,8 @@ class Crossing(wiring.Component):
         acknowledge, deaf = Signal(name="to_bus_acknowledge"), Signal(name="to_bus_deaf", init=1)
         requested, was_requested = synchronised(m, request, "sync", "request", init=1), Signal(init=1)
         rising = requested & ~was_requested
-        m.d.sync += [was_requested.eq(requested), deaf.eq(deaf & requested), self.strobe.eq(rising)]
+        m.d.sync += [was_requested.eq(requested), deaf.eq(deaf & requested)]
+        m.d.sync += self.strobe.eq(delayed_strobe(m, rising, 1, "decoding"))
         with m.If(rising):
             m.d.sync += self.arrived.eq(access)
         replying = delayed_strobe(m, self.strobe, 1, "replying")

@@ -35,20 +35,21 @@ class RegisterFile(wiring.Component):
         crossing = {"strobe": In(1), "access": In(access_layout(design)), "reply": Out(DATA_BITS)}
         snapshot = {"take_snapshot": Out(1), "snapshot_ready": In(1), "snapshot_data": In(DATA_BITS)}
         ports = control | crossing | {"s_axis_tvalid": In(1)}
+        ports |= {"next_index": Out(design.index_bits), "next_value": Out(DATA_BITS)}
         super().__init__(ports | snapshot if design.config.snapshot else ports)
 
     def elaborate(self, platform: object) -> Module:
         m, access = Module(), self.access
         writing = self.strobe & access.write
-        m.d.comb += [
-            self.estimate_index.eq(access.word - ESTIMATE.offset // 4),
-            self.load_value.eq(access.data),
-        ]
+        m.d.comb += [self.next_index.eq(access.word - ESTIMATE.offset // 4), self.next_value.eq(access.data)]
+        m.d.sync += [self.estimate_index.eq(self.next_index), self.load_value.eq(self.next_value)]
         whole_words = {ESTIMATE: self.estimate, FLAGS: self.flags, STATUS: self._status(m)}
         if self._design.config.snapshot:
             whole_words |= dict.fromkeys((SUM_COUNT, SUMS, SNAPSHOT), self.snapshot_data)
         for register in registers_of(self._design):
-            with m.If(selects(access.word, register)):
+            selected = Signal(name=f"{register.name.lower()}_selected")
+            m.d.sync += selected.eq(selects(access.word, register))
+            with m.If(selected):
                 if register == ESTIMATE:
                     m.d.comb += self.load.eq(writing)
                 if register in whole_words:

@@ -10,6 +10,7 @@ import numpy as np
 from tiadc_model.blocks.constant_fir import ConstantFir, constant_fir
 from tiadc_model.blocks.rounding import round_words
 from tiadc_model.design.base import Design
+from tiadc_model.design.bus import has_bus
 from tiadc_model.design.constant_filter import ConstantFilter
 from tiadc_model.design.formats import Bounded
 from tiadc_model.design.parameters import WINDOW, Estimate
@@ -76,8 +77,8 @@ def window_script(design: Design, rng: Rng) -> Script:
             entry = design.estimates[position]
             script.drive_all([block.index, block.load_value], [entry.index, value])
             word = words_in(block.pending_words)[position] if entry.learnt else block.store.word
-            script.expect([word, block.pending_clamped], entry.accept(value), 1)
+            script.expect([word, block.pending_clamped], entry.accept(value), 1 + has_bus(design))
             if design.learnt:
-                script.expect([block.pending], [entry.learnt << position], 1)
+                script.expect([block.pending], [entry.learnt << position], 1 + has_bus(design))
             script.now += 1
     return script

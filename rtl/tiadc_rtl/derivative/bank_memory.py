@@ -1,0 +1,145 @@
+"""One bank of the parameters that only loads change."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from amaranth import Array, Cat, Module, Mux, Signal, Value, signed
+from amaranth.lib import wiring
+from amaranth.lib.memory import Memory
+from amaranth.lib.wiring import In, Out
+
+from tiadc_model.design.geometry import Geometry
+from tiadc_model.design.parameters import Bank
+
+from ..blocks.pipeline import assignments, delayed_strobe, named, register
+
+_COPIES = 3
+_BUILT_IN = 3
+
+
+def choice(m: Module, index: Value, values: Sequence[Value | int], name: str) -> Value:
+    if len(values) == 1 or all(isinstance(value, int) and value == values[0] for value in values):
+        return Value.cast(values[0])
+    return named(m, Value.cast(Array(values)[index]), name)
+
+
+class _Copies(NamedTuple):
+    """Which copy of each channel's word counts: its two bits, each as a vector over the channels."""
+
+    low: Value
+    high: Value
+
+    @classmethod
+    def held(cls, channels: int, name: str) -> "_Copies":
+        return cls(*(Signal(channels, init=(1 << channels) - 1, name=f"{name}_{bit}") for bit in cls._fields))
+
+    def as_of(self, m: Module, strobe: Value, name: str) -> "_Copies":
+        later = _Copies.held(len(self.low), name)
+        with m.If(strobe):
+            m.d.sync += assignments(later, self)
+        return later
+
+    def of(self, m: Module, at: Value, name: str, channels: slice = slice(None)) -> Value:
+        pairs = zip(self.low[channels], self.high[channels], strict=True)
+        return choice(m, at, [Cat(pair) for pair in pairs], name)
+
+
+class BankMemory(wiring.Component):
+    """One word for each channel, in three copies: one in use, a spare for loads, and the one before.
+
+    `load` writes `word`, which comes a clock later, to the spare copy of `channel`. On `take`, each loaded
+    word turns to its new copy. A stage follows on its own take, so it can finish a frame with the copies
+    before. `shown` is the word of `channel` as of the last `publish`.
+
+    Copy 3 stands for the built-in word, which counts until the first load. So the memories need no reset.
+
+    A lane only ever meets one group of the channels, and each group has a memory of its own. A row is a
+    channel's place in its group. A stage gets its words two clocks after it gives their rows.
+    """
+
+    def __init__(self, bank: Bank, geometry: Geometry, stages: Sequence[str], early: bool) -> None:
+        self._bank, self._stages, self._early = bank, stages, early
+        self._groups, word = math.gcd(geometry.channels, geometry.lanes), signed(bank.format.bits)
+        self.formats = {"word": bank.format}
+        # Lanes that lie a whole turn of the channels apart always share a channel.
+        lanes, row = min(geometry.lanes, geometry.channels), In(range(geometry.beats))
+        ports = dict.fromkeys(("load", "take", "publish"), In(1))
+        ports |= dict.fromkeys(("channel", *["next_channel"] * early), In(range(geometry.channels)))
+        ports |= {"group": In(range(self._groups)), "row": row, "word": In(word), "shown": Out(word)}
+        for stage in stages:
+            ports[f"{stage}_rows"], ports[f"{stage}_words"] = (
+                row.array(lanes // self._groups),
+                Out(word).array(lanes),
+            )
+            if stage != "input":
+                ports[f"{stage}_take"] = In(1)
+        super().__init__(ports)
+
+    def elaborate(self, platform: object) -> Module:
+        m, channels = Module(), len(self._bank.channels)
+        current, loaded = _Copies.held(channels, "copy"), Signal(channels, name="loaded")
+        # 0, 1, 2, and 0 again, as after 3.
+        spare = _Copies(
+            named(m, ~(current.low | current.high), "spare_low"),
+            named(m, current.low & ~current.high, "spare_high"),
+        )
+        with m.If(self.take):
+            kept = ~loaded
+            m.d.sync += [now.eq(new & loaded | now & kept) for now, new in zip(current, spare, strict=True)]
+        loading = named(m, (self.load << self.channel)[:channels], "loading")
+        m.d.sync += loaded.eq(Mux(self.take, 0, loaded) | loading)
+
+        memories = self._write(m, spare)
+        for stage in self._stages:
+            self._fetch(m, stage, memories, current)
+        self._show(m, memories, current)
+        return m
+
+    def _write(self, m: Module, spare: _Copies) -> list[Memory]:
+        channel, group, row = (
+            register(m, getattr(self, name), f"write_{name}") for name in ("channel", "group", "row")
+        )
+        writing = delayed_strobe(m, self.load, 1, "writing")
+        address = named(m, Cat(row, spare.of(m, channel, "write_copy")), "write_address")
+        memories = [
+            Memory(shape=self.word.shape(), depth=_COPIES << len(row), init=[]) for _ in range(self._groups)
+        ]
+        for number, memory in enumerate(memories):
+            m.submodules[f"group_{number}"] = memory
+            port = memory.write_port()
+            m.d.comb += [port.addr.eq(address), port.data.eq(self.word)]
+            m.d.comb += port.en.eq(writing & (group == number) if len(group) else writing)
+        return memories
+
+    def _fetch(self, m: Module, stage: str, memories: list[Memory], copies: _Copies) -> None:
+        if stage != "input":
+            copies = copies.as_of(m, getattr(self, f"{stage}_take"), f"{stage}_copy")
+        for lane, port in enumerate(getattr(self, f"{stage}_words")):
+            row, group = getattr(self, f"{stage}_rows")[lane // self._groups], lane % self._groups
+            members, name = slice(group, None, self._groups), f"{stage}_lane_{lane}"
+            address = register(m, Cat(row, copies.of(m, row, f"{name}_copy", members)), f"{name}_address")
+            built_in = choice(m, address[: len(row)], self._bank.resets[members], f"{name}_built_in")
+            word = Mux(address[-2:] == _BUILT_IN, built_in, _read(m, memories[group], address))
+            m.d.comb += port.eq(register(m, word, name, len(port)))
+
+    def _show(self, m: Module, memories: list[Memory], current: _Copies) -> None:
+        published = current.as_of(m, self.publish, "published")
+        if self._early:
+            copy = Signal(2, init=_BUILT_IN, name="shown_copy")
+            newest = current.of(m, self.next_channel, "next_current")
+            m.d.sync += copy.eq(
+                Mux(self.publish, newest, published.of(m, self.next_channel, "next_published"))
+            )
+        else:
+            copy = published.of(m, self.channel, "shown_copy")
+        address = named(m, Cat(self.row, copy), "shown_address")
+        stored = choice(m, self.group, [_read(m, memory, address) for memory in memories], "shown_stored")
+        built_in = choice(m, self.channel, self._bank.resets, "shown_built_in")
+        m.d.comb += self.shown.eq(Mux(copy == _BUILT_IN, built_in, stored))
+
+
+def _read(m: Module, memory: Memory, address: Value) -> Value:
+    port = memory.read_port(domain="comb")
+    m.d.comb += port.addr.eq(address)
+    return port.data
