@@ -58,6 +58,7 @@ def generate(
     this core, by name. They are written and listed with the rest, and go when another core replaces it.
     """
     from .contents import contents
+    from .estimator import estimator_warnings
 
     folder, sources = Path(out), [Path(path) for path in inputs]
     check_outputs([folder / MANIFEST], sources)
@@ -84,7 +85,7 @@ def generate(
     leftovers = {folder / name: listed for name, listed in earlier.items() if name not in files}
     paths = tuple(folder / name for name in sorted(files))
     kept = _remove_leftovers(leftovers, [*sources, *paths])
-    return Generated(folder, paths, manifest, (*design.warnings, *saved, *kept))
+    return Generated(folder, paths, manifest, (*design.warnings, *estimator_warnings(design), *saved, *kept))
 
 
 def _earlier_extras(folder: Path, config: Config, earlier: dict[str, str]) -> dict[str, bytes]:

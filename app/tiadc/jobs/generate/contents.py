@@ -6,6 +6,7 @@ from tiadc_rtl.verilog import core_verilog
 
 from .constraints import constraints
 from .datasheet import datasheet
+from .estimator import estimator_files
 from .header import header
 from .render import render
 from .vectors import vectors_of
@@ -21,6 +22,7 @@ def contents(design: Design) -> dict[str, bytes]:
         **constraints(design),
         **vendor_files(design),
         f"{name}.h": header(design),
+        **estimator_files(design),
         f"{name}_tb.v": render("testbench.v", design, vectors=vectors, timeout_clocks=TIMEOUT_CLOCKS),
         f"{name}_vectors.hex": vectors.text,
         f"{name}_datasheet.html": datasheet(design),
