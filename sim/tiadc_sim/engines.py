@@ -1,6 +1,6 @@
 """Runs records through the model or the Verilog, behind one interface."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Protocol
 
@@ -29,6 +29,9 @@ class Engine(Protocol):
     def process(self, codes: ArrayLike, *, freeze: bool = False) -> Codes:
         """Output words for the next codes, which must fill whole beats."""
 
+    def load(self, words: Sequence[int]) -> None:
+        """Writes one word for each estimate, in a gap. They take effect when the frame ends."""
+
     @property
     def calibration(self) -> Calibration: ...
 
@@ -37,6 +40,10 @@ class Engine(Protocol):
 
 
 class _ModelEngine(Model):
+    def load(self, words: Sequence[int]) -> None:
+        for entry, word in zip(self._design.estimates, words, strict=True):
+            self.step(load=1, estimate_index=entry.index, load_value=word << entry.window_shift)
+
     @property
     def calibration(self) -> Calibration:
         return self.estimates
@@ -51,6 +58,16 @@ class _VerilogEngine:
         reset["rst"] = 1
         simulation.run(reset)
         self.process([])
+
+    def load(self, words: Sequence[int]) -> None:
+        entries = self._design.estimates
+        inputs = idle_inputs(self._design, len(entries))
+        inputs["load"] = 1
+        inputs["estimate_index"] = [entry.index for entry in entries]
+        inputs["load_value"] = [
+            word << entry.window_shift for word, entry in zip(words, entries, strict=True)
+        ]
+        self._simulation.run(inputs)
 
     def process(self, codes: ArrayLike, *, freeze: bool = False) -> Codes:
         design, entries = self._design, self._design.estimates
