@@ -1,9 +1,23 @@
-"""How well the spectral estimator learns in the background. Loss is against a matched converter, in dB."""
+"""How well the spectral estimator learns in the background. Loss is against a matched converter, in dB.
+
+The section `languages` holds the generated C to the Python. The others run the C, which is faster.
+"""
+
+from functools import partial
 
 import numpy as np
 
-from background_trials import TEACHERS, drift_losses_db, learning_loss_db, offset_error, step_loss_db
-from goals import run_sections, verdict
+import background_trials as trials
+from background_trials import TEACHERS, teacher
+from field_trials import external_core, spread_converter
+from firmware import FirmwareEstimator, macro
+from goals import best_seconds, run_sections, verdict
+from tiadc.estimator import Estimator
+
+learning_loss_db, offset_error, drift_losses_db, step_loss_db = (
+    partial(trial, kind=FirmwareEstimator)
+    for trial in (trials.learning_loss_db, trials.offset_error, trials.drift_losses_db, trials.step_loss_db)
+)
 
 SPARSE = [name for name in TEACHERS if name != "noise"]
 SEEDS = range(4)
@@ -63,5 +77,37 @@ def steps():
         yield _within_1_db(f"a step of 0.005 in skew, {name}, 2 to 4 channels", losses)
 
 
+def languages():
+    for name, channels, bits, taps in (
+        ("one tone", 2, 12, 1),
+        ("hops", 2, 12, 15),
+        ("noise", 2, 12, 15),
+        ("QAM", 4, 12, 1),
+        ("noise", 8, 12, 1),
+        ("noise", 64, 8, 1),
+    ):
+        config, kinds = external_core(channels, bits, equalizer_taps=taps), (Estimator, FirmwareEstimator)
+        estimators = [kind(config) for kind in kinds]
+        length = estimators[0].samples
+        losses = [
+            trials.learning_loss_db(name, channels, 16 * length, bits=bits, taps=taps, kind=kind)
+            for kind in kinds
+        ]
+        codes = (
+            spread_converter(channels, bits).convert(teacher(name, channels, 0), 8 * length).reshape(8, -1)
+        )
+        python, c = best_seconds(*(partial(_update_with_each, each, codes) for each in estimators), turns=2)
+        line = (
+            f"{name}, {channels} channels, {taps} taps: {macro(config, 'BYTES')} bytes, {1e3 * c / 8:.1f} ms for "
+            f"{length} samples, {python / c:.1f} times as fast as Python, within {np.ptp(losses):.2f} dB"
+        )
+        yield verdict(line, c <= python and np.ptp(losses) <= 0.2)
+
+
+def _update_with_each(estimator, snapshots):
+    for codes in snapshots:
+        estimator.update(codes)
+
+
 if __name__ == "__main__":
-    run_sections(__doc__, sparse_signals, equalizer, noise, offsets, drift, steps)
+    run_sections(__doc__, sparse_signals, equalizer, noise, offsets, drift, steps, languages)

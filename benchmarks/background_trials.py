@@ -1,4 +1,7 @@
-"""The spectral estimator's trials of learning, drift and sudden change. Tests use these too."""
+"""The spectral estimator's trials of learning, drift and sudden change. Tests use these too.
+
+`kind` is the estimator: the Python one, or the compiled C.
+"""
 
 from dataclasses import replace
 
@@ -45,17 +48,17 @@ def _on_each_others_images(signal, channels):
     return bool((near & (np.round(apart) % channels != 0)).any())
 
 
-def learning_loss_db(name, channels, samples, *, bits=12, spread=0.01, taps=1, seed=0):
+def learning_loss_db(name, channels, samples, *, bits=12, spread=0.01, taps=1, seed=0, kind=Estimator):
     """A core with taps meets poles that differ by 3 %."""
     converter = spread_converter(channels, bits, spread=spread, poles=0.03 * (taps > 1), seed=seed)
     config = external_core(channels, bits, equalizer_taps=taps, max_skew=max(0.03, spread))
-    return learnt_loss_db(config, converter, teacher(name, channels, seed), samples)
+    return learnt_loss_db(config, converter, teacher(name, channels, seed), samples, kind)
 
 
-def offset_error(name, channels, samples, seed=0):
+def offset_error(name, channels, samples, seed=0, kind=Estimator):
     """The offsets' rms error, over that of averaging every sample of this signal, or of noise as strong."""
     converter, signal = spread_converter(channels, offsets=0.01, seed=seed), teacher(name, channels, seed)
-    *_, calibration = teach(Estimator(external_core(channels)), converter, signal, samples)
+    *_, calibration = teach(kind(external_core(channels)), converter, signal, samples)
     gains, offsets = 1 + np.array(converter.gain), np.array(converter.offset)
     errors = calibration.offset - (offsets - offsets[0] * gains / gains[0])
     parts = converter.matched().levels(signal, samples).reshape(16, -1, channels)
@@ -64,10 +67,10 @@ def offset_error(name, channels, samples, seed=0):
     return errors.std(ddof=1) / allowed
 
 
-def drift_losses_db(name, channels, settling, seed=0):
+def drift_losses_db(name, channels, settling, seed=0, kind=Estimator):
     """At eight times while gain and skew grow by a fifth, after `settling` samples of steady mismatch."""
     config, signal = external_core(channels), teacher(name, channels, seed)
-    estimator, first = Estimator(config), spread_converter(channels, seed=seed)
+    estimator, first = kind(config), spread_converter(channels, seed=seed)
     list(teach(estimator, first, signal, settling))
     length, losses = DRIFT_SNAPSHOTS // DRIFT_STEPS * estimator.samples, []
     for step in range(1, DRIFT_STEPS + 1):
@@ -79,10 +82,10 @@ def drift_losses_db(name, channels, settling, seed=0):
     return losses
 
 
-def step_loss_db(name, channels, samples, seed=0):
+def step_loss_db(name, channels, samples, seed=0, kind=Estimator):
     """Four times `samples` after one channel's skew has stepped by 0.005."""
     config, signal = external_core(channels), teacher(name, channels, seed)
-    estimator, before = Estimator(config), spread_converter(channels, seed=seed)
+    estimator, before = kind(config), spread_converter(channels, seed=seed)
     step = 0.005 * (np.arange(channels) == seed % channels)
     after = replace(before, skew=before.skew + step - step.mean())
     list(teach(estimator, before, signal, samples))

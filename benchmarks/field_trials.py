@@ -95,9 +95,9 @@ def teach(estimator, converter, signal, samples, start=0):
         yield estimator.calibration
 
 
-def learnt_loss_db(config, converter, signal, samples):
+def learnt_loss_db(config, converter, signal, samples, kind=Estimator):
     """From reset, on the samples that follow those that taught."""
-    *_, calibration = teach(Estimator(config), converter, signal, samples)
+    *_, calibration = teach(kind(config), converter, signal, samples)
     return Scorer(converter, signal, samples).loss_db(config.replace(calibration=calibration))
 
 

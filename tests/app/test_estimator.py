@@ -4,10 +4,20 @@ import numpy as np
 import pytest
 
 from background_trials import drift_losses_db, learning_loss_db, offset_error, step_loss_db
-from field_trials import Scorer, calibrated, external_core, external_harm_db, harm_db, spread_converter, teach
+from field_trials import (
+    Scorer,
+    calibrated,
+    external_core,
+    external_harm_db,
+    harm_db,
+    output_of,
+    spread_converter,
+    teach,
+)
 from tiadc import Config, ConfigError, Converter, Noise, RecordError, Tone
 from tiadc.estimator import Estimator
 from tiadc_lab.field_signals import FIELD_SIGNALS
+from tiadc_lab.metrics import level_dbc
 from tiadc_lab.waveforms import Chirp, Pulses, Sweep
 
 TONE = Tone(0.171234, 0.9)
@@ -113,12 +123,16 @@ def test_a_tone_does_not_undo_an_equalizer():
 
 
 def test_it_tells_how_large_an_image_may_remain():
-    estimator, converter = Estimator(external_core(2, equalizer_taps=11)), spread_converter(2, poles=0.03)
+    config, converter = external_core(2, equalizer_taps=11), spread_converter(2, poles=0.03)
+    estimator = Estimator(config)
     assert estimator.image_dbc > -30
     list(teach(estimator, converter, TONE, 2**14))
     assert estimator.image_dbc < -75 and estimator.band_image_dbc > -50
-    list(teach(estimator, converter, Chirp(0.01, 0.45, 2**17), 2**17))
-    assert estimator.band_image_dbc < -70
+    *_, calibration = teach(estimator, converter, Chirp(0.01, 0.45, 2**17), 2**17)
+    for frequency in (0.03, 0.2313, 0.44):
+        codes = converter.convert(Tone(frequency, 0.9), 2**14)
+        output = output_of(config.replace(calibration=calibration), codes, freeze=True)[256:]
+        assert level_dbc(output, frequency, 0.5 - frequency) < estimator.band_image_dbc < -65
 
 
 @pytest.mark.parametrize(

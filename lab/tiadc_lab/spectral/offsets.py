@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft
 
-from tiadc_lab.sinusoids import Floats, Phasors
+from tiadc_lab.sinusoids import Floats, Phasors, mean_square
 from tiadc_lab.spectral.evidence import Evidence, from_modes, images_per_mode, to_modes
 from tiadc_lab.spectral.spectrogram import GUARD_BINS, Mask, Spectrogram, window
 
@@ -101,7 +101,7 @@ def read_lines(whole: Spectrogram, sparse: Spectrogram, output: Floats, removed:
         np.where(better, plain, tapered),
         np.where(better, plain_variance, tapered_variance),
         plain,
-        max(plain_variance.max(), NOISE_PER_RIVAL * rival.max(), output @ output / samples**2),
+        max(plain_variance.max(), NOISE_PER_RIVAL * rival.max(), mean_square(output) / samples),
         rival,
         own > UNSTEADY * _noise_beside(whole)[0],
         averages_away,

@@ -14,7 +14,7 @@ from tiadc_lab.spectral.evidence import Belief, Evidence, chance_limit, inner, t
 
 WINNING_LEAD = 30.0
 """In χ². By chance it is reached about once in e¹⁵ tries."""
-NIMBLE_DRIFT = 10.0
+NIMBLE_DRIFT = 5.0
 TRUSTED_DRIFTS = 5.0
 """The steady filter takes the starting calibration to be right within this many snapshots' drift."""
 MOST_UNREST = 30.0
@@ -70,6 +70,8 @@ class Tracker:
 
         updated, disagreement = self.steady.after(evidence)
         self.surprised = disagreement > limit
+        # The steady filter is not blamed for what it never claimed to know.
+        advantage = min(steady - nimble, disagreement)
         self.steady = (
             self.steady.after(evidence.weakened(disagreement / limit))[0] if self.surprised else updated
         )
@@ -84,7 +86,7 @@ class Tracker:
         self._unrest = max(1.0, CALMING * self._unrest, scatter)
         slack = self._slack * evidence.freedom
         self._steady_lead = max(0.0, self._steady_lead + (applied - steady) / self._unrest - slack)
-        self._nimble_lead = max(0.0, self._nimble_lead + (steady - nimble) / self._unrest - slack)
+        self._nimble_lead = max(0.0, self._nimble_lead + advantage / self._unrest - slack)
         if disagreement > limit:
             self._nimble_lead = min(self._nimble_lead, WINNING_LEAD)
         if self._nimble_lead > WINNING_LEAD:

@@ -126,6 +126,8 @@ static void learn(tracker *t, const evidence *heard, const double *sensitivity, 
 
     double disagreement = steady - combine(trial, t->steady, heard, 1, n);
     t->surprised = disagreement > limit;
+    /* The steady filter is not blamed for what it never claimed to know. */
+    const double advantage = smaller(steady - nimble, disagreement);
     if (t->surprised) combine(trial, t->steady, heard, limit / disagreement, n);
     copy(t->steady, trial, size);
 
@@ -140,7 +142,7 @@ static void learn(tracker *t, const evidence *heard, const double *sensitivity, 
     const double slack = t->slack * heard->freedom;
     t->unrest = larger(larger(1, CALMING * t->unrest), smaller(2 * disagreement / limit, MOST_UNREST));
     t->steady_lead = larger(0, t->steady_lead + (applied - steady) / t->unrest - slack);
-    t->nimble_lead = larger(0, t->nimble_lead + (steady - nimble) / t->unrest - slack);
+    t->nimble_lead = larger(0, t->nimble_lead + advantage / t->unrest - slack);
     if (disagreement > limit) t->nimble_lead = smaller(t->nimble_lead, WINNING_LEAD);
     if (t->nimble_lead > WINNING_LEAD) {
         copy(t->steady, t->nimble, size);
