@@ -52,6 +52,8 @@ class Model:
         self._inputs = {port.name: port for port in shell_ports(self._design) if port.direction == "input"}
         self._unconnected = {name: int(name == "m_axis_tready") for name in self._inputs}
         self._mark_names = tuple(mark_bits(self._design))
+        self._window_shifts = [entry.window_shift for entry in self._design.estimates]
+        self._given: tuple[object, ...] = ()
         self.reset()
 
     def reset(self) -> None:
@@ -168,41 +170,50 @@ class Model:
 
         The rest are 0, but for `m_axis_tready`, which is 1.
         """
-        # The arguments are only a signature to complete against. The list of ports says what they may hold.
-        given = {name: value for name, value in locals().items() if name not in ("self", "optional_ports")}
         if rst:
             self.reset()
             return self._outputs(estimate=0)
-        inputs = self._checked(given | optional_ports)
-        if inputs["load"]:
-            self._stream.load(inputs["estimate_index"], inputs["load_value"])
-        accepted = bool(inputs["s_axis_tvalid"]) and self._queue.has_room
-        self._pipeline.append(self._enter(inputs) if accepted else None)
-        if inputs["clear_flags"]:
+        # Levels seldom change, and checking them costs more than the rest of a clock.
+        if (given := (freeze, bypass, mu_adjust, optional_ports)) != self._given:
+            levels = {"freeze": freeze, "bypass": bypass, "mu_adjust": mu_adjust}
+            self._held = self._checked(levels | optional_ports)
+            self._given, self._held_levels = given, Levels.of(self._held)
+        at = self._design.positions.get(estimate_index)
+        if load or (estimate_index and at is None):
+            window = self._checked({"estimate_index": estimate_index, "load_value": load_value})
+            if load:
+                self._stream.load(window["estimate_index"], window["load_value"])
+        accepted = bool(s_axis_tvalid) and self._queue.has_room
+        self._pipeline.append(self._enter(int(s_axis_tdata)) if accepted else None)
+        if clear_flags:
             self._flags &= ~STICKY_FLAGS
         if leaving := self._pipeline.popleft():
             if leaving.tdata is None:
                 self._work_out()
-            self._publish(leaving.estimates, leaving.flags)
-        self._queue.clock(accepted, leaving, bool(inputs.get("m_axis_tready", True)))
-        at = self._design.positions.get(inputs["estimate_index"])
-        estimate = 0 if at is None else self._estimates[at] << self._design.estimates[at].window_shift
-        return self._outputs(estimate)
+            if leaving.flags:
+                self._publish(leaving.estimates, leaving.flags)
+        self._queue.clock(accepted, leaving, bool(self._held.get("m_axis_tready", True)))
+        return self._outputs(0 if at is None else self._estimates[at] << self._window_shifts[at])
 
     def _outputs(self, estimate: int) -> Outputs:
         queue, beat = self._queue, self._queue.shown
+        outputs = Outputs(beat.tdata or 0, int(queue.valid), estimate, self._flags)
+        if not (beat.marks or self.config.backpressure):
+            return outputs
         optional = {f"m_axis_{name}": mark for name, mark in zip(self._mark_names, beat.marks, strict=True)}
         if self.config.backpressure:
             optional["s_axis_tready"] = int(queue.has_room)
-        return with_ports(Outputs(beat.tdata or 0, int(queue.valid), estimate, self._flags), optional)
+        return with_ports(outputs, optional)
 
-    def _enter(self, inputs: dict[str, int]) -> _Beat:
+    def _enter(self, tdata: int) -> _Beat:
         """Beats are worked out in batches, as late as can be, since each batch costs as much as a frame."""
-        if (levels := Levels.of(inputs)) != self._levels:
+        if self._held_levels != self._levels:
             self._work_out()
-        self._marks.append(tuple(int(inputs[f"s_axis_{name}"]) for name in self._mark_names))
-        beat = _Beat(self._input.unpack_beat(inputs["s_axis_tdata"]), self._marks.popleft())
-        self._levels = levels
+            self._levels = self._held_levels
+        beat = _Beat(self._input.unpack_beat(tdata), ())
+        if self._mark_names:
+            self._marks.append(tuple(int(self._held[f"s_axis_{name}"]) for name in self._mark_names))
+            beat.marks = self._marks.popleft()
         self._waiting.append(beat)
         # Later loads belong to the next frame.
         if len(self._waiting) * len(beat.codes) >= self._stream.samples_to_come:
@@ -211,9 +222,11 @@ class Model:
 
     def _work_out(self) -> None:
         if beats := self._waiting:
-            words, flags = self._stream.push(np.ravel([beat.codes for beat in beats]), self._levels)
-            for beat, packed in zip(beats, self._output.pack(words), strict=True):
-                beat.tdata = int.from_bytes(packed.tobytes(), "little")
+            codes = np.array([code for beat in beats for code in beat.codes], np.int32)
+            words, flags = self._stream.push(codes, self._levels)
+            packed, size = self._output.pack(words).tobytes(), self._output.beat_bytes
+            for at, beat in enumerate(beats):
+                beat.tdata = int.from_bytes(packed[at * size : (at + 1) * size], "little")
             beats[-1].estimates, beats[-1].flags, self._waiting = self._stream.estimates, flags, []
 
     def _publish(self, estimates: tuple[int, ...], frames_flags: Sequence[int]) -> None:
@@ -228,8 +241,8 @@ class Model:
                 if value or name not in Levels._fields:
                     needs = f"; it comes with {_ADDED_BY[name]}" if name in _ADDED_BY else ""
                     raise ConfigError(f"this {self.config.architecture} core has no {name}{needs}")
-            elif port.bits == 1 or name == "s_axis_tdata":
-                values[name] = int(value) if port.bits > 1 else bool(value)
+            elif port.bits == 1:
+                values[name] = bool(value)
             else:
                 lowest = -(1 << (port.bits - 1)) if port.signed else 0
                 highest = lowest + (1 << port.bits) - 1
