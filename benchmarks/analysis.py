@@ -110,7 +110,7 @@ def memory() -> Iterator[bool]:
                     sys.exit(f"analyze failed on {samples:,} samples")
                 peaks.append(usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6)
         yield verdict(
-            f"{name}: {peaks[0]:.0f} MB for {USUAL_RECORD:,} samples, and {peaks[1]:.0f} MB for ten times that",
+            f"{name}: {peaks[0]:.0f} MB at {USUAL_RECORD:,} samples, and {peaks[1]:.0f} MB at ten times that",
             peaks[1] <= MOST_MEMORY_GROWTH * peaks[0],
         )
 
