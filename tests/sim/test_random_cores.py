@@ -13,14 +13,15 @@ import pytest
 
 from tiadc import Config, ConfigError
 from tiadc_model.design import derive
-from tiadc_model.design.config import OPTIONS
+from tiadc_model.design.config import LOOP_CHANNELS, LOOP_LANES, OPTIONS
 from tiadc_rtl.verilog import core_verilog
 from tiadc_sim.blocks.rack import run_blocks
 from tiadc_sim.stimulus import regression
 from tiadc_sim.whole_core import compare_compiled
 
 SEEDS = range(*map(int, os.environ.get("TIADC_RANDOM_CORES", "4").split(":")))
-_CAPS = {"taps": 63, "hilbert_taps": 41}
+_CAPS = {"taps": 63, "hilbert_taps": 41, "equalizer_taps": 7}
+_WITH_A_LOOP = {"channels": LOOP_CHANNELS, "lanes": LOOP_LANES}
 
 
 def draw_value(rng, name, options):
@@ -29,11 +30,15 @@ def draw_value(rng, name, options):
         return rng.choice(option.choices or (False, True))
     if option.kind is str:
         return rng.choice(["core", "Adc_2", "_x"])
+    if name == "lane_order":
+        return rng.sample(range(options.get("lanes", 1)), options.get("lanes", 1))
     if option.kind is tuple:
-        size = {"initial_skew": options.get("max_skew", 0.03), "initial_gain": 0.05, "initial_offset": 2}[
-            name
-        ]
-        return [rng.uniform(-size, size) for _ in range(options.get("channels", 2) - 1)]
+        sizes = {"initial_skew": options.get("max_skew", 0.03), "initial_gain": 0.05, "initial_offset": 2}
+        each = options.get("equalizer_taps", 1) - 1 if name == "initial_taps" else 1
+        size = sizes.get(name, options.get("max_tap", 0.03))
+        return [rng.uniform(-size, size) for _ in range(each * (options.get("channels", 2) - 1))]
+    if name in _WITH_A_LOOP and rng.random() < 0.7:
+        return rng.choice(_WITH_A_LOOP[name])
     low, high = option.limits[0], _CAPS.get(name, option.limits[1])
     if rng.random() < 0.2:
         value = rng.choice([low, high])
@@ -45,11 +50,13 @@ def draw_value(rng, name, options):
 
 
 def ends_of(architecture):
+    """The paper's core takes only a few counts of channels and lanes, which the other draws cover."""
     return [
         (name, end)
         for name, option in OPTIONS.items()
         if option.limits and option.architecture in (None, architecture)
         for end in option.limits
+        if architecture == "derivative" or name not in _WITH_A_LOOP
     ]
 
 
@@ -57,7 +64,7 @@ def draw_options(rng, architecture):
     """Offers each option in turn, and keeps it if the configuration stays valid."""
     options = {"architecture": architecture}
     for name in list(OPTIONS)[1:]:
-        if OPTIONS[name].choices or name == "bits" or rng.random() < 0.5:
+        if OPTIONS[name].choices or name in ("bits", *_WITH_A_LOOP) or rng.random() < 0.5:
             with suppress(ConfigError):
                 options = Config(**options | {name: draw_value(rng, name, options)}).chosen
     return options
@@ -72,7 +79,8 @@ def draw_design(seed):
             config = Config(**draw_options(rng, architecture) | {name: end})
             # Larger cores repeat the same hardware, and only take longer to build.
             most = max(100, 3 * config.lanes, end * (name == "taps"))
-            if config.lanes * (config.taps or 3) <= most and config.lanes * derive(config).taps <= most:
+            lengths = config.taps or 3, config.equalizer_taps
+            if config.lanes * max(lengths) <= most and config.lanes * derive(config).taps <= most:
                 return derive(config)
     pytest.fail(f"no {architecture} core can be built with {name} = {end}")
 
