@@ -29,7 +29,7 @@ def _scenes(design: LoopDesign, rng: Rng) -> Iterator[tuple[int, float, Sequence
     """Frames, the share of them that are faint, each error as a share of its range, and the noise."""
     quick = QUICK + design.blanking
     # Silence, whole and broken; then errors within the range, past it and far past it.
-    yield from ((quick, faint, [0.3] * PARAMETERS, 0.01) for faint in (1, 0.7, 0.7))
+    yield from ((quick, faint, [0.05] * PARAMETERS, 0.001) for faint in (1, 0.5, 0.5, 0.6, 0.7, 0.8))
     yield from ((quick, 0, [size] * PARAMETERS, size / 50) for size in (0.3, 1.2, 1.2, 4))
 
     # Errors that only a long interval shows. Offsets alone step for a while, which it outlasts.
@@ -51,11 +51,13 @@ def _readings(design: LoopDesign, rng: Rng) -> Iterator[Statistics]:
         if frames < BLOCK:
             signs *= rng.choice([-1, 1], signs.shape)
         for _ in range(frames):
-            power = detector.low_power // 2 if rng.random() < faint else max(peak >> 9, detector.low_power)
+            power = max(peak >> 9, detector.low_power)
             slope = power * 2 ** (detector.slope_fraction_bits - detector.power_fraction_bits)
             normalisers = np.array([-slope if thresholds.slope_is_negative else slope, power, 1])
             shares = signs * np.reshape(sizes, (PARAMETERS, 1)) + noise * rng.normal(size=signs.shape)
             readings = normalisers, (normalisers * ends)[:, None] * shares
+            # A faint frame keeps its errors, so that the step shows exactly which frames were silenced.
+            normalisers[POWER] = detector.low_power - 1 if rng.random() < faint else power
             yield Statistics(*(np.clip(words, -peak, peak).astype(np.int64) for words in readings))
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from tiadc_model.derivative.loop import cic, detector, differential_skew, notch
 from tiadc_model.design.derivative.loop import LoopDesign
 from tiadc_model.design.derivative.loop.detector import CORRELATION_BITS, COUPLED, PARAMETERS, POWER
+from tiadc_model.design.derivative.loop.logarithm import LONG_NOISE_BITS, SHORT_NOISE_BITS
 from tiadc_model.design.formats import Bounded
 from tiadc_rtl.derivative.loop.cic import Combs, Integrators
 from tiadc_rtl.derivative.loop.detector import Detector
@@ -15,7 +16,13 @@ from tiadc_rtl.derivative.loop.differential_skew import Correlation, Differentia
 from tiadc_rtl.derivative.loop.notch import Notch
 
 from .derivative_estimator import estimator_script, safeguards_script
-from .derivative_significance import intervals_script, next_estimates_script, significance_script
+from .derivative_significance import (
+    energy_script,
+    intervals_script,
+    logarithm_script,
+    next_estimates_script,
+    significance_script,
+)
 from .derivative_streams import any_size, receive, send
 from .script import FRAME, Rng, Script, Words, any_words, hard_words, stage_script
 from .shared import filled, span
@@ -142,6 +149,9 @@ def _detector(design: LoopDesign, rng: Rng) -> Script:
 def loop_scripts(design: LoopDesign, rng: Rng) -> dict[str, Script]:
     found = {
         "notch": _notch(design, rng),
+        "logarithm": logarithm_script(design, rng),
+        "short_energy": energy_script(design, SHORT_NOISE_BITS, rng),
+        "long_energy": energy_script(design, LONG_NOISE_BITS, rng),
         "intervals": intervals_script(design, rng),
         "significance": significance_script(design, rng),
         "next_estimates": next_estimates_script(design, rng),

@@ -1,18 +1,20 @@
 # amaranth: UnusedElaboratable=no
-"""Scripts for the estimator's three parts. Outside them, most of their bits only tip a close decision."""
+"""Scripts for the estimator's arithmetic. Outside them, most of their bits only tip a close decision."""
 
 import numpy as np
 
 from tiadc_model.derivative.loop import intervals, next_estimates, significance
 from tiadc_model.derivative.loop.detector import Statistics
-from tiadc_model.derivative.loop.logarithm import log_of
+from tiadc_model.derivative.loop.logarithm import add_square, log_of
 from tiadc_model.design.derivative.loop import LoopDesign
 from tiadc_model.design.derivative.loop.detector import AUTOCORRELATION_SLOPE, FRAMES, PARAMETERS, POWER
-from tiadc_model.design.derivative.loop.logarithm import LOG_BITS, OCTAVE, SHORT_NOISE_BITS
-from tiadc_model.design.derivative.loop.states import BLOCK
+from tiadc_model.design.derivative.loop.logarithm import LOG_BITS, OCTAVE, SHORT_NOISE_BITS, energy_increments
+from tiadc_model.design.derivative.loop.states import BLOCK, MOST_BLOCKS
 from tiadc_model.design.derivative.loop.thresholds import NOISIER, OTHER_SIGNAL, SMALLEST_STEP
+from tiadc_model.design.formats import tree_depth
 from tiadc_rtl.blocks.pipeline import words_in
 from tiadc_rtl.derivative.loop.intervals import Intervals
+from tiadc_rtl.derivative.loop.logarithm import EnergyAdder, Logarithm
 from tiadc_rtl.derivative.loop.next_estimates import LIMITS, NextEstimates
 from tiadc_rtl.derivative.loop.significance import FINDINGS, FINDINGS_LATENCY, Significance
 
@@ -22,6 +24,30 @@ from .script import Rng, Script, Words
 _CHANNEL_FRAMES = 640
 _LAST_START = 24
 _logs = np.vectorize(log_of)
+
+
+def logarithm_script(design: LoopDesign, rng: Rng) -> Script:
+    """An interval's sum takes thousands of frames to reach the top octaves, so this tries each directly."""
+    block = Logarithm(design.detector.reading_bits + tree_depth(BLOCK * MOST_BLOCKS))
+    script = Script(block, rng)
+    for word in any_size(rng, len(block.word), (1500,)):
+        script.drive(block.word, word)
+        script.expect([block.log], [log_of(word)], block.latency)
+        script.now += 1
+    return script
+
+
+def energy_script(design: LoopDesign, fraction_bits: int, rng: Rng) -> Script:
+    """Most squares lie within the table of increments, whose last bits hardly show in an interval."""
+    block, bits = EnergyAdder(design.detector.reading_bits, fraction_bits), design.detector.reading_bits
+    script, increments = Script(block, rng), np.array(energy_increments(fraction_bits))
+    for square in rng.integers(4 * bits, size=1000):
+        lead = rng.uniform(-1, 1) * (len(increments) if rng.random() < 0.8 else 4 * bits)
+        log = int(np.clip(square + lead, 0, 4 * bits + len(increments) - 2) * 2 ** (fraction_bits - 1))
+        script.drive_all([block.log, block.square], [log, square])
+        script.expect([block.total], [add_square(log, square, fraction_bits, increments)], block.latency)
+        script.now += 1
+    return script
 
 
 def _next_errors(model: intervals.Intervals, rng: Rng, bits: int, starting: bool) -> Words:

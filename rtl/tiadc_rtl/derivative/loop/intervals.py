@@ -16,9 +16,9 @@ from tiadc_model.design.derivative.loop.timing import ADD_LATENCY, INTERVALS_LAT
 from tiadc_model.design.derivative.ranges import GAIN, OFFSET, SKEW
 from tiadc_model.design.formats import tree_depth
 
-from ...blocks.pipeline import delayed_strobe, register
+from ...blocks.pipeline import assignments, delayed_strobe, register
 from .cic import readings
-from .logarithm import add_square, half_octaves_of_square, log_of
+from .logarithm import EnergyAdder, Logarithm, half_octaves_of_square
 from .stream import CircularBuffer, Pipeline, Timed, stream
 
 
@@ -57,6 +57,8 @@ class Intervals(wiring.Component):
             long.entering.eq(Mux(self.new_long, 0, Mux(spent, 0, long.oldest) + previous.oldest)),
         ]
         total = Timed(Mux(self.long, long.newest, short.newest), reading.clock + 1)
+        m.submodules.logarithm = logarithm = Logarithm(len(total.value))
+        m.d.comb += logarithm.word.eq(total.value)
 
         change = pipe.stage("change", lambda now: now - previous.oldest, reading)
         square = half_octaves_of_square(m, change, "square")
@@ -65,11 +67,10 @@ class Intervals(wiring.Component):
         turn = delayed_strobe(m, adding.any() & self.enabled, 1, "adding")
 
         def noise(fraction_bits: int, new: Value, name: str) -> tuple[Value, Value]:
-            shape = unsigned(energy_bits(design.reading_bits, fraction_bits))
-            logs = CircularBuffer(m, turn, shape, items - PARAMETERS, name)
-            m.d.comb += logs.entering.eq(
-                Mux(new, 0, add_square(m, logs.oldest, square.value, fraction_bits, name))
-            )
+            m.submodules[f"{name}_adder"] = adder = EnergyAdder(bits, fraction_bits)
+            logs = CircularBuffer(m, turn, adder.log.shape(), items - PARAMETERS, name)
+            m.d.comb += assignments([adder.log, adder.square], [logs.oldest, square.value])
+            m.d.comb += logs.entering.eq(Mux(new, 0, adder.total))
             return logs.oldest[fraction_bits - LOG_BITS :], logs.newest[fraction_bits - LOG_BITS :]
 
         block_noise, short_noise = noise(SHORT_NOISE_BITS, self.new_short, "short_noise")
@@ -78,7 +79,7 @@ class Intervals(wiring.Component):
             self.o,
             self.latency,
             negative=Timed(total.value[-1], total.clock),
-            size=log_of(m, total, "size"),
+            size=Timed(logarithm.log, total.clock + logarithm.latency),
             noise=Timed(Mux(self.long, long_noise, short_noise), square.clock + ADD_LATENCY + 1),
             block_noise=Timed(block_noise, square.clock),
         )

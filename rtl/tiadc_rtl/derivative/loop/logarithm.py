@@ -1,9 +1,18 @@
 """Logarithms to base 2, in which the estimator divides, squares and compares."""
 
-from amaranth import Cat, Const, Module, Mux, Value
+from amaranth import Cat, Const, Module, Mux, Value, signed
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
 
-from tiadc_model.design.derivative.loop.logarithm import LOG_BITS, LOGS, POWERS, energy_increments
-from tiadc_model.design.derivative.loop.timing import LOG_LATENCY, POWER_LATENCY, SPLIT_LATENCY
+from tiadc_model.design.derivative.loop.logarithm import (
+    LOG_BITS,
+    LOGS,
+    POWERS,
+    energy_bits,
+    energy_increments,
+)
+from tiadc_model.design.derivative.loop.timing import ADD_LATENCY, LOG_LATENCY, POWER_LATENCY, SPLIT_LATENCY
+from tiadc_model.design.formats import tree_depth
 
 from ...blocks.pipeline import register
 from ...blocks.rom import look_up
@@ -44,10 +53,19 @@ def _split(m: Module, word: Value, bits: int, name: str) -> tuple[Value, Value]:
     return found[bits:], found[:bits]
 
 
-def log_of(m: Module, word: Timed, name: str) -> Timed:
-    octave, mantissa = _split(m, word.value, LOG_BITS, name)
-    fraction = look_up(m, mantissa, dict(enumerate(LOGS)), LOG_BITS, name)
-    return Timed(register(m, Cat(fraction, octave), name), word.clock + LOG_LATENCY)
+class Logarithm(wiring.Component):
+    """The logarithm of a word's size, with `LOG_BITS` fraction bits. Zero counts as one."""
+
+    def __init__(self, bits: int) -> None:
+        self.latency = LOG_LATENCY
+        super().__init__({"word": In(signed(bits)), "log": Out(tree_depth(bits - 1) + LOG_BITS)})
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        octave, mantissa = _split(m, self.word, LOG_BITS, "size")
+        fraction = look_up(m, mantissa, dict(enumerate(LOGS)), LOG_BITS, "fraction")
+        m.d.comb += self.log.eq(register(m, Cat(fraction, octave), "found"))
+        return m
 
 
 def power_of(m: Module, log: Timed, bits: int, name: str) -> Timed:
@@ -64,10 +82,20 @@ def half_octaves_of_square(m: Module, word: Timed, name: str) -> Timed:
     return Timed(Cat(mantissa, octave), word.clock + SPLIT_LATENCY)
 
 
-def add_square(m: Module, log: Value, half_octaves: Value, fraction_bits: int, name: str) -> Value:
-    """The logarithm of a sum of squares after one more, `ADD_LATENCY` clocks later and not registered."""
-    lead = register(m, log[fraction_bits - 1 :] - half_octaves, f"{name}_lead")
-    old, new = register(m, log, f"{name}_old"), register(m, half_octaves, f"{name}_new")
-    larger = register(m, Mux(lead[-1], new.shift_left(fraction_bits - 1), old), f"{name}_larger")
-    increments = dict(enumerate(energy_increments(fraction_bits)[:-1]))
-    return larger + register(m, look_up(m, _magnitude(lead), increments, fraction_bits, name), f"{name}_step")
+class EnergyAdder(wiring.Component):
+    """Adds a `square`, in half octaves, to the `log` of a sum of squares. `total` is not registered."""
+
+    def __init__(self, word_bits: int, fraction_bits: int) -> None:
+        self._fraction_bits, self.latency = fraction_bits, ADD_LATENCY
+        log = energy_bits(word_bits, fraction_bits)
+        super().__init__({"log": In(log), "square": In(tree_depth(word_bits) + 2), "total": Out(log)})
+
+    def elaborate(self, platform: object) -> Module:
+        m, bits = Module(), self._fraction_bits
+        lead = register(m, self.log[bits - 1 :] - self.square, "lead")
+        old, new = register(m, self.log, "earlier"), register(m, self.square, "latest")
+        larger = register(m, Mux(lead[-1], new.shift_left(bits - 1), old), "larger")
+        increments = dict(enumerate(energy_increments(bits)[:-1]))
+        increment = register(m, look_up(m, _magnitude(lead), increments, bits, "increments"), "increment")
+        m.d.comb += self.total.eq(larger + increment)
+        return m
