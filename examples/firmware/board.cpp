@@ -1,5 +1,5 @@
 // A simulated board: a mismatched converter, the Verilated core, and a bus master on a clock of its own.
-// It suits any core with --control axi-lite, the default name and the default input and output formats.
+// It suits any core with --control axi-lite, the default name and the default formats and streams.
 
 #include <cmath>
 #include <complex>
@@ -19,12 +19,13 @@ constexpr int kInputBytes = TIADC_CORE_INPUT_SLOT_BITS / 8, kOutputBytes = TIADC
 
 Vtop* core;
 bool converting;
+double mismatch = 1;
 long sent, received, now;
 double record[kRecord];
 
 int32_t convert(long sample) {
     const int channel = sample % TIADC_CORE_CHANNELS;
-    const double error = channel == 0 ? 0 : (channel % 2 ? 0.02 : -0.01);
+    const double error = mismatch * (channel == 0 ? 0 : (channel % 2 ? 0.02 : -0.01));
     const double level = kAmplitude * std::sin(kRadians * (sample + error));
     // A core with one estimate corrects skew alone.
     if (TIADC_CORE_ESTIMATES == 1) return std::lround(level);
@@ -80,6 +81,8 @@ void board_convert(long samples) {
     converting = true;
     for (const long end = received + samples; received < end;) bus_clock();
 }
+
+void board_scale_mismatch(double factor) { mismatch *= factor; }
 
 double board_sndr_db() {
     std::complex<double> tone;

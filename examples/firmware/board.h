@@ -15,6 +15,9 @@ void board_power_cycle(void);
 /* Turns the converter on, and waits for this many samples. They keep flowing afterwards. */
 void board_convert(long samples);
 
+/* Multiplies every error of the converter, as a change of temperature might. */
+void board_scale_mismatch(double factor);
+
 /* The SNDR of the last 2048 samples out of the core, in dB. */
 double board_sndr_db(void);
 

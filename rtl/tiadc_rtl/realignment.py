@@ -1,6 +1,6 @@
 """`--channel-select`: the corrector always sees a stream that starts on channel 0."""
 
-from amaranth import Module, Mux, Signal
+from amaranth import Module, Signal
 from amaranth.lib.wiring import In, Out
 
 from tiadc_model.design.base import Design
@@ -58,9 +58,10 @@ class OutputAligner(Stage):
         skipped = change_ahead = named(m, later != earlier, "change_ahead")
         if reach > 1:
             beats_to_change = Signal(range(reach))
-            with m.If(self.i.valid):
-                counted_down = beats_to_change - beats_to_change.any()
-                m.d.sync += beats_to_change.eq(Mux(change_ahead, reach - 1, counted_down))
+            with m.If(self.i.valid & change_ahead):
+                m.d.sync += beats_to_change.eq(reach - 1)
+            with m.Elif(self.i.valid & beats_to_change.any()):
+                m.d.sync += beats_to_change.eq(beats_to_change - 1)
             skipped = change_ahead | beats_to_change.any()
         m.d.comb += self.skipped.eq(skipped)
         return m

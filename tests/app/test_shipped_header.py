@@ -2,34 +2,29 @@
 
 import ctypes
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import tiadc
+from c_header import (
+    BUS_ERROR,
+    EXAMPLE,
+    OK,
+    OUT_OF_RANGE,
+    READ,
+    STRICT,
+    TRY_AGAIN,
+    WRITE,
+    WRONG_CORE,
+    Bus,
+    library,
+    on_the_board,
+)
 from shipped_cores import CORES, WITH_BUS, compiler, run, shipped
 from tiadc import Calibration, Config, ConfigError
-from tiadc.jobs.generate.header import header
 from tiadc_model.design import derive
 from tiadc_model.design.registers import CONFIG_HASH, CONTROL, MU, STATUS, constants_of, estimate_offset
-from tiadc_sim import verilator
-
-EXAMPLE = Path(__file__).parents[2] / "examples" / "firmware"
-STRICT = ["-Wall", "-Wextra", "-Wconversion", "-Wshadow", "-pedantic", "-Werror", "-O2"]
-OK, OUT_OF_RANGE, BUS_ERROR, WRONG_CORE, TRY_AGAIN = range(5)
-READ = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_uint32, ctypes.POINTER(ctypes.c_uint32))
-WRITE = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_uint32, ctypes.c_uint32)
-
-
-class Bus(ctypes.Structure):
-    _fields_ = (("read32", READ), ("write32", WRITE), ("context", ctypes.c_void_p))
-
-
-def library(config, folder):
-    (folder / "core.c").write_text(header(derive(config)).replace("static inline", ""))
-    run(folder, compiler("c"), "-shared", "-fPIC", "-o", "core.so", "core.c")
-    return ctypes.CDLL(folder / "core.so")
 
 
 @pytest.mark.parametrize(("language", "standard"), [("c", "c99"), ("c++", "c++11")])
@@ -204,13 +199,9 @@ def test_mu_is_set_by_its_shift_on_a_mapped_core(tmp_path):
 def test_the_example_saves_and_restores_a_calibration_on_the_verilated_core(kind, tmp_path):
     core = shipped(kind)
     run(tmp_path, compiler("c"), "-std=c99", *STRICT, "-c", f"-I{core.folder}", EXAMPLE / "firmware.c")
-    # Joined into one text, so that the build's cache sees every change.
-    sources = [
-        core.verilog.with_suffix(".h"),
-        *(EXAMPLE / name for name in ("board.h", "board.cpp", "firmware.c")),
-    ]
-    program = re.sub(r'#include "(board|tiadc_core).h"', "", "".join(path.read_text() for path in sources))
-    printed = run(tmp_path, verilator.build(core.verilog.read_text(), "tiadc_core", program, optimise="-O0"))
+    printed = on_the_board(
+        CORES[kind], [core.verilog.with_suffix(".h").read_text()], EXAMPLE / "firmware.c", tmp_path
+    )
     sndr = {moment: float(value) for moment, value in re.findall(r"(\w+): +SNDR (\S+)", printed)}
     assert sndr["cold"] + 3 < sndr["learnt"]
     assert sndr["restored"] == pytest.approx(sndr["learnt"], abs=0.3)

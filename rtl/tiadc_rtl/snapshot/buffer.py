@@ -51,7 +51,7 @@ class CaptureBuffer(wiring.Component):
         place_bits = tree_depth(self.width // 2)
         m.d.comb += read.addr.eq(self.index[place_bits:])
         both = read.data.word_select(self.index[:place_bits], 2 * bits) if place_bits else read.data
-        both = named(m, both, "both")
+        both = named(m, both, "two_codes")
         earlier, later = (Signal(signed(DATA_BITS // 2), name=name) for name in ("earlier", "later"))
         m.d.comb += [earlier.eq(both[:bits].as_signed()), later.eq(both[bits:].as_signed())]
         if self.samples % 2:

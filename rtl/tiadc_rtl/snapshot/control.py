@@ -1,13 +1,13 @@
 """When a snapshot starts and ends, and its registers."""
 
-from amaranth import Array, Const, Module, Signal, Value, signed
+from amaranth import Array, Cat, Const, Module, Mux, Signal, Value, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from tiadc_model.design.base import Design
 from tiadc_model.design.bus import DATA_BITS
 from tiadc_model.design.formats import tree_depth
-from tiadc_model.design.registers import SNAPSHOT, SUM_COUNT, SUMS, registers_of, word_address_bits
+from tiadc_model.design.registers import SNAPSHOT, SUM_COUNT, word_address_bits
 from tiadc_model.design.snapshot import span_samples
 
 from ..blocks.beat_counter import every_nth_beat
@@ -21,7 +21,8 @@ class Snapshot(wiring.Component):
     """After `start`, takes `beats` beats from the next one that begins on channel 0, and then raises `ready`.
 
     The sums are latched with the last of those beats, and begin again with the next. `data` is the register
-    at the bus address `word`, one clock later. It is 0 until `ready`, so half a snapshot is never seen.
+    at the bus address `word`, two clocks later, if that is one of its own. It is 0 until `ready`,
+    so half a snapshot is never seen.
     """
 
     def __init__(self, design: Design) -> None:
@@ -60,7 +61,7 @@ class Snapshot(wiring.Component):
             m.d.sync += taken.eq(taken + 1)
         # A new snapshot may be asked for while the last one's sums are still on their way.
         in_flight = Signal(sums.latency, name="sums_in_flight")
-        m.d.sync += in_flight.eq((in_flight << 1) | finishing)
+        m.d.sync += in_flight.eq(Cat(finishing, in_flight[:-1]))
         with m.If(self.start):
             m.d.sync += [wanted.eq(1), in_flight.eq(0), self.ready.eq(0)]
         with m.Elif(finishing):
@@ -89,16 +90,14 @@ class Snapshot(wiring.Component):
         return misnamed
 
     def _read(self, m: Module, buffer: CaptureBuffer, sums: ChannelSums) -> None:
-        own = {each: each for each in registers_of(self._design)}
         channel = self.word[1:][: tree_depth(self._design.config.channels)]
         wide = Signal(signed(2 * DATA_BITS), name="sum_or_count")
-        with m.If(selects(self.word, SUM_COUNT)):
-            m.d.comb += wide.eq(sums.count)
-        with m.Elif(selects(self.word, own[SUMS])):
-            m.d.comb += wide.eq(Array(sums.totals)[channel])
-        half = register(m, wide.word_select(self.word[0], DATA_BITS), "sum_word")
+        m.d.comb += wide.eq(Mux(selects(self.word, SUM_COUNT), sums.count, Array(sums.totals)[channel]))
+        half = register(m, Mux(self.word[0], wide[DATA_BITS:], wide[:DATA_BITS]), "sum_word")
         m.d.comb += buffer.index.eq(self.word - SNAPSHOT.offset // 4)
-        with m.If(self.ready & selects(self.word, own[SNAPSHOT])):
-            m.d.comb += self.data.eq(buffer.pair)
+        with m.If(self.ready & (self.word >= SNAPSHOT.offset // 4)):
+            m.d.sync += self.data.eq(buffer.pair)
         with m.Elif(self.ready):
-            m.d.comb += self.data.eq(half)
+            m.d.sync += self.data.eq(half)
+        with m.Else():
+            m.d.sync += self.data.eq(0)
