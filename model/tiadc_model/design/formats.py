@@ -98,3 +98,8 @@ DSP_BITS = 18
 """The operands that every FPGA's DSP block takes."""
 MULTIPLIER_LATENCY = 3
 """Operand registers and two product registers, so each route to or from a DSP block gets a whole clock."""
+
+
+def roomy_multiplier_latency(*operand_bits: int) -> int:
+    """Past a DSP block's width, adding up the product's parts uses one of those clocks. This restores it."""
+    return MULTIPLIER_LATENCY + (max(operand_bits) > DSP_BITS)

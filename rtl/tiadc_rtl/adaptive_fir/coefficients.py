@@ -6,7 +6,7 @@ from amaranth import Cat, Module, Signal, Value, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from tiadc_model.design.adaptive_fir.coefficients import GUARD_BITS, HORNER_STAGE_LATENCY, CoefficientBank
+from tiadc_model.design.adaptive_fir.coefficients import GUARD_BITS, CoefficientBank
 
 from ..blocks.multiplier import multiply
 from ..blocks.pipeline import assignments, register, word_list, words_in
@@ -58,14 +58,14 @@ class Coefficients(wiring.Component):
         assert design.polynomials is not None
         scaled: Value = 0
         for stage, row in enumerate(reversed(range(design.degree))):
-            bits, first_step = design.partials[row].bits, stage * HORNER_STAGE_LATENCY
+            bits, first_step = design.partials[row].bits, stage * design.stage_latency
             constants = dict(enumerate(design.polynomials[row].tolist(), first_step - (stage > 0)))
             constant = look_up(m, step, constants, bits, f"power_{row + 1}").as_signed()
             if stage:
                 # Read a step early and registered, so that the ROM and the adder get a clock each.
                 constant = register(m, constant, f"constant_{row + 1}")
             partial = register(m, constant + scaled, f"partial_{row + 1}", bits)
-            product = multiply(m, partial, self.word, f"power_{row + 1}")
+            product = multiply(m, partial, self.word, f"power_{row + 1}", latency=design.multiplier_latency)
             guard = 0 if row else GUARD_BITS
             rounded = round_word(product, design.skew.bits - 1 + guard)
             scaled = register(m, rounded, f"scaled_{row + 1}", max(2, bits + 1 - guard))

@@ -3,7 +3,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from tiadc_model.design.adaptive_fir import AdaptiveFirDesign
-from tiadc_model.design.formats import MULTIPLIER_LATENCY, tree_depth
+from tiadc_model.design.formats import tree_depth
 
 from ..blocks.adder_tree import Term
 from ..blocks.beat_counter import every_nth_beat
@@ -17,7 +17,7 @@ class Correlator(wiring.Component):
 
     def __init__(self, design: AdaptiveFirDesign) -> None:
         self._design, detector = design, design.detector
-        self.latency = MULTIPLIER_LATENCY + tree_depth(design.lanes) + 1
+        self.latency = detector.multiplier_latency + tree_depth(design.lanes) + 1
         super().__init__(
             {
                 "i": In(beat(detector.quadrature.bits, design.lanes)),
@@ -28,10 +28,14 @@ class Correlator(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m, design, product = Module(), self._design, self._design.detector.product
+        clocks = design.detector.multiplier_latency
         pairs = enumerate(zip(self.direct, self.i.samples, strict=True))
-        terms = [Term(multiply(m, a, b, str(lane), product.bits), product.peak) for lane, (a, b) in pairs]
+        terms = [
+            Term(multiply(m, a, b, str(lane), product.bits, latency=clocks), product.peak)
+            for lane, (a, b) in pairs
+        ]
         first = (design.frame_samples - design.lag_samples) // design.lanes
-        early = delayed_strobe(m, self.i.valid, MULTIPLIER_LATENCY - 1, "valid")
+        early = delayed_strobe(m, self.i.valid, clocks - 1, "valid")
         last = delayed_strobe(m, every_nth_beat(m, early, design.frame_beats, first), 1, "last")
         valid = delayed_strobe(m, early, 1, "multiplied")
         m.d.comb += self.total.eq(frame_sum(m, terms, valid, last, len(self.total), "sum"))

@@ -22,8 +22,8 @@ class Multiplier(wiring.Component):
 
     verilog_attributes = MappingProxyType({"keep_hierarchy": "yes"})
 
-    def __init__(self, a_bits: int, b_bits: int, product_bits: int, travel_clocks: int) -> None:
-        self._travel_clocks, self.latency = travel_clocks, travel_clocks + MULTIPLIER_LATENCY
+    def __init__(self, a_bits: int, b_bits: int, product_bits: int, travel_clocks: int, latency: int) -> None:
+        self._travel_clocks, self.latency = travel_clocks, travel_clocks + latency
         super().__init__(
             {"a": In(signed(a_bits)), "b": In(signed(b_bits)), "product": Out(signed(product_bits))}
         )
@@ -32,24 +32,32 @@ class Multiplier(wiring.Component):
         m = Module()
         a, b = delayed(m, self.a, self._travel_clocks, "a"), delayed(m, self.b, self._travel_clocks, "b")
         a, b, bits = register(m, a, "a_held"), register(m, b, "b_held"), len(self.product)
+        spare = self.latency - self._travel_clocks - MULTIPLIER_LATENCY
         a_low, b_low = (max(0, len(operand) - DSP_BITS) for operand in (a, b))
         if not 0 < a_low + b_low <= _MOST_ROWS:
             first = register(m, a * b, "product_0", bits)
-            m.d.comb += self.product.eq(delayed(m, first, MULTIPLIER_LATENCY - 2, "product"))
+            m.d.comb += self.product.eq(delayed(m, first, MULTIPLIER_LATENCY - 2 + spare, "product"))
             return m
         # The top bits go to one DSP block, and each low bit adds a row beside it, on the same clock.
         a_top, b_top = a[a_low:].as_signed(), b[b_low:].as_signed()
         rows = [Mux(a[at], b, 0).shift_left(at) for at in range(a_low)]
         rows += [Mux(b[at], a_top, 0).shift_left(a_low + at) for at in range(b_low)]
         top, low = register(m, a_top * b_top, "top_product"), register(m, sum(rows[1:], rows[0]), "low_rows")
+        top, low = delayed(m, top, spare, "top_product"), delayed(m, low, spare, "low_rows")
         m.d.comb += self.product.eq(register(m, top.shift_left(a_low + b_low) + low, "whole_product", bits))
         return m
 
 
 def multiply(
-    m: Module, a: Value, b: Value, name: str, product_bits: int | None = None, travel_clocks: int = 0
+    m: Module,
+    a: Value,
+    b: Value,
+    name: str,
+    product_bits: int | None = None,
+    travel_clocks: int = 0,
+    latency: int = MULTIPLIER_LATENCY,
 ) -> Value:
     bits = min(product_bits or len(a) + len(b), len(a) + len(b))
-    m.submodules[f"multiplier_{name}"] = multiplier = Multiplier(len(a), len(b), bits, travel_clocks)
+    m.submodules[f"multiplier_{name}"] = multiplier = Multiplier(len(a), len(b), bits, travel_clocks, latency)
     m.d.comb += [multiplier.a.eq(a), multiplier.b.eq(b)]
     return multiplier.product

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..config import Config
 from ..errors import ConfigError
-from ..formats import MULTIPLIER_LATENCY, Bounded, Format, quantise, round_shift
+from ..formats import Bounded, Format, quantise, roomy_multiplier_latency, round_shift
 from .equations import Reals, correction_taps, phase_shift
 
 Integers = NDArray[np.int64]
@@ -18,7 +18,6 @@ Integers = NDArray[np.int64]
 GUARD_BITS = 4
 """Bits that the polynomials carry below a coefficient's least."""
 MAX_TABLE_BITS, MAX_TABLE_ROWS = 1 << 22, 1 << 16
-HORNER_STAGE_LATENCY = MULTIPLIER_LATENCY + 2
 _SCALE_SPREAD = 5
 """Small taps stop this many bits below the largest tap's step. Finer steps widen the sum and gain little."""
 _MAX_DEGREE = 14
@@ -66,9 +65,18 @@ class CoefficientBank:
         return [Format.holding(max(1, peak)) for peak in peaks]
 
     @property
+    def multiplier_latency(self) -> int:
+        return roomy_multiplier_latency(self.skew.bits, *(partial.bits for partial in self.partials))
+
+    @property
+    def stage_latency(self) -> int:
+        """One step of Horner's rule: add, multiply and round."""
+        return self.multiplier_latency + 2
+
+    @property
     def latency(self) -> int:
         """Clocks from a new skew word to a whole new bank."""
-        return 1 if self.polynomials is None else 1 + len(self.entries) + self.degree * HORNER_STAGE_LATENCY
+        return 1 if self.polynomials is None else 1 + len(self.entries) + self.degree * self.stage_latency
 
 
 def _skew_word(config: Config) -> tuple[Format, int]:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ..base import output_format
 from ..config import Config
 from ..constant_filter import ConstantFilter
-from ..formats import DSP_BITS, MULTIPLIER_LATENCY, Bounded, round_up, tree_depth
+from ..formats import DSP_BITS, MULTIPLIER_LATENCY, Bounded, roomy_multiplier_latency, round_up, tree_depth
 from ..tones import analogue_frequency
 from .equations import Reals, band_select_taps, hilbert_taps, phase_shift
 
@@ -138,6 +138,10 @@ class Detector:
         return self.notched * self.quadrature
 
     @property
+    def multiplier_latency(self) -> int:
+        return roomy_multiplier_latency(self.notched.bits, self.quadrature.bits)
+
+    @property
     def delay(self) -> int:
         return (self.band_select.centre if self.band_select else 0) + 1 + self.quadrature_filter.centre
 
@@ -145,7 +149,7 @@ class Detector:
         """Clocks from a corrected beat to a finished sum that includes it."""
         front = 1 + (self.band_select.latency + 1 if self.band_select else 0)
         notch_and_chopper = 2
-        correlator = MULTIPLIER_LATENCY + tree_depth(lanes) + 1
+        correlator = self.multiplier_latency + tree_depth(lanes) + 1
         return front + notch_and_chopper + self.quadrature_filter.latency + 1 + correlator
 
     def gain(self, frequency: ArrayLike, zone: int) -> Reals:
