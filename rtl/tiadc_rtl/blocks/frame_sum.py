@@ -7,18 +7,19 @@ from amaranth import Module, Signal, Value, signed
 from tiadc_model.design.formats import tree_depth
 
 from .adder_tree import Term, add_terms
-from .pipeline import delayed_strobe
+from .pipeline import delayed_strobe, named
 
 
 def frame_sum(m: Module, terms: Sequence[Term], valid: Value, last: Value, bits: int, name: str) -> Value:
     """The valid beats' total up to `last`. It comes `tree_depth(len(terms)) + 1` clocks later, and holds."""
     depth = tree_depth(len(terms))
-    closing, summing = (delayed_strobe(m, strobe, depth, name) for strobe in (last, valid))
+    closing = delayed_strobe(m, last, depth, f"{name}_closing")
+    summing = delayed_strobe(m, valid, depth, f"{name}_summing")
     running, total = (
         Signal(signed(bits), name=f"{name}_running"),
         Signal(signed(bits), name=name, reset_less=True),
     )
-    updated = running + add_terms(m, terms, f"{name}_beat")
+    updated = named(m, running + add_terms(m, terms, f"{name}_beat"), f"{name}_updated")
     with m.If(closing):
         m.d.sync += [total.eq(updated), running.eq(0)]
     with m.Elif(summing):

@@ -29,12 +29,14 @@ def _paragraphs(component: Any) -> Iterator[str]:
 
 
 def _value(component: Any, path: str) -> str:
-    """The number that a docstring's name stands for, or else the name."""
+    """The number or the names that a docstring's name stands for, or else the name."""
     first, *rest = path.split(".")
     module = sys.modules[type(component).__module__]
     found = getattr(component, first, getattr(component, f"_{first}", getattr(module, first, None)))
     for name in rest:
         found = getattr(found, name, None)
+    if isinstance(found, tuple) and all(isinstance(name, str) for name in found):
+        return f"{path.lower()} ({', '.join(found)})"
     return str(found) if type(found) is int else path
 
 

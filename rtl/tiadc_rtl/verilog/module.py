@@ -12,6 +12,7 @@ from .circuit import Circuit, Pin, assigns_in
 from .delay_lines import find_delay_lines
 from .expressions import Expressions, declared_type
 from .hierarchy import INPUT, OUTPUT, Scope
+from .labels import spread_labels
 from .layout import COLUMNS, INDENT, comment, in_ascii, wrapped
 from .logic import Net, Operation, Source
 from .names import Names, plain, stem
@@ -44,6 +45,7 @@ class ModuleText:
     ) -> None:
         self.circuit, self._kinds, self._logic, self._is_top = circuit, kinds, circuit.logic, bool(top)
         drop_dead_nets(circuit)
+        spread_labels(circuit)
         self.lines = find_delay_lines(circuit)
         self._stages = {net: line for line in self.lines for net in line.stages}
         self._registers = {a.target for block in circuit.clocked for a in assigns_in(block.statements)}
@@ -118,7 +120,7 @@ class ModuleText:
         ]
         kinds: dict[str, list[Any]] = {"_reg": registers, "_delayed": self.lines, "_wire": wires}
         for suffix, named in kinds.items():
-            wishes = [each.name + suffix * (plain(each.name) in self.names.taken) for each in named]
+            wishes = [each.name + suffix * self.names.would_confuse(each.name) for each in named]
             for each, name in zip(named, self.names.take_all(wishes), strict=True):
                 each.name = name
         for line in self.lines:

@@ -37,6 +37,10 @@ class Names:
         self.taken.add(name)
         return name
 
+    def would_confuse(self, wish: str) -> bool:
+        """Whether it is taken, or numbering it would continue another family."""
+        return not self.taken.isdisjoint((plain(wish), f"{plain(wish)}_0"))
+
     def take_all(self, wishes: Sequence[str]) -> list[str]:
         """Namesakes are all numbered, once the others have their own names."""
         counts = Counter(map(plain, wishes))
