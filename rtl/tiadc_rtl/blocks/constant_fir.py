@@ -1,10 +1,13 @@
 """An FIR filter with fixed taps."""
 
-from amaranth import Module
+from collections.abc import Sequence
 
-from tiadc_model.design.constant_filter import ConstantFilter, signed_digits
+from amaranth import Module, Value
 
-from .adder_tree import Term, add_terms
+from tiadc_model.design.constant_filter import ConstantFilter, TapGroup
+from tiadc_model.design.formats import Bounded
+
+from .adder_graph import Node, plan
 from .delay_line import History
 from .pipeline import Stage, register
 
@@ -13,7 +16,7 @@ class ConstantFir(Stage):
     """An FIR filter with fixed taps. Its sum is exact, and made of shifts and adds with no multiplier.
 
     Samples whose taps are equal or opposite are first folded into one. Each digit of a tap then adds that
-    word, shifted, into a tree that has one level of adders to a clock.
+    word, shifted, into a tree that has one level of adders to a clock. Pairs that recur share one adder.
     """
 
     def __init__(self, design: ConstantFilter, lanes: int) -> None:
@@ -22,16 +25,39 @@ class ConstantFir(Stage):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        history, sums = History(m, self.i.valid, self.i.samples), []
+        history, groups, sums = History(m, self.i.valid, self.i.samples), self._design.groups, []
+        peaks = [self._design.input.peak * (2 if group.mirror_sign else 1) for group in groups]
+        levels, total = plan([group.constant for group in groups], peaks)
         for lane in range(self.lanes):
-            terms = []
-            for group in self._design.groups:
-                folded, peak = history.before(lane, group.delay), self._design.input.peak
-                if group.mirror_sign:
-                    mirror = history.before(lane, group.mirror)
-                    folded, peak = (folded + mirror if group.mirror_sign > 0 else folded - mirror), 2 * peak
-                folded = register(m, folded, f"folded_{lane}_{group.delay}")
-                terms += [Term(folded, peak, shift, sign) for sign, shift in signed_digits(group.constant)]
-            sums.append(add_terms(m, terms, f"sum_{lane}"))
+            words = [
+                register(m, _folded(history, lane, group), f"lane_{lane}_folded_{group.delay}")
+                for group in groups
+            ]
+            for number, level in enumerate(levels, 1):
+                sign = total.sign if level is levels[-1] else 1
+                words = [
+                    register(
+                        m, _sum(words, node, sign), f"lane_{lane}_level{number}_{at}", Bounded(node.peak).bits
+                    )
+                    for at, node in enumerate(level)
+                ]
+            sums.append((words[0] if levels or total.sign > 0 else -words[0]).shift_left(total.shift))
         self.drive_output(m, sums)
         return m
+
+
+def _folded(history: History, lane: int, group: TapGroup) -> Value:
+    sample = history.before(lane, group.delay)
+    if not group.mirror_sign:
+        return sample
+    mirror = history.before(lane, group.mirror)
+    return sample + mirror if group.mirror_sign > 0 else sample - mirror
+
+
+def _sum(words: Sequence[Value], node: Node, sign: int) -> Value:
+    (first_sign, first), *others = sorted(
+        ((use.sign * sign, words[use.word].shift_left(use.shift)) for use in node.operands),
+        key=lambda term: -term[0],
+    )
+    first = first if first_sign > 0 else -first
+    return next((first + other if other_sign > 0 else first - other for other_sign, other in others), first)
