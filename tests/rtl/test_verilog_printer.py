@@ -131,6 +131,16 @@ def test_division_rounds_down_and_gives_zero_for_a_divisor_of_zero(shapes, tmp_p
     checked(Described({"a": In(shapes[0]), "b": In(shapes[1]), "o": Out(8)}, describe), tmp_path)
 
 
+def test_an_assignment_that_a_later_one_overrides_is_left_out(tmp_path):
+    def describe(m, ports):
+        with m.If(ports.load):
+            m.d.sync += ports.o.eq(ports.i)
+        m.d.sync += ports.o[0].eq(~ports.i[0])
+
+    verilog = checked(Described({"load": In(1), "i": In(3), "o": Out(3)}, describe), tmp_path)
+    assert "if (load) o[2:1] <= i[2:1];" in verilog
+
+
 class Phase(enum.Enum, shape=2):
     IDLE, BUSY, DONE = range(3)
 

@@ -1,7 +1,7 @@
 """Plans a sum of words times constants as levels of adders, and shares the adders that recur.
 
 Each constant is a few signed powers of two, so the sum is one of shifted words. In 5a + 10b, which is
-(a + 2b) + 4·(a + 2b), one adder serves both pairs. Each level still halves the terms, so sharing adds no clock.
+(a + 2b) + 4·(a + 2b), one adder serves both pairs. Each level still halves the terms, so it adds no clock.
 """
 
 from collections import defaultdict

@@ -99,11 +99,11 @@ def separate(statements: list[Statement], key: Callable[[Assign], Key]) -> dict[
             for group, inner in separate(body, key).items():
                 bodies[group][place] = inner
         for group, found in bodies.items():
-            groups[group].append(_with_bodies(statement, found))
+            groups[group].append(with_bodies(statement, found))
     return groups
 
 
-def _with_bodies(statement: If | Case, bodies: dict[int, list[Statement]]) -> Statement:
+def with_bodies(statement: If | Case, bodies: dict[int, list[Statement]]) -> Statement:
     """An empty branch stays only where it keeps a later one from being taken."""
     if isinstance(statement, If):
         return If([(statement.branches[at][0], bodies.get(at, [])) for at in range(max(bodies) + 1)])

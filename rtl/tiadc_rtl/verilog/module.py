@@ -16,7 +16,7 @@ from .labels import spread_labels
 from .layout import COLUMNS, INDENT, comment, in_ascii, wrapped
 from .logic import Net, Operation, Source
 from .names import Names, plain, stem
-from .trimming import drop_dead_nets, keep_assigns, tidy, usage, whole_right_sides
+from .trimming import drop_dead_nets, drop_overridden, keep_assigns, tidy, usage, whole_right_sides
 
 UNUSED = "unused_bits"
 """Verilator expects a net with `unused` in its name to have no reader, and slang one with that attribute."""
@@ -44,6 +44,7 @@ class ModuleText:
         self, circuit: Circuit, kinds: Mapping[Scope, tuple[str, "ModuleText"]], top: str = ""
     ) -> None:
         self.circuit, self._kinds, self._logic, self._is_top = circuit, kinds, circuit.logic, bool(top)
+        drop_overridden(circuit)
         drop_dead_nets(circuit)
         spread_labels(circuit)
         self.lines = find_delay_lines(circuit)

@@ -1,11 +1,12 @@
 """Leaves out what no output needs, and joins statements that read better together."""
 
-from collections import Counter, defaultdict
+from collections import ChainMap, Counter, defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import groupby
 from typing import NamedTuple
 
-from .circuit import Assign, Case, Circuit, If, Statement, assigns_in, separate, words_read
+from .circuit import Assign, Case, Circuit, If, Statement, assigns_in, separate, with_bodies, words_read
 from .hierarchy import INPUT, OUTPUT
 from .logic import MODULAR, Logic, Net, Operation, Source, Word
 
@@ -20,6 +21,39 @@ def _leaving(circuit: Circuit) -> Iterator[Word]:
     yield from (pin.number.word for pin in circuit.ports if pin.direction == OUTPUT)
     for pins in circuit.instances.values():
         yield from (pin.number.word for pin in pins if pin.direction == INPUT)
+
+
+def drop_overridden(circuit: Circuit) -> None:
+    """Leaves out each bit's assignments that a later one always overrides.
+
+    They mislead a reader. Worse, within an `else`, Yosys 0.69 lets the earlier one win if it is conditional.
+    """
+    for block in circuit.clocked:
+        block.statements = _effective(block.statements, ChainMap())
+    circuit.combinational = {net: _effective(body, ChainMap()) for net, body in circuit.combinational.items()}
+
+
+def _effective(statements: list[Statement], later: ChainMap[Net, int]) -> list[Statement]:
+    """`later` has a mask of each net's bits that are sure to be assigned after these statements."""
+    kept: list[Statement] = []
+    for statement in reversed(statements):
+        if not isinstance(statement, Assign):
+            bodies = (_effective(body, later.new_child()) for _, body in statement.branches)
+            if found := {place: body for place, body in enumerate(bodies) if body}:
+                kept.append(with_bodies(statement, found))
+            continue
+        net, start, value, _ = statement
+        mask = later.get(net, 0) if net.depth is None else 0
+        later[net] = mask | (((1 << len(value)) - 1) << start)
+        kept += reversed(list(_outside(statement, mask))) if mask else [statement]
+    return kept[::-1]
+
+
+def _outside(assign: Assign, mask: int) -> Iterator[Assign]:
+    for is_masked, run in groupby(enumerate(assign.value, assign.start), lambda bit: (mask >> bit[0]) & 1):
+        places, bits = zip(*run, strict=True)
+        if not is_masked:
+            yield Assign(assign.target, places[0], bits)
 
 
 def drop_dead_nets(circuit: Circuit) -> None:
@@ -59,7 +93,7 @@ def tidy(logic: Logic, statements: list[Statement]) -> list[Statement]:
         targets, place = [assign.target for assign in assigns_in([statement])], len(result)
         if isinstance(statement, If) and len(statement.branches) == 1:
             ((condition, body),) = statement.branches
-            if condition in under and all(last_written.get(net, 0) <= under[condition][0] for net in targets):
+            if condition in under and all(last_written.get(net, -1) < under[condition][0] for net in targets):
                 place, earlier = under[condition]
                 earlier += body
             else:
