@@ -119,7 +119,7 @@ def _bandwidth(codes: Floats, channels: int, zone: int) -> float:
 def _plain_means(codes: Floats, channels: int) -> tuple[Floats, float]:
     """Each channel's mean and its rms error, for records too short for the estimator to trust their offsets.
 
-    The signal's strongest line near each offset spur sets the doubt, as a repeating signal has one on it too.
+    The signal's stronger lines near each offset spur set the doubt, as a repeating signal has one on it too.
     """
     rows = len(codes) // channels
     window = np.hanning(rows * channels + 1)[:-1]
@@ -127,22 +127,23 @@ def _plain_means(codes: Floats, channels: int) -> tuple[Floats, float]:
     beside = np.arange(3, max(min(rows // 2, len(codes) // 128), 12))
     lines = rows * np.arange(1, channels)
     powers = np.abs(spectrum[(lines[:, None] + np.append(-beside, beside)) % len(window)]) ** 2
-    doubt = math.sqrt(powers.max(axis=1).sum() / math.log(powers.shape[1]))
+    doubt = math.sqrt(((powers**2).sum(axis=1) / (powers.sum(axis=1) + 1e-300)).sum())
     return np.fft.ifft(spectrum[::rows], norm="forward").real, doubt
 
 
 def _is_a_few_events(probe: Datapath, codes: Floats) -> bool:
     """A step or a pulse is coherent across its whole spectrum, so it looks locked to any count at all."""
-    control = replace(probe, channels=next(count for count in (13, 17) if probe.channels % count), taps=1)
-    return (
+    controls = (replace(probe, channels=count, taps=1) for count in (13, 17, 19) if probe.channels % count)
+    return any(
         len(codes) >= shortest_snapshot(control.channels)
-        and survey(control, codes[: 1 << 17]).reason is Hold.LOCKED
+        and survey(control, codes[: 1 << 16]).reason is Hold.LOCKED
+        for control in controls
     )
 
 
 def _measure(probe: Datapath, codes: Floats, step: float, is_periodic: bool) -> AnySignal:
     channels = probe.channels
-    if is_locked(probe, codes) or (seen := survey(probe, codes)).reason is Hold.LOCKED:
+    if (is_periodic and is_locked(probe, codes)) or (seen := survey(probe, codes)).reason is Hold.LOCKED:
         if is_periodic or not _is_a_few_events(probe, codes):
             return AnySignal(channels, locked=True)
         return AnySignal(channels, unusable="the signal is a few steps or pulses, which mimic mismatch")

@@ -73,7 +73,7 @@ def find_usual_order(record: Floats, lane_counts: Iterable[int]) -> LaneOrder | 
     for lanes in sorted(count for count in set(lane_counts) if 2 <= count <= MAX_LANES):
         # What repeats with the lanes could be smoothed by some order, whatever its cause.
         moving = residual_by_channel(excerpt, lanes)
-        least = min(least, level_db(moving[:length]) - _EMPTIER_DB)
+        least = min(least, *(level_db(moving[start:][:length]) - _EMPTIER_DB for start in range(lanes)))
         trials = [
             (
                 level_db(moving[start:][: length // lanes * lanes].reshape(-1, lanes)[:, order].ravel()),
