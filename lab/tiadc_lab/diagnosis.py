@@ -141,7 +141,9 @@ def _from_tone(damage: Damage, setting: _Setting) -> tuple[Diagnosis, Floats | N
     ceiling = ceiling_of(fits)
     if ceiling is None:
         return replace(found, locked=True), None
-    if mimics_mismatch(tone, spurs, channels, len(values), bool(damage.clipped)):
+    if mimics_mismatch(tone, spurs, channels, len(values), bool(damage.clipped)) or (
+        not order and _is_a_mirrored_pair(fits)
+    ):
         return replace(found, locked=True, count=ChannelCount()), None
     sound = fits
     if damage.clipped:
@@ -155,6 +157,13 @@ def _from_tone(damage: Damage, setting: _Setting) -> tuple[Diagnosis, Floats | N
         found, mismatch=mismatch_of(sound, setting.zone), ceiling=ceiling, level=level + fits.means[0]
     )
     return found, fits.evened() if channels > _PREDICTED_CHANNELS and not damage.clipped else None
+
+
+def _is_a_mirrored_pair(fits: ChannelFits) -> bool:
+    """A second tone on the first one's image makes the gains differ wildly, though no channel is dead."""
+    amplitudes = np.abs(fits.phasors)
+    images = float(fits.phasors.var()) / mean_square(amplitudes)
+    return images > 0.1 and 0.02 < amplitudes.min() / amplitudes.max() < 0.7
 
 
 def _fit_without(values: Floats, wild: Places, channels: int, frequency: float) -> ChannelFits:

@@ -123,6 +123,9 @@ class OutlierSearch:
         near = np.searchsorted(starts - ORDER, self.wild, "right") > np.searchsorted(stops + ORDER, self.wild)
         # Where the signal fills most of the band, one side alone cannot vouch for a sample.
         near |= (self.predictor.gain > 4) & ((self.wild < 2) | (self.wild >= len(self.signal) - 2))
+        # A signal that changes with time may also do at its ends what it does nowhere else.
+        at_end = (self.wild < ORDER) | (self.wild >= len(self.signal) - ORDER)
+        near |= at_end & (np.abs(self.original[self.wild] - self.signal[self.wild]) < 15 * self._floor)
         wild = self.wild[~near]
         sizes = np.abs(self.original[wild] - self.signal[wild]) / self._least_wild
         is_overfitted = len(wild) > self.predictor.mendable_share * len(self.signal) + ORDER

@@ -261,7 +261,15 @@ def test_damage_is_counted_and_the_figures_are_those_of_the_sound_samples():
     }
     assert result.tone.sndr_db == pytest.approx(clean.tone.sndr_db, abs=0.05)
     assert result.ceiling.sndr_db == pytest.approx(clean.ceiling.sndr_db, abs=0.05)
-    assert result.command.startswith("tiadc fit")
+    assert "damaged" in result.verdict and result.command.endswith("--freeze")
+
+
+@pytest.mark.parametrize(("channels", "samples", "command"), [(5, 600, "calibrate"), (24, 24 * 128, "fit")])
+def test_the_command_works_for_any_count(tmp_path, capsys, channels, samples, command):
+    result = tiadc.analyze(saved(tmp_path, many(channels).convert(Tone(0.2137, 0.9), samples)))
+    assert result.command.split()[1] == command
+    outcome = obey(result.command, capsys)
+    assert outcome["estimates"]["gain"] == pytest.approx(many(channels).gain, abs=5e-4)
 
 
 def test_a_skip_in_the_time_column_is_a_join_on_any_signal(tmp_path):

@@ -148,6 +148,7 @@ def test_offsets_larger_than_the_tone_are_not_taken_for_it():
     [
         (Converter(skew=0.01, offset=3, noise=1), Tone(0.25, 0.9, 0.5), 2),
         (converter(4), Tone(0.25, 0.9), 4),
+        (Converter(noise=0.5), Tone(0.2137, 0.5) + Tone(0.2863, 0.3, 1), None),
         (Converter(noise=0.5), Tone(0.1, 1.2, 0.3), None),
         (Converter(bits=12, noise=0.5, harmonics=(-60, -55)), Tone(1 / 16, 0.9), 4),
     ],

@@ -35,9 +35,12 @@ def advise(
     except ConfigError:
         return f"{prospect} But the tone is too near the edge of its Nyquist zone for a core's filter.", None
     if command.is_foreground:
-        prospect += (
-            " The record is too short for a core to learn from, so the command applies these estimates."
+        why = (
+            "A core should not learn from a damaged record"
+            if command.is_damaged
+            else "A core cannot learn from this record alone"
         )
+        prospect += f" {why}, so the command applies these estimates."
     return f"{prospect} For one calibration across the band, give tiadc fit several records.", text
 
 

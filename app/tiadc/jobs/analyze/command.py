@@ -23,6 +23,8 @@ MAX_GAIN = LIMITS["max_gain"][1]
 _USUAL_BITS = (8, 10, 12, 14, 16)
 _HEADROOM = 1.3
 _SAMPLES_TO_SETTLE = 2**18
+_FEWEST_TO_FIT = 1024
+_FEWEST_PER_CHANNEL_TO_FIT = 128
 _ALWAYS_DESIGNABLE_BANDWIDTH = 0.49
 
 
@@ -39,19 +41,24 @@ class Command:
         return self.capture.samples < fewest_to_repeat(self.found.channels, self._bits())
 
     @property
+    def is_damaged(self) -> bool:
+        return bool(len(self.found.damage.wild) or len(self.found.damage.joins))
+
+    @property
     def is_foreground(self) -> bool:
         """Whether the core is handed the measured mismatch, instead of finding it."""
         shows_mismatch = any(map(self.mismatch.exceeds, self.mismatch.by_name()))
-        return self._is_short and shows_mismatch
+        return (
+            self._is_short or self.is_damaged or self.found.channels not in LOOP_CHANNELS
+        ) and shows_mismatch
 
     @property
     def is_fit(self) -> bool:
-        """A hardware loop would play damage too, and needs a tone to be quick. But `fit` takes no lanes."""
-        found = self.found
-        is_sound = not len(found.damage.wild) and not len(found.damage.joins)
-        return len(self.capture.paths) < 2 and not (
-            found.tone and is_sound and found.channels in LOOP_CHANNELS
-        )
+        """A hardware loop is quick only on a tone. But `fit` takes no lanes, and no spoilt or tiny record."""
+        found, capture = self.found, self.capture
+        is_long = capture.samples >= max(_FEWEST_TO_FIT, _FEWEST_PER_CHANNEL_TO_FIT * found.channels)
+        can_fit = is_long and len(capture.paths) < 2 and not self.is_damaged and not found.damage.clipped
+        return can_fit and not (found.tone and found.channels in LOOP_CHANNELS)
 
     def _start(self, command: str, sample_rate: float | None) -> list[str]:
         paths = [str(path) for path in self.capture.paths] or ["CAPTURE"]
