@@ -28,7 +28,8 @@ def bench(folder, name="my_bench.py", **tests):
 def test_the_example_passes(simulator, tmp_path):
     script = shutil.copy(EXAMPLE, tmp_path)
     done = subprocess.run([sys.executable, script, simulator], cwd=tmp_path, capture_output=True, text=True)
-    assert done.stdout == f"Passed under {simulator}: finds_the_skew_and_holds_it\n", done.stderr
+    tests = "finds_the_skew_and_holds_it, a_trigger_stays_with_its_pulse"
+    assert done.stdout == f"Passed under {simulator}: {tests}\n", done.stderr
 
 
 def test_each_failure_is_raised_with_its_cause(tmp_path):
