@@ -9,7 +9,7 @@ from amaranth.lib.wiring import In, Out
 from tiadc_model.design.adaptive_fir.coefficients import GUARD_BITS, CoefficientBank
 
 from ..blocks.multiplier import multiply
-from ..blocks.pipeline import assignments, register, word_list, words_in
+from ..blocks.pipeline import assignments, delayed, register, word_list, words_in
 from ..blocks.rom import look_up
 from ..blocks.rounding import round_word
 
@@ -59,11 +59,11 @@ class Coefficients(wiring.Component):
         scaled: Value = 0
         for stage, row in enumerate(reversed(range(design.degree))):
             bits, first_step = design.partials[row].bits, stage * design.stage_latency
-            constants = dict(enumerate(design.polynomials[row].tolist(), first_step - (stage > 0)))
+            constants = dict(enumerate(design.polynomials[row].tolist(), first_step - 2 * (stage > 0)))
             constant = look_up(m, step, constants, bits, f"power_{row + 1}").as_signed()
             if stage:
-                # Read a step early and registered, so that the ROM and the adder get a clock each.
-                constant = register(m, constant, f"constant_{row + 1}")
+                # Read two steps early. A tool may put the first register into a block RAM, which is slow.
+                constant = delayed(m, constant, 2, f"constant_{row + 1}")
             partial = register(m, constant + scaled, f"partial_{row + 1}", bits)
             product = multiply(m, partial, self.word, f"power_{row + 1}", latency=design.multiplier_latency)
             guard = 0 if row else GUARD_BITS
