@@ -12,7 +12,7 @@ from tiadc.jobs.fit.screening import LOCKED, PIECE
 from tiadc.jobs.fit.sine_fit import survey_of_tone
 from tiadc_lab.capture.table import Array
 from tiadc_lab.mismatch import distance_from_blind_spot
-from tiadc_lab.spectral import MAX_TAPS, Datapath, Hold, Response, is_locked, shortest_snapshot, survey
+from tiadc_lab.spectral import MAX_TAPS, Datapath, Hold, Response, shortest_snapshot, survey
 from tiadc_lab.spectral.spectrogram import GUARD_BINS
 
 _MOST_HELD_OUT = 1 << 15
@@ -49,8 +49,6 @@ def learn(records: Sequence[Record], options: Options, advance: Callable[[int], 
 def _survey(record: Record, datapath: Datapath, advance: Callable[[int], None]) -> str | None:
     """Returns the reason if the capture teaches nothing."""
     channels = datapath.channels
-    if not record.tone and is_locked(datapath, record.codes(range(min(record.capture.samples, PIECE)))):
-        return LOCKED
     record.held_out = _held_out(record, channels)
     pieces = list(_learnt_from(record, channels))
 

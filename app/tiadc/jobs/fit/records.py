@@ -37,6 +37,8 @@ class Record:
     first_channel: int | None
     reason: str | None = None
     """Why it is left out."""
+    strongest: range = range(0)
+    """The sound piece with the most signal, which the diagnosis is of."""
     diagnosis: Diagnosis | None = None
     survey: Survey | None = None
     held_out: list[range] = field(default_factory=list)
@@ -78,7 +80,11 @@ def read_records(
     for capture in captures:
         capture.require_one_record()
     _settle_sample_rate(captures, options)
-    scales = _scales(captures, _settle_bits(captures, options))
+    bits = _settle_bits(captures, options)
+    scales = _scales(captures, bits)
+    for capture, scale in zip(captures, scales, strict=True):
+        if scale.bits > bits and not capture.is_wrapped:
+            capture.scale(bits)  # Its error names the flags that would hold the codes.
     return [
         Record(name, capture, scale, first if first is not None else capture.first_channel or None)
         for name, capture, scale, first in zip(_names(captures), captures, scales, firsts, strict=True)
@@ -133,33 +139,28 @@ def _settle_sample_rate(captures: Sequence[Capture], options: Options) -> None:
 
 
 def _settle_bits(captures: Sequence[Capture], options: Options) -> int:
-    needed = max((capture.bits or 0 for capture in captures if not capture.is_wrapped), default=0)
     stated = max(capture.stated_bits or 0 for capture in captures)
+    sound = [capture for capture in captures if capture.bits and not capture.is_wrapped]
     if stated in CORE_BITS:
         return options.settle("bits", stated, "--file-bits says so")
-    if not needed:
+    if not sound:
         return options.settle(
             "bits", _BITS_WITHOUT_A_GRID, "assumed, since the values lie on no grid of codes"
         )
-    bits = next((bits for bits in _USUAL_BITS if bits >= needed), _USUAL_BITS[-1])
-    return options.settle(
-        "bits", bits, "the first usual width that holds the codes; the converter may have more"
-    )
+    fitting = (bits for bits in _USUAL_BITS if all(scale.bits <= bits for scale in _scales(sound, bits)))
+    reason = "the first usual width that holds the codes; the converter may have more"
+    return options.settle("bits", next(fitting, _USUAL_BITS[-1]), reason)
 
 
 def _scales(captures: Sequence[Capture], bits: int) -> list[Scale]:
-    """A weak capture shows less of the coding, so each takes the strongest one's scale if it can."""
+    """A weak or regular capture shows less of the coding, so each takes the others' scale where it can."""
+    scales = [capture.advised_scale(bits) for capture in captures]
+    spans = [capture.maximum - capture.minimum for capture in captures]
+    _, common = max(zip(spans, scales, strict=True), key=lambda pair: (pair[1].bits <= bits, pair[0]))
 
-    def own(capture: Capture) -> Scale:
-        scale = capture.advised_scale(bits)
-        return scale if scale.bits <= bits or capture.is_wrapped else capture.scale(bits)
-
-    scales = [own(capture) for capture in captures]
-    _, common = max(zip(captures, scales, strict=True), key=lambda pair: pair[0].maximum - pair[0].minimum)
-
-    def suits(capture: Capture, scale: Scale) -> bool:
+    def suits(capture: Capture, own: Scale) -> bool:
         low, high = (round((end - common.zero) / common.step) for end in (capture.minimum, capture.maximum))
-        same_step = capture.step is None or math.isclose(scale.step, common.step, rel_tol=_SAME_STEP)
+        same_step = capture.step is None or math.isclose(own.step, common.step, rel_tol=_SAME_STEP)
         return same_step and -common.highest_code - 1 <= low and high <= common.highest_code
 
     return [common if suits(*pair) else pair[1] for pair in zip(captures, scales, strict=True)]

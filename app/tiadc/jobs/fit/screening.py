@@ -3,16 +3,18 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from tiadc.jobs.fit.options import Options, largest
 from tiadc.jobs.fit.records import Record, in_use
-from tiadc_lab.channel_count import USUAL_CHANNELS
+from tiadc_lab.channel_count import USUAL_CHANNELS, ChannelCount
 from tiadc_lab.damage import Damage, find_damage
 from tiadc_lab.diagnosis import Diagnosis, diagnose
 from tiadc_lab.errors import RecordError
 from tiadc_lab.mismatch import Mismatch, distance_from_blind_spot, signed_frequency
+from tiadc_lab.periodicity import find_periods
 from tiadc_lab.sinusoids import Floats
 from tiadc_lab.spectral.snapshot import SAMPLES_PER_CLIP
 from tiadc_model.design.config import ADAPTIVE_FIR, OPTIONS, Config
@@ -20,7 +22,8 @@ from tiadc_model.design.errors import ConfigError
 
 LOCKED = "its signal is locked to the sample clock, and would pass for mismatch"
 PIECE = 1 << 18
-"""The most samples that are in memory at once."""
+"""Captures are read in pieces of this many samples."""
+_PIECES_FOR_A_COUNT = 4
 _FEWEST_SAMPLES = 1024
 _FEWEST_PER_CHANNEL = 128
 _MOST_SPOILT = 0.25
@@ -47,7 +50,7 @@ def screen(records: Sequence[Record], options: Options) -> list[str]:
         raise ConfigError(f"--first-channel counts from 0, so it must be below the {channels} channels")
     _leave_out_short(records, channels)
     for record in in_use(records):
-        if record.diagnosis and record.diagnosis.channels != channels:
+        if record.diagnosis and (record.diagnosis.channels != channels or record.strongest.start % channels):
             record.diagnosis = _diagnose(record, channels, options["zone"])
     warnings += _settle_zone(records, options)
     for record in in_use(records):
@@ -81,7 +84,9 @@ def _unsound(record: Record) -> str | None:
         return f"its values look wrapped; try again with {' '.join(capture.core_flags)}"
     if capture.minimum == capture.maximum:
         return "it is constant, so it shows nothing of the converter"
-    pieces, first = _pieces(record), None
+    if len(capture.breaks):
+        return f"it is damaged: its column of times or its counter skips at sample {capture.breaks[0]:,}"
+    pieces, first, highest = _pieces(record), None, -1.0
     for piece in pieces:
         damage = find_damage(record.codes(piece).astype(np.float64), 1, _rails(record))
         if fault := _fault(damage, piece.start):
@@ -90,6 +95,8 @@ def _unsound(record: Record) -> str | None:
             # After a join the channels may have changed places.
             if len(damage.joins) or len(record.spoilt) > _MOST_SPOILT * len(pieces):
                 return fault if len(damage.joins) else first
+        elif (level := float(damage.mended.std())) > highest:
+            record.strongest, highest = piece, level
     if first:
         record.warnings.append(f"{sum(map(len, record.spoilt)):,} samples are left out, since {first}")
     return None
@@ -103,10 +110,23 @@ def _fault(damage: Damage, start: int) -> str | None:
 
 
 def _diagnose(record: Record, channels: int | None, zone: int) -> Diagnosis:
-    """Of a long capture it takes the first sound piece, from the channel that the capture starts on."""
-    piece = next(piece for piece in _pieces(record) if piece not in record.spoilt)
-    codes = record.codes(piece[-piece.start % (channels or USUAL_CHANNELS) :]).astype(np.float64)
-    return diagnose(codes, channels, zone=zone, lanes=record.capture.lanes, rails=_rails(record))
+    """From the channel that the capture starts on, if the count is known."""
+    piece = record.strongest
+    codes = record.codes(piece[-piece.start % (channels or 1) :]).astype(np.float64)
+    found = diagnose(codes, channels, zone=zone, lanes=record.capture.lanes, rails=_rails(record))
+    if (
+        channels
+        or found.count.best
+        or found.tone
+        or found.locked
+        or record.spoilt
+        or len(_pieces(record)) == 1
+    ):
+        return found
+    # Noise that fills the band shows many channels only slowly.
+    longer = record.codes(range(min(record.capture.samples, _PIECES_FOR_A_COUNT * PIECE)))
+    counts = find_periods(longer.astype(np.float64)).counts
+    return replace(found, count=ChannelCount(counts[0])) if counts else found
 
 
 def _settle_channels(records: Sequence[Record], options: Options) -> Iterator[str]:
@@ -185,7 +205,10 @@ def _misleading(found: Diagnosis) -> str | None:
             f"its tone, at {found.tone.frequency:.6g} fs, is locked to the sample clock, so that "
             f"{'it' if on_image else 'a harmonic'} lands on an image; move the tone"
         )
-    return LOCKED if found.locked else None
+    if found.locked:
+        return LOCKED
+    # With estimates, `unusable` only says that this piece was silent or crowded, and the rest may not be.
+    return None if found.mismatch else found.unusable
 
 
 def _beyond_every_core(found: Mismatch) -> str | None:
