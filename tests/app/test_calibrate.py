@@ -8,8 +8,10 @@ import pytest
 from scipy.io import loadmat
 
 import tiadc
-from tiadc import Config, ConfigError, Converter, Model, RecordError, Tone, calibrate
+from tiadc import Config, ConfigError, Converter, Model, Noise, RecordError, Tone, calibrate
 from tiadc.cli.main import main
+from tiadc_lab.field_signals import FIELD_SIGNALS
+from tiadc_lab.waveforms import Data, Fm, square_wave
 from tiadc_model.design import derive
 
 SKEW = 0.012
@@ -176,7 +178,7 @@ def test_noise_has_no_before_and_after():
 
 def test_a_skew_out_of_range_is_flagged():
     result = calibrate(RECORD, QUICK.replace(design_skew=0.005, max_skew=0.005))
-    assert result.flags == ("out_of_range",) and "--max-skew" in result.warnings[0]
+    assert result.flags == ("out_of_range",) and "give --max-skew 0.018" in result.warnings[0]
 
 
 def test_a_columns_name_stays_text_in_the_report(tmp_path):
@@ -259,3 +261,90 @@ def test_the_real_iadc_record(captures):
     )
     assert model.estimates.skew[1] == pytest.approx(-0.093, abs=0.005)
     assert np.array_equal(model.corrected, verilog.corrected) and model.calibration == verilog.calibration
+
+
+def converter_of(channels, **changes):
+    pattern = np.random.default_rng(channels).uniform(-1, 1, (3, channels - 1))
+    errors = {"skew": 0.005 * pattern[0], "gain": 0.005 * pattern[1], "offset": 9 * pattern[2]}
+    return Converter(bits=12, channels=channels, noise=0.3, **errors | changes)
+
+
+def core_of(channels, **options):
+    return Config(architecture="derivative", bits=12, channels=channels, **options)
+
+
+def test_the_external_estimator_learns_in_the_loop_and_the_verilog_agrees():
+    converter, tone, config = converter_of(3), Tone(0.2113, 0.9), core_of(3, lanes=5)
+    record = converter.convert(tone, 40001, start=1)
+    model, verilog = (
+        calibrate(record, config, engine=name, first_channel=1) for name in ("model", "verilator")
+    )
+    assert model.after.sndr_db > tiadc.measure_tone(converter.matched().convert(tone, 8192)).sndr_db - 0.5
+    assert model.warnings == () and model.to_json()["estimator"]["snapshots"] == 6
+    assert verilog.corrected.tolist() == model.corrected.tolist()
+    assert model.corrected[:6000].tolist() == record[:6000].tolist()
+    frozen = calibrate(record, config, freeze=True)
+    assert frozen.corrected.tolist() == record.tolist() and frozen.estimator is None
+
+
+@pytest.mark.parametrize(
+    ("signal", "samples", "words"),
+    [(Data(4), 1 << 15, "locked"), (Tone(0.2113, 1.2), 1 << 15, "clips"), (Tone(0.2113), 5000, "tiadc fit")],
+)
+def test_the_external_estimator_says_why_it_changed_nothing(signal, samples, words):
+    result = calibrate(converter_of(4).convert(signal, samples), core_of(4, estimator="external"))
+    assert not any(result.estimates.gain + result.estimates.skew) and words in result.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("signal", "channels", "words"),
+    [
+        (Data(2, levels=4, roll_off=0.35), 2, "locked to the sample clock"),
+        (square_wave(1 / 20), 4, "locked to the sample clock"),
+        (Fm(0.25), 4, "passes for offsets"),
+        (Tone(1 / 8, 0.89, phase=0.3), 8, "the tone is on fs/8, where 8 channels' mismatch cannot be told"),
+        (Tone(3 / 8, 0.89, phase=0.3), 4, "the tone is on 3fs/8"),
+    ],
+)
+def test_a_misleading_record_is_named_and_wider_ranges_are_not_advised(signal, channels, words):
+    result = calibrate(converter_of(channels).convert(signal, 1 << 17), core_of(channels))
+    assert words in result.warnings[0]
+    assert not any(text in " ".join(result.warnings) for text in ("--max-skew", "too little signal"))
+
+
+@pytest.mark.parametrize("signal", [Tone(0.2113, 0.9), Noise(0.02, 0.2, rms=0.2), square_wave(0.031337)])
+def test_an_honest_record_is_not_called_misleading(signal):
+    result = calibrate(converter_of(4).convert(signal, 1 << 17), core_of(4))
+    assert [text for text in result.warnings if "not settled" not in text] == []
+
+
+def test_a_repeating_chirp_that_spoils_a_matched_converter_is_named():
+    record = converter_of(4).matched().convert(FIELD_SIGNALS["chirp every 2,000 samples"].make(0), 1 << 17)
+    result = calibrate(record, core_of(4))
+    assert np.std((result.corrected - record)[-9999:-99]) > 10 and "misled the loop" in result.warnings[0]
+
+
+def test_a_loop_that_holds_says_why():
+    record = converter_of(2, skew=0.01).convert(Tone(0.2113, 0.9), 1 << 16)
+    result = calibrate(record, core_of(2, max_drift=0.001, initial_skew=[0.002]))
+    assert "holding" in result.flags and "--max-drift" in result.warnings[0] and len(result.warnings) == 1
+
+
+@pytest.mark.parametrize(("frequency", "amplitude", "samples"), [(0.4113, 0.9, 16384), (0.1, 0.3, 2000)])
+def test_the_advised_step_size_settles_the_papers_loop(run, frequency, amplitude, samples):
+    np.save("tone.npy", Converter(skew=SKEW, noise=0.3).convert(Tone(frequency, amplitude), samples))
+    (warning,) = json.loads(run("tone.npy --json")[1])["warnings"]
+    result = json.loads(run(f"tone.npy --json {warning.split('give ')[1]}")[1])
+    assert result["estimates"]["skew"][1] == pytest.approx(SKEW, rel=0.05) and result["warnings"] == []
+
+
+def test_separate_captures_are_not_taken_for_lanes(run, tmp_path):
+    for name, frequency in (("a.npy", 0.1113), ("b.npy", 0.3171)):
+        np.save(name, Converter(skew=SKEW).convert(Tone(frequency, 0.9), 4096))
+    status, _, err = run("a.npy b.npy --save-calibration saved.json")
+    assert status == 2 and "tiadc fit" in err and not (tmp_path / "saved.json").exists()
+
+
+def test_a_result_shows_in_a_notebook():
+    result = calibrate(RECORD, QUICK)
+    assert "SNDR 3" in repr(result) and len(repr(result)) < 100 and "<img" in result._repr_html_()

@@ -20,7 +20,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--out", metavar="FILE", help="write the corrected record: .npy, .mat, .txt, .csv or .bin"
     )
-    parser.add_argument("--freeze", action="store_true", help="hold the estimates at their initial values")
+    parser.add_argument(
+        "--freeze", action="store_true", help="hold the estimates at their initial values, with no estimator"
+    )
     parser.add_argument("--repeat", type=int, default=1, metavar="N", help="play the record N times")
     parser.add_argument(
         "--save-calibration", metavar="FILE", help="save the last estimates, for --calibration"

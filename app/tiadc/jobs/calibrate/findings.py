@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from tiadc.jobs.calibrate.advice import advice_for
 from tiadc.jobs.calibrate.playback import Outcome, Playback
 from tiadc.jobs.repeats import fewest_to_repeat
 from tiadc_lab.capture import Capture
@@ -21,13 +22,6 @@ _SEAMLESS_CYCLES = 0.001
 _MOST_MEASURED = 1 << 18
 _ENOUGH_TO_MEASURE = 1024
 _WORSE_DB = 1.0
-_MOVING_SHARE = 0.05
-_FLAG_WARNINGS = {
-    "overflow": "some output samples saturated",
-    "out_of_range": "an estimate met the end of its range, so part of the mismatch remains; "
-    "`tiadc analyze` shows how large it is, and whether a wider --max-skew or --max-offset would hold it",
-    "low_signal": "at the end there was too little signal to learn from, so the estimates were held",
-}
 
 
 def measured_span(samples: int, design: Design) -> range:
@@ -57,26 +51,20 @@ def notes_for(playback: Playback, outcome: Outcome, freeze: bool) -> Iterator[st
         yield f"the core's code is (value − {scale.zero:.6g}) / {scale.step:.6g}{rounded}"
     first, *later = (calibration.to_json() for calibration in outcome.history.values())
     unmoved = [kind for kind in first if all(estimates[kind] == first[kind] for estimates in later)]
+    if (status := outcome.estimator) and status.snapshots > sum(status.holds.values()):
+        yield (
+            f"the spectral estimator read {status.snapshots:,} snapshots of {status.snapshot_samples:,} "
+            f"samples; this signal's images may still reach {status.image_dbc:.0f} dBc"
+        )
     if unmoved and not freeze:
         yield f"the core did not move its estimates of {', '.join(unmoved)}"
 
 
-def _is_still_moving(outcome: Outcome) -> bool:
-    skews = np.array([calibration.skew for calibration in outcome.history.values()])[:, 1]
-    earlier, later = np.array_split(skews[len(skews) // 2 :], 2)
-    return len(later) > 0 and bool(abs(later.mean() - earlier.mean()) > _MOVING_SHARE * abs(later.mean()))
-
-
 def warnings_for(playback: Playback, outcome: Outcome, tones: Tones | None, freeze: bool) -> Iterator[str]:
-    # A frozen core has no use for signal.
-    flags = set(outcome.flags) - ({"low_signal"} if freeze else set())
-    yield from (text for flag, text in _FLAG_WARNINGS.items() if flag in flags)
-    if not freeze and not {"out_of_range", "low_signal"} & flags:
-        if playback.design.step_size:
-            if _is_still_moving(outcome):
-                yield "the estimate was still moving at the end; try --repeat, or another --mu-shift"
-        elif "settled" not in flags:
-            yield "the core had not settled by the end; a longer record or --repeat gives it more time"
+    if "overflow" in outcome.flags:
+        yield "some output samples saturated"
+    if not freeze:
+        yield from advice_for(playback, outcome)
     if tones:
         yield from _tone_warnings(playback, *tones, freeze)
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tiadc.jobs.calibrate import findings
+from tiadc.jobs.calibrate.firmware import Firmware
 from tiadc.jobs.calibrate.playback import Outcome, Playback
 from tiadc.jobs.calibrate.result import CalibrateResult, Estimates
 from tiadc.jobs.calibrate.writers import check_format, record_writer
@@ -45,6 +46,7 @@ def calibrate(
     if out is not None:
         check_format(out)
     capture = read_capture(record, **file_options)
+    capture.require_one_record()
     check_outputs([out, save_calibration, report], capture.paths)
     playback = Playback(capture, capture.scale(design.config.bits), design, repeat)
     _check(playback, out)
@@ -62,7 +64,10 @@ def calibrate(
                 kept[start - kept_span.start : stop - kept_span.start] = values[start - index : stop - index]
 
         with open_engine(engine, design) as core:
-            outcome = playback.run(core, freeze, write, progress)
+            learns_outside = not (design.config.has_loop or freeze)
+            outcome = playback.run(
+                Firmware(core, design) if learns_outside else core, freeze, write, progress
+            )
         before = capture.read(span.start, span.stop).astype(np.float64)
         after = kept[span.start - kept_span.start : span.stop - kept_span.start]
         tones = findings.measure(before, after, capture, design.config.channels)
@@ -78,6 +83,8 @@ def calibrate(
             corrected=kept if len(kept) == capture.samples else None,
             capture=capture,
             sample_rate=design.config.sample_rate or capture.sample_rate,
+            estimator=outcome.estimator,
+            _spectra=(before, after),
             notes=(*capture.notes, *findings.notes_for(playback, outcome, freeze)),
             warnings=(
                 *capture.warnings,

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from tiadc.jobs.calibrate.firmware import EstimatorStatus, Firmware
 from tiadc_lab.capture import Capture
 from tiadc_lab.capture.scale import Scale
 from tiadc_model.design.base import Design
@@ -24,6 +25,7 @@ class Outcome:
     flags: tuple[str, ...]
     history: dict[int, Calibration]
     """The estimates after each count of samples. The last is from just before the flush."""
+    estimator: EstimatorStatus | None
 
 
 def _regrouped(parts: Iterable[Codes], size: int) -> Iterator[Codes]:
@@ -94,7 +96,9 @@ class Playback:
             history[done] = engine.calibration
             if progress:
                 progress(done + len(piece) - whole_beats, self.total)
-        outcome = Outcome(tuple(engine.flags), history)
+        outcome = Outcome(
+            tuple(engine.flags), history, engine.status if isinstance(engine, Firmware) else None
+        )
         last = piece[whole_beats:]
         feed(np.pad(last, (0, round_up(len(last), design.lanes) - len(last) + design.delay_samples)))
         return outcome

@@ -1,13 +1,18 @@
 """What `calibrate` returns."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from tiadc.jobs.calibrate.firmware import EstimatorStatus
+from tiadc.reports.tables import mismatch_table, tone_table
+from tiadc.results import Block, Result
 from tiadc_lab.capture import Capture
 from tiadc_lab.metrics import ToneMetrics
+from tiadc_lab.tone_search import MIN_SAMPLES
 from tiadc_model.design.calibration import Calibration
 
 
@@ -28,7 +33,7 @@ class Estimates:
 
 
 @dataclass(frozen=True, eq=False)
-class CalibrateResult:
+class CalibrateResult(Result):
     samples: int
     estimates: Estimates
     flags: tuple[str, ...]
@@ -44,6 +49,10 @@ class CalibrateResult:
     sample_rate: float | None
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    estimator: EstimatorStatus | None = None
+    """Only with the external estimator in the loop."""
+    _spectra: tuple[NDArray[np.float64], NDArray[np.float64]] | None = field(default=None, repr=False)
+    """The measured samples, before and after."""
 
     def to_json(self) -> dict[str, Any]:
         result = {"samples": self.samples, "estimates": self.estimates.to_json(), "flags": list(self.flags)}
@@ -56,8 +65,29 @@ class CalibrateResult:
         if self.sample_rate:
             seconds = [skew / self.sample_rate for skew in self.estimates.skew]
             result |= {"sample_rate": self.sample_rate, "skew_seconds": seconds}
+        if self.estimator:
+            result["estimator"] = self.estimator.to_json()
         return result | {
             "capture": self.capture.to_json(),
             "notes": list(self.notes),
             "warnings": list(self.warnings),
         }
+
+    def _headline(self) -> str:
+        tones = ""
+        if self.before and self.after:
+            tones = f", SNDR {self.before.sndr_db:.1f} → {self.after.sndr_db:.1f} dB"
+        return (
+            f"{self.capture.name}, {self.samples:,} samples{tones}, flags: {', '.join(self.flags) or 'none'}"
+        )
+
+    def _blocks(self) -> Iterator[Block]:
+        from tiadc_lab import plots
+
+        yield mismatch_table(self.estimates.to_json(), None, self.capture.unit, self.sample_rate)
+        if self.before and self.after:
+            yield tone_table(self.before, self.after)
+        if self._spectra and len(self.measured) >= MIN_SAMPLES:
+            yield plots.before_after(
+                *self._spectra, channels=self.calibration.channels, sample_rate=self.sample_rate
+            )

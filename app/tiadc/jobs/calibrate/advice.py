@@ -1,0 +1,202 @@
+"""Says why a loop did not finish its work, and what to change."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from tiadc.jobs.calibrate.firmware import EstimatorStatus
+from tiadc.jobs.calibrate.playback import Outcome, Playback
+from tiadc_lab.diagnosis import Diagnosis, diagnose
+from tiadc_lab.errors import RecordError
+from tiadc_lab.mismatch import Mismatch, distance_from_blind_spot
+from tiadc_lab.sinusoids import Floats
+from tiadc_lab.spectrum import band_powers
+from tiadc_model.design.base import StepSize
+from tiadc_model.design.calibration import Calibration
+from tiadc_model.design.config import OPTIONS
+from tiadc_model.design.derivative.ranges import max_offset
+
+_EXAMINED = 1 << 17
+_FEWEST_EXAMINED = 1024
+_CLEARANCE = 0.01
+"""A loop in hardware may stall on a tone this near to a multiple of fs/2M."""
+_MOVING_SHARE = 0.05
+_TIME_CONSTANTS = 12
+"""In a run that is this long, the part that is measured has settled."""
+_ASTRAY = 0.002
+"""An estimate of gain or skew that has left the truth by this much, beyond doubt, was misled."""
+_LARGE_OFFSET = 0.01
+"""As a share of half of the converter's span."""
+_SAFER = "`tiadc fit` on tones, with --max-drift or --estimator external, is safe from such signals"
+_HOLDS = {
+    "silent": "there was too little signal; raise the input, or lower --bits if the converter has fewer",
+    "clipped": "the converter clips; lower the input",
+    "locked": "the signal is locked to the sample clock, and would mislead it",
+    "crowded": "the signal leaves no empty band in which images would show",
+    "out_of_range": "the mismatch is beyond the core's ranges; `tiadc fit` chooses ranges that hold it",
+}
+
+
+def advice_for(playback: Playback, outcome: Outcome) -> Iterator[str]:
+    """The loop's own flags cannot tell a misleading signal from mismatch, so it also examines the record."""
+    channels = playback.design.config.channels
+    start = max(playback.capture.samples - _EXAMINED, 0)
+    start += -(start + playback.capture.first_channel) % channels
+    codes = playback.scale.to_codes(playback.capture.read(start, playback.capture.samples)).astype(np.float64)
+    found = _diagnosis(codes, playback)
+    if outcome.estimator:
+        yield from _for_estimator(outcome.estimator, found, channels)
+    elif cause := found and _misleading(found, playback, outcome):
+        yield cause
+    else:
+        yield from _for_flags(playback, outcome, found, codes)
+    if "holding" in outcome.flags:
+        yield (
+            "the loop is holding: the signal would pull it further than --max-drift from its calibration, so "
+            "it went back to that. If the converter has really changed so much, run `tiadc fit` again"
+        )
+
+
+def _diagnosis(codes: Floats, playback: Playback) -> Diagnosis | None:
+    config, top = playback.design.config, playback.scale.highest_code
+    if len(codes) < _FEWEST_EXAMINED or codes.min() == codes.max():
+        return None
+    try:
+        return diagnose(codes, config.channels, zone=config.zone, rails=(-top - 1, top))
+    except RecordError:
+        return None
+
+
+def _misplaced_tone(found: Diagnosis | None, channels: int, clearance: float) -> str | None:
+    if not found or not found.tone:
+        return None
+    tone = found.tone.frequency
+    bins = (distance := distance_from_blind_spot(tone, channels)) * len(found.measured)
+    if bins > 1 and distance > clearance:
+        return None
+    turns = math.gcd(spot := round(2 * channels * tone), 2 * channels)
+    place = f"{spot // turns if spot > turns else ''}fs/{2 * channels // turns}" if spot else "dc"
+    return (
+        f"the tone is {'on' if bins <= 1 else 'too near'} {place}, where {channels} channels' mismatch "
+        f"cannot be told from the signal; move the tone away from the multiples of fs/{2 * channels}"
+    )
+
+
+def _for_estimator(status: EstimatorStatus, found: Diagnosis | None, channels: int) -> Iterator[str]:
+    if status.snapshots < 2:
+        yield (
+            f"the estimator changes nothing until two snapshots of {status.snapshot_samples:,} samples "
+            "agree; take a longer record, or use `tiadc fit`, which needs fewer"
+        )
+        return
+    reason = max(status.holds, key=lambda reason: status.holds[reason], default=None)
+    if reason and 2 * status.holds[reason] > status.snapshots:
+        cause = _misplaced_tone(found, channels, 6 / status.snapshot_samples) or _HOLDS[reason]
+        yield f"the estimator held on {status.holds[reason]:,} of {status.snapshots:,} snapshots: {cause}"
+
+
+def _misleading(found: Diagnosis, playback: Playback, outcome: Outcome) -> str | None:
+    config, flags = playback.design.config, set(outcome.flags)
+    first, *_, last = [*outcome.history.values()] * 2
+    is_stuck = bool({"low_signal", "out_of_range"} & flags) or (
+        "settled" not in flags and not playback.design.step_size
+    )
+    if misplaced := _misplaced_tone(found, config.channels, _CLEARANCE if is_stuck else 0):
+        return misplaced
+    outcome_text = "so do not trust the estimates" if first != last else "though the estimates did not move"
+    if found.locked:
+        return (
+            "the signal is locked to the sample clock, as a clock, data or pulses can be. Its own pattern "
+            f"passes for mismatch, {outcome_text}. {_SAFER}"
+        )
+    if found.mismatch and config.equalizer_taps == 1 and _went_astray(found.mismatch, first, last):
+        if found.damage.clipped:
+            return "the converter clips, which led the loop away from the true mismatch; lower the input"
+        return (
+            "the signal misled the loop: the empty parts of its spectrum show another mismatch than the "
+            f"estimates, as can happen with repeating chirps, or tones that lie on each other's images. "
+            f"{_SAFER}"
+        )
+    if last.offset and not found.tone and not found.damage.clipped:
+        moved = np.abs(np.subtract(last.offset, first.offset)).max()
+        doubt = np.max(found.mismatch.uncertainty.offset) if found.mismatch else math.inf
+        if min(moved, 2 * doubt) > _LARGE_OFFSET * playback.scale.highest_code:
+            return (
+                f"the record cannot confirm such large offsets: a signal's own power at a multiple of "
+                f"fs/{config.channels} passes for offsets, and may have misled the loop. {_SAFER}"
+            )
+    return None
+
+
+def _went_astray(measured: Mismatch, first: Calibration, last: Calibration) -> bool:
+    """Whether an estimate ended clearly further from what the record shows than it began."""
+    for kind in ("skew", "gain"):
+        if getattr(last, kind):
+            truth, doubt = np.array(getattr(measured, kind)), np.array(getattr(measured.uncertainty, kind))
+            began, ended = (np.abs(getattr(estimates, kind) - truth) for estimates in (first, last))
+            if (ended > began.max() + 5 * doubt + _ASTRAY).any():
+                return True
+    return False
+
+
+def _for_flags(playback: Playback, outcome: Outcome, found: Diagnosis | None, codes: Floats) -> Iterator[str]:
+    step_size = playback.design.step_size
+    if "out_of_range" in outcome.flags:
+        yield f"an estimate met the end of its range{_wider_ranges(playback, found)}"
+    if "low_signal" in outcome.flags:
+        yield "at the end there was too little signal to learn from, so the estimates were held"
+    if {"out_of_range", "low_signal", "holding"} & {*outcome.flags}:
+        return
+    if step_size:
+        yield from _for_step_size(step_size, playback, outcome, codes)
+    elif "settled" not in outcome.flags:
+        yield "the core had not settled by the end; a longer record or --repeat gives it more time"
+
+
+def _wider_ranges(playback: Playback, found: Diagnosis | None) -> str:
+    config = playback.design.config
+    if not found or not found.mismatch:
+        return "; `tiadc analyze` on a tone shows whether the mismatch is really so large"
+    limits = {"skew": config.max_skew}
+    if not playback.design.step_size:
+        limits |= {"gain": config.max_gain, "offset": max_offset(config)}
+    flags = []
+    for kind, limit in limits.items():
+        # At the very end of a range, the loop's own noise reaches the limit.
+        if found.mismatch.exceeds(kind, 0.8 * limit):
+            size = float(np.nanmax(np.abs(getattr(found.mismatch, kind))))
+            most = min((OPTIONS[f"max_{kind}"].limits or (0, 0))[1], 1 << (config.bits - 2))
+            if size > most:
+                return f", and the record's {kind} of {size:.3g} is beyond every core; see `tiadc analyze`"
+            flags.append(f"--max-{kind} {min(float(f'{1.5 * size:.2g}'), most):g}")
+    if flags:
+        return f", so part of the mismatch remains; give {' '.join(flags)}"
+    return ", though the record shows no mismatch so large. The signal misled the loop, at least for a time"
+
+
+def _for_step_size(step_size: StepSize, playback: Playback, outcome: Outcome, codes: Floats) -> Iterator[str]:
+    if len(codes) < 64:
+        return
+    powers = 2 * band_powers(codes, min(len(codes) // 8 * 2, 256)) / (playback.scale.highest_code + 1) ** 2
+    # The estimate's time constant, in samples, is 1 / (µ · gain).
+    gain = abs(float(powers @ np.asarray(step_size.gain(np.linspace(0, 0.5, len(powers))))))
+    if not gain > 0:
+        return
+    suited = math.floor(math.log2(playback.total * gain / _TIME_CONSTANTS))
+    if step_size.shift > suited + 1:
+        shift = max(suited, min(step_size.safe_shift, step_size.shift))
+        changes = [f"--mu-shift {shift}"] * (shift < step_size.shift)
+        changes += [f"--repeat {playback.repeat << (shift - suited)}"] * (shift > suited)
+        yield (
+            f"the estimate was still moving at the end, with a time constant of "
+            f"{2.0**step_size.shift / gain:,.0f} samples; give {' '.join(changes)}"
+        )
+    elif step_size.shift < suited and _wanders(outcome):
+        yield f"the estimate was still moving at the end, with noise; give --mu-shift {suited} to calm it"
+
+
+def _wanders(outcome: Outcome) -> bool:
+    skews = np.array([calibration.skew for calibration in outcome.history.values()])[:, 1]
+    earlier, later = np.array_split(skews[len(skews) // 2 :], 2)
+    return len(later) > 0 and bool(abs(later.mean() - earlier.mean()) > _MOVING_SHARE * abs(later.mean()))
