@@ -6,15 +6,17 @@ from tiadc.cli.main import main
 from tiadc.jobs import demo
 
 
-def test_both_cores_repair_their_converters(tmp_path, capsys):
+def test_each_core_repairs_its_converter(tmp_path, capsys):
     assert main(["demo", "--out", str(tmp_path)]) == 0
-    paper, derivative, files = capsys.readouterr().out.split("\n\n")
+    band, paper, derivative, files = capsys.readouterr().out.split("\n\n")
+    before, after = (float(re.search(rf"{when} +\S+ +(\S+)", band)[1]) for when in ("Before", "After"))
+    assert before < 40 and after > 80 and "equals the model" in band
     for text, ideal in ((paper, 61.96), (derivative, 74.0)):
         before, after = (float(re.search(rf"{when} +(\S+)", text)[1]) for when in ("Before", "After"))
         assert before < 45 and after > ideal - 1 and "equals the model" in text
     assert "µ is 2^-13" in paper and Config.load(tmp_path / "adaptive-fir" / "config.toml").mu_shift == 13
-    names = [line.split()[0] for line in files.splitlines()[1:]]
-    assert sorted(tmp_path.iterdir()) == sorted(tmp_path / name for name in names) and len(names) == 5
+    names = [line.split()[0] for line in files.splitlines()[1:-1]]
+    assert sorted(tmp_path.iterdir()) == sorted(tmp_path / name for name in names) and len(names) == 7
     assert all(path.read_bytes().startswith(b"\x89PNG") for path in tmp_path.glob("*.png"))
     assert "module tiadc_core" in (tmp_path / "derivative" / "tiadc_core.v").read_text()
 

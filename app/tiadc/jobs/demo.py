@@ -1,19 +1,23 @@
-"""Repairs a simulated converter with each core's generated Verilog, and checks that against the model."""
+"""Repairs simulated converters with generated Verilog, and checks that against the model."""
 
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
-from itertools import repeat
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tiadc.jobs import demo_band
+from tiadc.jobs.fit import fit
 from tiadc.jobs.generate import generate
 from tiadc.outputs import PathLike, check_outputs, whole_folder
+from tiadc.reports.tables import tone_table
+from tiadc.results import Block, Result
 from tiadc.workers import open_executor
 from tiadc_lab.converter import Converter
+from tiadc_lab.errors import RecordError
 from tiadc_lab.metrics import ToneMetrics
 from tiadc_lab.signals import Tone
 from tiadc_lab.sinusoids import Floats
@@ -21,7 +25,7 @@ from tiadc_lab.spurs import measure_interleaved
 from tiadc_model.design import derive
 from tiadc_model.design.base import Design
 from tiadc_model.design.calibration import Calibration
-from tiadc_model.design.config import DERIVATIVE, Config
+from tiadc_model.design.config import DERIVATIVE, EXTERNAL, Config
 from tiadc_model.slots import Slots
 from tiadc_sim.harness import Simulation
 from tiadc_sim.mismatch import Mismatch
@@ -70,7 +74,10 @@ SCENES = (
 
 @dataclass(frozen=True)
 class Repair:
-    """What one core's Verilog did, from reset. `before` and `after` measure the record's last quarter."""
+    """What one core's Verilog did, from reset.
+
+    `before` and `after` measure a loop's last quarter, or the fitted core's worst tones in SFDR.
+    """
 
     samples: int
     failure: str | None
@@ -90,12 +97,14 @@ class Repair:
 
 
 @dataclass(frozen=True)
-class Demo:
+class Demo(Result):
     """`folder` holds the `pictures`, and a generated folder named after each of the `cores`."""
 
     folder: Path
     pictures: tuple[Path, ...]
     cores: dict[str, Repair]
+    band: tuple[demo_band.Point, ...] = ()
+    """Tones across the band, before and after the fitted core."""
 
     @property
     def passed(self) -> bool:
@@ -107,24 +116,39 @@ class Demo:
             "folder": str(self.folder),
             "pictures": [str(path) for path in self.pictures],
             "cores": {name: repair.to_json() for name, repair in self.cores.items()},
+            "band": [{"before": before.to_json(), "after": after.to_json()} for before, after in self.band],
         }
+
+    def _headline(self) -> str:
+        return f"the Verilog {'equals' if self.passed else 'DIFFERS from'} the model, in {self.folder}"
+
+    def _blocks(self) -> Iterator[Block]:
+        for name, repair in self.cores.items():
+            yield name
+            yield tone_table(repair.before, repair.after)
+        yield from self.pictures
 
 
 def demo(out: PathLike, *, progress: Callable[[int, int], None] | None = None) -> Demo:
-    """Generates both cores into `out`, and runs a mismatched converter through each under Verilator."""
+    """Writes a fitted core and both loops into `out`, and runs a converter through each under Verilator."""
     folder = Path(out)
-    pictures = tuple(folder / name for name in (SPECTRA, *(scene.picture for scene in SCENES)))
+    pictures = tuple(
+        folder / name for name in (demo_band.PICTURE, SPECTRA, *(scene.picture for scene in SCENES))
+    )
     check_outputs(pictures)
     programs.find("verilator")
-    played = []
     with whole_folder(folder) as staging:
-        with open_executor(workers=len(SCENES)) as pool:
-            for finished in pool.map(_play, SCENES, repeat(staging)):
-                played.append(finished)
+        with open_executor(workers=len(SCENES) + 1) as pool:
+            fitted = pool.submit(_play_band, staging)
+            loops = [pool.submit(_play, scene, staging) for scene in SCENES]
+            futures: list[Future[Any]] = [fitted, *loops]
+            for done, _ in enumerate(as_completed(futures), 1):
                 if progress:
-                    progress(len(played), len(SCENES))
+                    progress(done, len(futures))
+        (repair, band), played = fitted.result(), [loop.result() for loop in loops]
         _draw(played, staging)
-    return Demo(folder, pictures, {run.scene.config.architecture: run.repair for run in played})
+    cores = {demo_band.NAME: repair} | {run.scene.config.architecture: run.repair for run in played}
+    return Demo(folder, pictures, cores, band)
 
 
 class _Played(NamedTuple):
@@ -151,6 +175,28 @@ def _simulate(design: Design, verilog: str, codes: ArrayLike) -> tuple[Clocks, M
     return outputs[1:], first_mismatch(expected.result(), outputs)
 
 
+def _side_by_side(design: Design, codes: ArrayLike, outputs: Clocks) -> tuple[Floats, Floats]:
+    """The input and the output in codes, without the core's delay."""
+    words = Slots.output_of(design).unpack(outputs["m_axis_tdata"][np.flatnonzero(outputs["m_axis_tvalid"])])
+    after = words[design.delay_samples :] / 2.0**design.output.fraction_bits
+    return np.asarray(codes, np.float64)[: len(after)], after
+
+
+def _play_band(folder: Path) -> tuple[Repair, tuple[demo_band.Point, ...]]:
+    core = folder / demo_band.NAME
+    fitted = fit(demo_band.captures(), out=core, estimator=EXTERNAL, sample_rate=demo_band.SAMPLE_RATE)
+    if fitted.config is None or fitted.calibration is None:
+        raise RecordError(fitted.verdict)
+    design, codes = derive(fitted.config), demo_band.stimulus()
+    outputs, mismatch = _simulate(design, (core / f"{fitted.config.name}.v").read_text("utf-8"), codes)
+    sweep = demo_band.measure(*_side_by_side(design, codes, outputs))
+    demo_band.draw(sweep, folder / demo_band.PICTURE)
+    before, after = (min(side, key=lambda tone: tone.sfdr_db) for side in zip(*sweep.points, strict=True))
+    return Repair(
+        len(codes), str(mismatch) if mismatch else None, before, after, fitted.calibration
+    ), sweep.points
+
+
 def _play(scene: Scene, folder: Path) -> _Played:
     config, design = scene.config, derive(scene.config)
     verilog = generate(config, folder / config.architecture).verilog.read_text("utf-8")
@@ -160,9 +206,7 @@ def _play(scene: Scene, folder: Path) -> _Played:
     shifts = [entry.window_shift for entry in design.estimates]
     readings = outputs["estimate"].reshape(-1, _PIECE)[:, : len(shifts)] >> shifts
     history = [design.to_calibration(words) for words in readings.tolist()]
-    words = Slots.output_of(design).unpack(outputs["m_axis_tdata"][np.flatnonzero(outputs["m_axis_tvalid"])])
-    before = codes[: len(words) - design.delay_samples][-_MEASURED:].astype(float)
-    after = words[-_MEASURED:] / 2.0**design.output.fraction_bits
+    before, after = (values[-_MEASURED:] for values in _side_by_side(design, codes, outputs))
     first, last = (
         measure_interleaved(record, config.channels, full_scale=scene.converter.full_scale)
         for record in (before, after)
