@@ -67,7 +67,7 @@ def control_ports(design: Design) -> list[Port]:
         Port("estimate_index", "input", design.index_bits, index),
         Port("estimate", "output", WINDOW.bits, "The indexed estimate, with 30 fraction bits.", signed=True),
         Port("load", "input", 1, "A pulse writes the indexed estimate."),
-        Port("load_value", "input", WINDOW.bits, "The value that `load` writes.", signed=True),
+        Port("load_value", "input", WINDOW.bits, "The value that a load writes.", signed=True),
         *([hold] if design.stored else []),
         Port("flags", "output", FLAG_BITS, f"From bit 0: {', '.join(flag_names(design.flags))}."),
         Port("clear_flags", "input", 1, "A pulse clears overflow and out_of_range."),
