@@ -74,6 +74,11 @@ def transistors() -> Iterator[bool]:
             f"{ours / papers:.3f} (goal {most}, aim {AIMED_SHARE_OF_TRANSISTORS[bits]})",
             ours / papers <= most,
         )
+    bare = estimate(architecture="derivative", bits=12, estimator="external").transistors
+    share = bare / estimate(bits=12).transistors
+    yield verdict(
+        f"transistors with no loop: {bare:,}, a share of {share:.3f} (goal 0.35, aim 0.25)", share <= 0.35
+    )
     short, long = (estimate(architecture="derivative", bits=12, taps=taps).multipliers for taps in (9, 63))
     yield verdict(
         f"derivative multipliers: {short} with 9 taps and {long} with 63 (goal no more)", long <= short

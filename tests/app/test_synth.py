@@ -23,7 +23,8 @@ def run(tmp_path, monkeypatch, capsys):
 
     def run(*arguments):
         status = main(["synth", "--config", "core.toml", *map(str, arguments)])
-        return status, *capsys.readouterr()
+        out, err = capsys.readouterr()
+        return status, out, re.sub(r"Synthesising: .*\n", "", err)
 
     return run
 
@@ -70,6 +71,11 @@ def test_the_asic_estimate_counts_the_designs_multipliers(run):
     figures = json.loads(run("--target", "asic", "--json")[1])
     assert figures["multipliers"] == derive(CORE).multipliers
     assert figures["transistors"] > 16 * figures["flip_flops"] > 0
+    blocks = figures["blocks"]
+    assert blocks["shell"]["flip_flops"] == figures["flip_flops"]
+    assert blocks["shell"]["transistors"] == pytest.approx(figures["transistors"], rel=0.01)
+    assert 0 < blocks["shell.corrector.detector"]["transistors"] < blocks["shell.corrector"]["transistors"]
+    assert re.search(r"· · detector +[\d,]+ +[\d,]+\n", run("--target", "asic")[1])
 
 
 def test_a_library_gives_area_and_a_clock_rate_where_opensta_is_installed(run):
