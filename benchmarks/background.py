@@ -98,8 +98,9 @@ def languages():
         )
         python, c = best_seconds(*(partial(_update_with_each, each, codes) for each in estimators), turns=2)
         line = (
-            f"{name}, {channels} channels, {taps} taps: {macro(config, 'BYTES')} bytes, {1e3 * c / 8:.1f} ms for "
-            f"{length} samples, {python / c:.1f} times as fast as Python, within {np.ptp(losses):.2f} dB"
+            f"{name}, {channels} channels, {taps} taps: {macro(config, 'BYTES')} bytes, "
+            f"{1e3 * c / 8:.1f} ms for {length} samples, {python / c:.1f} times as fast as Python, "
+            f"within {np.ptp(losses):.2f} dB"
         )
         yield verdict(line, c <= python and np.ptp(losses) <= 0.2)
 

@@ -1,5 +1,9 @@
 """The spectral estimator in the background, scored on the bit-true core."""
 
+import re
+import runpy
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -180,3 +184,11 @@ def test_impossible_requests_are_refused():
             estimator.update(codes)
     with pytest.raises(RecordError, match="sums"):
         estimator.update(np.zeros(4096), [1, 2], 10)
+
+
+def test_the_example_trims_a_converter_to_within_its_steps(capsys):
+    example = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "trims.py"))
+    printed = capsys.readouterr().out
+    first, *_, last = map(float, re.findall(r"SFDR ([\d.]+)", printed))
+    assert first < 45 and last > 67 and printed.endswith("no trim needs to move\n")
+    assert example["chip"].delay_trims == pytest.approx([0, -11.8, 5.3, -7.3], abs=0.65)

@@ -176,5 +176,5 @@ def test_it_needs_only_libm_and_keeps_no_state_of_its_own(tmp_path):
 def test_only_a_derivative_core_has_one_and_a_short_snapshot_is_warned_of():
     assert estimator_files(derive(Config())) == {}
     (warning,) = estimator_warnings(derive(external_core(4, control="axi-lite", snapshot=64)))
-    assert "too short" in warning and "4096" in warning
+    assert "too short" in warning and "8192" in warning
     assert not estimator_warnings(derive(external_core(4, **WITH_SNAPSHOT)))

@@ -17,11 +17,13 @@ from tiadc_lab.spectral.tracking import Expectations, Tracker
 DRIFT = 4e-5
 """Of a channel's gain and skew in one snapshot, rms."""
 TAP_DRIFT = 2e-7
+USUAL_GAIN, USUAL_SKEW = 0.3, 0.6
+"""Of their spreads. Most converters lie well inside the ranges, and a faint signal is read in that light."""
 TAP_JUMP = 0.1
 """Of the taps' spread. What changes suddenly is mostly gain and skew."""
 OFFSET_DRIFT = 1e-3
 """In codes."""
-SLACK = 1.0
+SLACK = 0.5
 OFFSET_SLACK = 0.05
 BAND_POINTS = 32
 WIDE_SPREAD = 0.13
@@ -30,7 +32,7 @@ WIDE_SPREAD = 0.13
 
 def snapshot_length(channels: int) -> int:
     """More channels put their images closer together, and so need finer bins."""
-    return usable_length(6144 if channels <= 4 else 12_288 if channels <= 16 else 24_576, channels)
+    return usable_length(4096 if channels == 2 else 12_000 if channels <= 16 else 24_000, channels)
 
 
 def beyond_reach(taps: int) -> float:
@@ -49,7 +51,8 @@ class BackgroundLoop:
             weights, offsets = datapath.weights_for(start)
         is_tap = np.arange(datapath.rows) >= FIRST_TAP
         jump = datapath.spreads * np.where(is_tap, TAP_JUMP, 1)
-        unknown = jump if weights[FIRST_TAP:].any() else datapath.spreads
+        unknown = (jump if weights[FIRST_TAP:].any() else datapath.spreads).copy()
+        unknown[:FIRST_TAP] *= USUAL_GAIN, USUAL_SKEW
         expected = Expectations(unknown, np.where(is_tap, TAP_DRIFT, DRIFT), jump, SLACK)
         self._weights = Tracker(channels, to_modes(weights), expected)
         spread = np.array([datapath.max_offset / 2])

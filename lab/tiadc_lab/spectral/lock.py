@@ -12,6 +12,8 @@ LOUD = 5.0
 COHERENT = 0.4
 NEGLIGIBLE = 1e-6
 """Of the signal's power."""
+FAINT = 0.01
+"""Of the noise's power. A silent converter has spurs this faint."""
 DISTORTION_IN_NOISE, DISTORTION_IN_SIGNAL = 0.5, 0.003
 """Channels that distort differently make coherent pairs. Below both of these shares they cannot mislead."""
 
@@ -29,8 +31,9 @@ def shows_lock(whole: Spectrogram) -> bool:
     groups = groups_of(whole.length)
     spectrum, power = whole.spectrum[0] * loud, whole.bin_power[0] * loud
     own = power.reshape(groups, -1).sum(axis=1)
-    distortion = min(DISTORTION_IN_NOISE * whole.floor * whole.length, DISTORTION_IN_SIGNAL * own.sum())
-    negligible = max(NEGLIGIBLE * own.sum(), distortion)
+    signal, noise = own.sum(), whole.floor * whole.length
+    distortion = min(DISTORTION_IN_NOISE * noise, DISTORTION_IN_SIGNAL * signal)
+    negligible = max(NEGLIGIBLE * signal, FAINT * noise, distortion)
     for mode in range(1, whole.datapath.channels // 2 + 1):
         shift = mode * whole.spacing
         most = np.sqrt(own * np.roll(power, shift).reshape(groups, -1).sum(axis=1)).sum()

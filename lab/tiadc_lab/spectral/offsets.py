@@ -19,11 +19,15 @@ OWN_BINS = 2
 UNSTEADY = 16.0
 """A line whose own bins keep this many times the noise, once it is taken away, is a tone that turns."""
 TOWERING = 30.0
+ALIKE = 1.4
+"""A line within this factor of the signal's strongest is taken for one of a set of equal tones."""
 NOISE_PER_RIVAL = 0.25
 """In random noise, a plain mean's variance is about this share of the strongest pair of bins."""
 RANDOM = 0.12
 """From one snapshot to the next, a line in random noise changes by more than this share of that pair."""
 MEMORY = 8
+STILL = 0.015
+"""A line that has just changed by less than this share is not random now, whatever it was before."""
 FLANK = 48
 """A line's flanks lie from one to two parts in this of fs away."""
 PEAKED = 10.0
@@ -48,7 +52,8 @@ class Lines:
     """The most variance that a plain mean may have, wherever in the band the signal goes."""
     rival: Floats
     """The power of the strongest pair of bins that lie evenly about the line, as a repeating signal's do."""
-    unsteady: Mask
+    is_tone: Mask
+    """Where the line is the signal's own."""
     averages_away: Mask
     """False where the signal may have a line of its own, however random it looks."""
     mean: float
@@ -97,13 +102,18 @@ def read_lines(whole: Spectrogram, sparse: Spectrogram, output: Floats, removed:
         averages_away = tapered_variance < PEAKED * flanks
 
     better = plain_variance < tapered_variance
+    value = np.where(better, plain, tapered)
+    size = np.abs(value) ** 2
+    turns = own > UNSTEADY * _noise_beside(whole)[0]
+    is_like_peak = (size < ALIKE * power.max()) & (power.max() < ALIKE * size)
+    one_of_equals = is_like_peak & (size > TOWERING * rival) & whole.bins.in_band[centres[:, 0]]
     return Lines(
-        np.where(better, plain, tapered),
+        value,
         np.where(better, plain_variance, tapered_variance),
         plain,
         max(plain_variance.max(), NOISE_PER_RIVAL * rival.max(), mean_square(output) / samples),
         rival,
-        own > UNSTEADY * _noise_beside(whole)[0],
+        turns | one_of_equals,
         averages_away,
         float(removed.mean()),
     )
@@ -136,8 +146,8 @@ class OffsetReader:
 
     def evidence(self, lines: Lines, long_mean: tuple[Floats, float] | None = None) -> Evidence:
         """`long_mean` has each channel's mean over more samples, and the snapshot's share of those."""
+        change = np.minimum(np.abs(lines.plain - self._previous) ** 2 / lines.rival, 1)
         if self._count:
-            change = np.minimum(np.abs(lines.plain - self._previous) ** 2 / lines.rival, 1)
             self._randomness += (change - self._randomness) / min(self._count, MEMORY)
         self._count, self._previous = self._count + 1, lines.plain
 
@@ -149,7 +159,8 @@ class OffsetReader:
             value = np.where(longer < variance, to_modes(means[None])[:, 0], value)
             variance = np.minimum(longer, variance)
         towers = np.abs(lines.value) ** 2 > TOWERING * lines.rival
-        believed = (towers | (lines.averages_away & (self._randomness > RANDOM))) & ~self._refuses(lines)
+        is_random = lines.averages_away & (self._randomness > RANDOM) & (change > STILL)
+        believed = (towers | is_random) & ~self._refuses(lines)
         information, counts = believed / variance, images_per_mode(self._channels)
         return Evidence(
             self._channels,
@@ -160,6 +171,6 @@ class OffsetReader:
         )
 
     def _refuses(self, lines: Lines) -> Mask:
-        """The lines that are no offsets, since they turn, or are larger than any."""
+        """The lines that are no offsets, since they are tones, or are larger than any."""
         largest = images_per_mode(self._channels) * np.abs(lines.value) > LARGEST_LINE * self._max_offset
-        return np.asarray(lines.unsteady | largest)
+        return np.asarray(lines.is_tone | largest)

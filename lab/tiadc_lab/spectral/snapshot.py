@@ -67,7 +67,7 @@ class Hold(Enum):
     SILENT = "there is too little signal"
     CLIPPED = "the converter clips"
     LOCKED = "the signal mimics mismatch, as one does that is locked to the sample clock"
-    CROWDED = "the signal leaves no empty band in which images would show"
+    CROWDED = "the signal leaves no empty band in which images would show, or lies outside the band"
     OUT_OF_RANGE = "the mismatch is beyond the range"
 
 
@@ -164,7 +164,7 @@ def examine(datapath: Datapath, codes: Floats, guess: Phasors, trusted: Phasors)
         inside = sensitivities[:, samples // EDGE : -samples // EDGE]
         products = inside @ inside.T
         return Reading(None, lines, Lesson(evidence, whole, products / (products[GAIN, GAIN] + 1)))
-    if lines.unsteady.any() or np.ptp(means) > 2 * datapath.max_offset:
+    if lines.is_tone.any() or np.ptp(means) > 2 * datapath.max_offset:
         return Reading(Hold.LOCKED)
     return Reading(Hold.SILENT if output.std() < SILENT_RMS else Hold.CROWDED, lines)
 

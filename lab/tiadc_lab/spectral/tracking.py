@@ -19,8 +19,10 @@ TRUSTED_DRIFTS = 5.0
 """The steady filter takes the starting calibration to be right within this many snapshots' drift."""
 MOST_UNREST = 30.0
 CALMING = 0.8
-CLEARLY = 3.0
-"""A change must outweigh the doubt that it brings by this factor, or twice this if it stands alone."""
+CLEARLY = 5.0
+"""A change must outweigh the doubt that it brings by this factor, if it stands alone."""
+AS_SURE = 2.0
+"""With at most this many times the doubt of what is applied, the steady filter is followed as it drifts."""
 WORTHWHILE = 0.95
 """While the steady filter's doubt falls by this factor, it is followed with no further proof."""
 
@@ -98,13 +100,14 @@ class Tracker:
     def _apply_what_helps(self, sensitivity: Floats) -> None:
         """Mode by mode, since a signal may show one well and another hardly at all."""
         new, old = self.doubt(self.steady, sensitivity), self.doubt(self.applied, sensitivity)
+        change, risk = self.change(self.steady, sensitivity), np.maximum(new - old, 0)
         helps = new < WORTHWHILE * np.maximum(old, self._suspected)
+        helps |= (new < AS_SURE * old) & (change > new)
         if self._steady_lead > WINNING_LEAD:
-            risk = CLEARLY * np.maximum(new - old, 0)
-            surplus = np.maximum(self.change(self.steady, sensitivity) - risk, 0)
-            # If some modes are clearly wrong, the others are likely to be as wrong.
-            self._suspected = np.maximum(self._suspected, surplus.mean())
-            helps |= (surplus > risk) | (new < self._suspected)
+            helps |= change > CLEARLY * risk
+        # If some modes were wrong, the others are likely to be as wrong.
+        self._suspected += np.mean(np.maximum(change - risk, 0) * helps)
+        helps |= new < WORTHWHILE * self._suspected
         if helps.any():
             self.applied = Belief(
                 np.where(helps[:, None], self.steady.mean, self.applied.mean),

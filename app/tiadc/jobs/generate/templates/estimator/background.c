@@ -4,6 +4,7 @@
 /* How far a channel's weights move in one snapshot, rms. Offsets are in codes. */
 static const double DRIFT = {{ rule.DRIFT }}, TAP_DRIFT = {{ rule.TAP_DRIFT }}, OFFSET_DRIFT = {{ rule.OFFSET_DRIFT }};
 static const double TAP_JUMP = {{ rule.TAP_JUMP }}, SLACK = {{ rule.SLACK }}, OFFSET_SLACK = {{ rule.OFFSET_SLACK }};
+static const double USUAL_GAIN = {{ rule.USUAL_GAIN }}, USUAL_SKEW = {{ rule.USUAL_SKEW }}; /* Of their spreads. */
 enum { BAND_POINTS = {{ rule.BAND_POINTS }} };
 static const double WIDE_SPREAD = {{ rule.WIDE_SPREAD }}; /* The rms width of a signal that fills the band. */
 /* The images that this core must leave when its channels' poles, at 0.7 fs, differ by 3 %. */
@@ -83,7 +84,8 @@ static int take_words(state *e, const int32_t *words)
     for (int row = 0; row < ROWS; row++) {
         weights->drift[row] = squared(row < FIRST_TAP ? DRIFT : TAP_DRIFT) / CHANNELS;
         weights->jump[row] = squared(SPREADS[row] * (row < FIRST_TAP ? 1 : TAP_JUMP)) / CHANNELS;
-        weights->widest[row] = has_taps ? weights->jump[row] : squared(SPREADS[row]) / CHANNELS;
+        const double unknown = row == GAIN ? USUAL_GAIN : row == SKEW ? USUAL_SKEW : has_taps ? TAP_JUMP : 1;
+        weights->widest[row] = squared(SPREADS[row] * unknown) / CHANNELS;
     }
     offsets->rows = 1;
     offsets->slack = OFFSET_SLACK;

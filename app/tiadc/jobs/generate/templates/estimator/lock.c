@@ -4,6 +4,7 @@
 enum { GROUPS = {{ rule.groups_of(sizes.LENGTH) }} }; /* Coherence is summed within these parts of the circle. */
 static const double LOUD = {{ rule.LOUD }}, COHERENT = {{ rule.COHERENT }};
 static const double NEGLIGIBLE = {{ rule.NEGLIGIBLE }}; /* Of the signal's power. */
+static const double FAINT = {{ rule.FAINT }}; /* Of the noise's power. A silent converter has spurs this faint. */
 /* Channels that distort differently make coherent pairs. Below both of these shares they cannot mislead. */
 static const double DISTORTION_IN_NOISE = {{ rule.DISTORTION_IN_NOISE }}, DISTORTION_IN_SIGNAL = {{ rule.DISTORTION_IN_SIGNAL }};
 
@@ -23,8 +24,9 @@ static int shows_lock(state *e)
         own[bin / WIDTH] += norm(value);
         total += norm(value);
     }
-    const double distortion = smaller(DISTORTION_IN_NOISE * whole->noise_floor * LENGTH, DISTORTION_IN_SIGNAL * total);
-    const double negligible = larger(NEGLIGIBLE * total, distortion);
+    const double noise = whole->noise_floor * LENGTH;
+    const double distortion = smaller(DISTORTION_IN_NOISE * noise, DISTORTION_IN_SIGNAL * total);
+    const double negligible = larger(larger(NEGLIGIBLE * total, FAINT * noise), distortion);
     for (int mode = 0; mode < MODES; mode++) {
         double most = 0, coherent = 0;
         for (int group = 0; group < GROUPS; group++) {

@@ -5,8 +5,9 @@
 {% set rule = rules.offsets %}
 
 enum { NEIGHBOURS = {{ rule.NEIGHBOURS }}, OWN_BINS = {{ rule.OWN_BINS }}, MEMORY = {{ rule.MEMORY }} };
-static const double UNSTEADY = {{ rule.UNSTEADY }}, TOWERING = {{ rule.TOWERING }}, RANDOM = {{ rule.RANDOM }};
+static const double UNSTEADY = {{ rule.UNSTEADY }}, TOWERING = {{ rule.TOWERING }}, RANDOM = {{ rule.RANDOM }}, STILL = {{ rule.STILL }};
 static const double NOISE_PER_RIVAL = {{ rule.NOISE_PER_RIVAL }}, CROSSTALK = {{ rule.CROSSTALK }}, LARGEST_LINE = {{ rule.LARGEST_LINE }};
+static const double ALIKE = {{ rule.ALIKE }}; /* A line this like the signal's strongest is one of a set of equal tones. */
 /* A signal that peaks between a line's flanks, which lie fs / FLANK away, may have its carrier there. */
 enum { FLANK = {{ rule.FLANK }} };
 static const double PEAKED = {{ rule.PEAKED }}, CLEAN = {{ rule.CLEAN }};
@@ -50,6 +51,8 @@ static void read_lines(state *e, const spectrogram *sparse)
 {
     const spectrogram *whole = &e->whole;
     const double per_bin = e->codes_per_bin[resolution_of(sparse)], least = whole->noise_floor / LENGTH;
+    double peak = 0;
+    for (int bin = 0; bin < whole->bins; bin++) peak = larger(peak, norm(cell(whole, 0, bin)) * squared(e->codes_per_bin[0]));
     sensitivity_of(e, GAIN, 0, LENGTH, e->scratch[0] + PAD);
     const double *untapered = transform(e, LENGTH);
     e->averaging = dot(e->output + PAD, e->output + PAD, LENGTH) / LENGTH / LENGTH;
@@ -73,7 +76,10 @@ static void read_lines(state *e, const spectrogram *sparse)
         found->variance = smaller(plain_variance, squared(per_bin) / weight);
         found->value = found->variance < plain_variance ? plus(known, scaled(sum, per_bin / weight)) : found->plain;
         found->rival = larger(strongest_pair(whole, centre) * squared(e->codes_per_bin[0]), least);
-        found->unsteady = own > UNSTEADY * noise_beside(whole, 0, centre);
+        const double size = norm(found->value);
+        const int is_like_peak = size < ALIKE * peak && peak < ALIKE * size;
+        const int one_of_equals = is_like_peak && size > TOWERING * found->rival && is_in_band(whole, centre);
+        found->is_tone = own > UNSTEADY * noise_beside(whole, 0, centre) || one_of_equals;
         if (sparse == whole) found->averages_away = 1 / weight < PEAKED * louder_flank(whole, centre);
         else found->averages_away = squared(per_bin) / weight < CLEAN * found->rival;
         e->averaging = larger(e->averaging, larger(plain_variance, NOISE_PER_RIVAL * found->rival));
@@ -116,8 +122,8 @@ static evidence offset_evidence(state *e, const int64_t *totals, double count)
         e->previous_lines[mode] = plain[mode];
 
         const double power = norm(values[mode]);
-        const int refused = own->unsteady || images_of(mode) * sqrt(power) > LARGEST_LINE * MAX_OFFSET;
-        const int is_random = own->averages_away && e->randomness[mode] > RANDOM;
+        const int refused = own->is_tone || images_of(mode) * sqrt(power) > LARGEST_LINE * MAX_OFFSET;
+        const int is_random = own->averages_away && e->randomness[mode] > RANDOM && change > STILL;
         const int believed = (power > TOWERING * own->rival || is_random) && !refused;
         double variance = own->variance + CROSSTALK * noisiest;
         if (totals && e->averaging * LENGTH / (count * CHANNELS) < variance) {

@@ -194,7 +194,7 @@ static evidence weight_evidence(state *e)
 static result examine(state *e, const int16_t *codes, const phasor *guess, evidence *found)
 {
     double freedoms[MODES];
-    int round_number = 1, unsteady = 0;
+    int round_number = 1, is_tone = 0;
     if (clips(codes)) return {{ NAME }}_CLIPPED;
     const double spread_of_means = find_means(e, codes);
     for (int mode = 0; mode < MODES; mode++) copy(e->fitted[mode], guess + mode * BLOCK(ROWS), ROWS);
@@ -217,7 +217,7 @@ static result examine(state *e, const int16_t *codes, const phasor *guess, evide
     read_lines(e, view);
     *found = weight_evidence(e);
     if (found->freedom >= MIN_FREEDOM) return {{ NAME }}_OK;
-    for (int mode = 0; mode < MODES; mode++) unsteady |= e->lines[mode].unsteady;
-    if (unsteady || spread_of_means > 2 * MAX_OFFSET) return {{ NAME }}_LOCKED;
+    for (int mode = 0; mode < MODES; mode++) is_tone |= e->lines[mode].is_tone;
+    if (is_tone || spread_of_means > 2 * MAX_OFFSET) return {{ NAME }}_LOCKED;
     return dot(e->output + PAD, e->output + PAD, LENGTH) < squared(SILENT_RMS) * LENGTH ? {{ NAME }}_SILENT : {{ NAME }}_CROWDED;
 }

@@ -44,7 +44,7 @@ typedef struct {
     phasor value, plain; /* The best reading, and that of plain means. */
     double variance;
     double rival; /* The power of the strongest pair of bins that lie evenly about it. */
-    int unsteady;
+    int is_tone;       /* Where the line is the signal's own. */
     int averages_away; /* Not where the signal may have a line of its own, however random it looks. */
 } line;
 

@@ -7,7 +7,7 @@
 static const double WINNING_LEAD = {{ rule.WINNING_LEAD }}; /* In chi-square. */
 static const double NIMBLE_DRIFT = {{ rule.NIMBLE_DRIFT }}, TRUSTED_DRIFTS = {{ rule.TRUSTED_DRIFTS }};
 static const double MOST_UNREST = {{ rule.MOST_UNREST }}, CALMING = {{ rule.CALMING }};
-static const double CLEARLY = {{ rule.CLEARLY }}, WORTHWHILE = {{ rule.WORTHWHILE }};
+static const double CLEARLY = {{ rule.CLEARLY }}, AS_SURE = {{ rule.AS_SURE }}, WORTHWHILE = {{ rule.WORTHWHILE }};
 
 /* The means of `applied` and the tracker's variances are set already, and the rest is zero. */
 static void start_tracker(tracker *t)
@@ -103,15 +103,15 @@ static void apply_what_helps(tracker *t, const double *sensitivity)
     for (int mode = 0; mode < MODES; mode++) {
         const double now = doubt(t->applied, mode, sensitivity, n);
         doubts[mode] = doubt(t->steady, mode, sensitivity, n);
-        const double risk = CLEARLY * larger(doubts[mode] - now, 0);
-        const double surplus = larger(change(t, t->steady, mode, sensitivity) - risk, 0);
-        helps[mode] = doubts[mode] < WORTHWHILE * larger(now, t->suspected[mode]) || (proven && surplus > risk);
-        typical += surplus / MODES;
+        const double size = change(t, t->steady, mode, sensitivity), risk = larger(doubts[mode] - now, 0);
+        helps[mode] = doubts[mode] < WORTHWHILE * larger(now, t->suspected[mode]) || (proven && size > CLEARLY * risk);
+        helps[mode] |= doubts[mode] < AS_SURE * now && size > doubts[mode];
+        typical += helps[mode] * larger(size - risk, 0) / MODES;
     }
     for (int mode = 0; mode < MODES; mode++) {
-        /* If some modes are clearly wrong, the others are likely to be as wrong. */
-        if (proven) t->suspected[mode] = larger(t->suspected[mode], typical);
-        if (!helps[mode] && !(proven && doubts[mode] < t->suspected[mode])) continue;
+        /* If some modes were wrong, the others are likely to be as wrong. */
+        t->suspected[mode] += typical;
+        if (!helps[mode] && !(doubts[mode] < WORTHWHILE * t->suspected[mode])) continue;
         copy(t->applied + mode * BLOCK(n), t->steady + mode * BLOCK(n), BLOCK(n));
         t->suspected[mode] = t->steady_lead = 0;
         t->moved = 1;
