@@ -27,7 +27,12 @@ def text_length(head: bytes, tail: bytes) -> int:
             break
         codes = np.frombuffer(_REPEATS.sub(rb"\1", run[0]), np.uint8).astype(int)
         is_long = len(run[0]) >= max(_FEWEST_CHARACTERS, 2 * by_chance) and len(codes) > _PADDING
-        if is_long and np.mean(np.abs(np.diff(codes, 3)) > 16) > 0.45:
+        # Text is rough, and leaps between letters, digits and spaces.
+        if (
+            is_long
+            and np.mean(np.abs(np.diff(codes, 3)) > 16) > 0.45
+            and np.mean(np.abs(np.diff(codes)) > 36) > 0.06
+        ):
             return len(head) - len(head[run.end() :].lstrip(b"\0"))
     return 0
 
