@@ -67,6 +67,13 @@ def test_a_tone_within_two_bins_of_its_own_image_still_teaches(near):
     assert found.offset == pytest.approx(converter.offset, abs=0.1)
 
 
+def test_with_many_channels_such_a_tone_teaches_all_of_them():
+    converter = case(replace(ONE_TONE, bits=12), 16)[0]
+    result = tiadc.fit(converter.convert(Tone(7 / 32 + 2e-4, 0.9), 1 << 14), channels=16)
+    check = result.captures[0].check
+    assert check.after.sndr_db > check.ceiling_db - 0.5
+
+
 def test_tones_can_show_that_the_zone_is_not_the_first():
     converter = Converter(bits=12, channels=3, skew=(0.004, -0.006), noise=0.3)
     result = tiadc.fit([converter.convert(Tone(f, 0.9), 4096) for f in (0.5713, 0.7211, 0.9317)])

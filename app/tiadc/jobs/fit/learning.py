@@ -58,7 +58,8 @@ def _survey(record: Record, datapath: Datapath, advance: Callable[[int], None]) 
 
     record.survey = survey(datapath, map(read, pieces))
     hold = record.survey.reason
-    if record.tone and hold in (Hold.LOCKED, Hold.CROWDED, Hold.SILENT):
+    # Near its own image, a tone teaches the estimator nothing, or with many channels not all of them.
+    if record.tone and hold not in (Hold.CLIPPED, Hold.OUT_OF_RANGE):
         piece, distance = max(pieces, key=len), distance_from_blind_spot(record.tone, channels)
         if distance * len(piece) < _FITTABLE_BINS:
             return (

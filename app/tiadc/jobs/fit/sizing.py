@@ -18,7 +18,7 @@ from tiadc_model.design.config import ADAPTIVE_FIR, EXTERNAL, HARDWARE, Config
 from tiadc_model.design.errors import ConfigError
 from tiadc_model.design.options import flag_of
 
-AIMED_LOSS_DB, TOLERATED_LOSS_DB = 0.25, 1.0
+AIMED_LOSS_DB, TOLERATED_LOSS_DB = 0.15, 1.0
 USUAL_TAPS = 15
 """Up to this many taps it aims at the smaller loss. It takes more only to get within the larger."""
 MAX_DRIFT = 0.001
