@@ -7,7 +7,7 @@ from .errors import ConfigError
 
 _LONGEST = 64
 # SystemVerilog's words too, because users' tools may read the file as SystemVerilog.
-_KEYWORDS = """
+KEYWORDS = """
 accept_on alias always always_comb always_ff always_latch and assert assign assume automatic before begin bind
 bins binsof bit bool break buf bufif0 bufif1 byte case casex casez cell chandle checker class clocking cmos
 config const constraint context continue cover covergroup coverpoint cross deassign default defparam design
@@ -38,7 +38,7 @@ def check_name(name: str, optional_ports: Container[str] = ()) -> None:
             f"--name {name!r:.80} is not a Verilog identifier; use up to {_LONGEST} letters, digits and "
             "underscores, with no digit first"
         )
-    if name in _KEYWORDS.split():
+    if name in KEYWORDS.split():
         raise ConfigError(f"--name {name!r} is a Verilog keyword, not an identifier; choose another name")
     if re.fullmatch(_PORTS, name) or name in optional_ports:
         raise ConfigError(f"--name {name!r} is kept for the core's ports; choose another name")

@@ -341,6 +341,9 @@ def _case(test: Word, cases: list[tuple[Patterns, list[Statement]]]) -> Case:
             code for code in dict.fromkeys(int(pattern, 2) for pattern in patterns) if code not in taken
         )
         taken.update(codes)
+        if patterns and len(taken) == 1 << len(patterns[0]):
+            # The last codes become the default, so that no line is left that nothing can reach.
+            return Case(test, [*branches, ((), body)])
         branches += [(codes, body)] if codes else []
     return Case(test, [*branches, ((), [])])
 

@@ -4,9 +4,9 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from tiadc_model.design.identifiers import _KEYWORDS
+from tiadc_model.design.identifiers import KEYWORDS
 
-_RESERVED = frozenset(_KEYWORDS.split()) | {"mailbox", "process", "semaphore"}
+_RESERVED = frozenset(KEYWORDS.split()) | {"mailbox", "process", "semaphore"}
 
 
 def plain(name: str) -> str:
