@@ -138,7 +138,7 @@ def demo(out: PathLike, *, progress: Callable[[int, int], None] | None = None) -
     check_outputs(pictures)
     programs.find("verilator")
     with whole_folder(folder) as staging:
-        with open_executor(workers=len(SCENES) + 1) as pool:
+        with open_executor(workers=len(SCENES)) as pool:
             fitted = pool.submit(_play_band, staging)
             loops = [pool.submit(_play, scene, staging) for scene in SCENES]
             futures: list[Future[Any]] = [fitted, *loops]
