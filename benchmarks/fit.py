@@ -18,7 +18,7 @@ import numpy as np
 
 import tiadc
 from tiadc_lab.sinusoids import Sinusoids, aliases
-from tiadc_lab.waveforms import Chirp
+from tiadc_lab.waveforms import Chirp, Sweep
 from tiadc_model.design import derive
 from tiadc_sim.engines import open_engine
 
@@ -45,6 +45,7 @@ ROWS = (
     Row("echoes", (2, 4), echoes=0.003),
     Row("zone 2", (2, 4), zone=2),
     Row("chirp", (2, 4), signal="chirp"),
+    Row("stepped sweep", (2, 4), signal="sweep"),
     Row("one tone, 12 bits", (5, 16, 24, 64), poles=0, signal="tone"),
     Row("one tone, 8 bits", (5, 16, 24, 64), bits=8, poles=0, signal="tone"),
     Row("low tones", (2, 4), signal="low"),
@@ -90,6 +91,8 @@ def captures_for(row, converter, random):
         return [converter.convert(tone(row, frequency), 1 << 16)], [frequency]
     top = 0.145 if row.signal == "low" else 0.445
     frequencies = np.linspace(lowest(row) + 0.003, top, 12) + random.uniform(-0.003, 0.003, 12)
+    if row.signal == "sweep":
+        return [converter.convert(Sweep(frequencies, 15000, 0.9), 12 * 15000)], scored
     starts = SCORED_SAMPLES * converter.channels * np.arange(12) + [0, *random.integers(64, size=11)]
     pairs = zip(frequencies, starts.tolist(), strict=True)
     return [converter.convert(tone(row, frequency), 1 << 14, start) for frequency, start in pairs], scored
@@ -167,8 +170,8 @@ def table(args):
 def cost():
     """CPU time and peak memory of the whole command, folder and page included."""
     print("| Given | Channels | CPU time (s) | Memory (MB) |\n|---|--:|--:|--:|")
-    cases = [(ROWS[0], 2, None), (ROWS[0], 64, None), (ROWS[6], 64, None)]
-    cases += [(replace(ROWS[6], name=f"one tone of 2^{power}"), 4, 1 << power) for power in (20, 22, 24)]
+    cases = [(ROWS[0], 2, None), (ROWS[0], 64, None), (ROWS[7], 64, None)]
+    cases += [(replace(ROWS[7], name=f"one tone of 2^{power}"), 4, 1 << power) for power in (20, 22, 24)]
     for row, channels, samples in cases:
         random = np.random.default_rng(0)
         converter = converter_for(row, channels, random)

@@ -19,6 +19,7 @@ from tiadc_lab.sinusoids import Floats
 _FEWEST = 8 * ORDER
 _COMPARED = 512
 _ALIKE_SHARE = 0.7
+_LOBE_BINS, _TONE_SHARE = 2, 0.98
 _LONGEST_PERIOD = 64
 _COMPARED_WILD = 1 << 14
 
@@ -156,8 +157,19 @@ def _are_joins(signal: Floats, starts: Places, stops: Places, least_level: float
             continue
         slopes = np.array([np.diff(side).std() for side in sides]) / levels
         is_level = abs(sides[0].mean() - sides[1].mean()) < whole and levels.max() < 2 * levels.min()
-        alike.append(bool(is_level and slopes.max() < 1.25 * slopes.min()))
+        alike.append(bool(is_level and slopes.max() < 1.25 * slopes.min()) and not _is_retuned(*sides))
     return bool(np.mean(alike) >= _ALIKE_SHARE)
+
+
+def _is_retuned(before: Floats, after: Floats) -> bool:
+    """Whether each side is one steady tone and they differ, as at a sweep's step."""
+    length, peaks = min(len(before), len(after)), []
+    for side in (before[-length:], after[:length]):
+        power = np.abs(np.fft.rfft((side - side.mean()) * np.hanning(length))) ** 2
+        peaks.append(peak := int(power.argmax()))
+        if power[max(peak - _LOBE_BINS, 0) : peak + _LOBE_BINS + 1].sum() < _TONE_SHARE * power.sum():
+            return False
+    return abs(peaks[0] - peaks[1]) > 2 * _LOBE_BINS
 
 
 def _follow_a_channel(wild: Places, samples: int) -> NDArray[np.bool_]:

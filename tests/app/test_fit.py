@@ -13,7 +13,9 @@ from tiadc.cli.main import main
 from tiadc_model.design import derive
 from tiadc_sim.engines import open_engine
 
-TONES, CHIRP, ONE_TONE, LOW_TONES = (ROWS[index] for index in (0, 5, 7, 8))
+TONES, CHIRP, SWEEP, ONE_TONE, LOW_TONES = (
+    next(row for row in ROWS if row.signal == signal) for signal in ("tones", "chirp", "sweep", "tone", "low")
+)
 PLAIN = Converter(bits=12, skew=0.01, gain=0.01, offset=9, noise=0.3)
 
 
@@ -50,7 +52,9 @@ def test_from_csv_captures_on_any_channel_to_verilog_that_is_right_across_the_ba
     assert image < -80 and loss < 1 and surprise < 6
 
 
-@pytest.mark.parametrize(("row", "channels", "most_image"), [(CHIRP, 2, -78), (ONE_TONE, 5, -60)])
+@pytest.mark.parametrize(
+    ("row", "channels", "most_image"), [(CHIRP, 2, -78), (SWEEP, 2, -80), (ONE_TONE, 5, -60)]
+)
 def test_other_rows_of_the_table(row, channels, most_image):
     taps, image, loss, surprise = run(row, channels, 0, "model", loop=False)
     assert image < most_image and loss < (1 if row.poles else 0.5) and surprise < 6

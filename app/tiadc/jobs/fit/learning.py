@@ -10,6 +10,7 @@ from tiadc.jobs.fit.options import Options
 from tiadc.jobs.fit.records import Record, in_use
 from tiadc.jobs.fit.screening import LOCKED, PIECE
 from tiadc.jobs.fit.sine_fit import survey_of_tone
+from tiadc.jobs.fit.steps import between_steps
 from tiadc_lab.capture.table import Array
 from tiadc_lab.mismatch import distance_from_blind_spot
 from tiadc_lab.spectral import MAX_TAPS, Datapath, Hold, Response, shortest_snapshot, survey
@@ -52,11 +53,12 @@ def _survey(record: Record, datapath: Datapath, advance: Callable[[int], None]) 
     record.held_out = _held_out(record, channels)
     pieces = list(_learnt_from(record, channels))
 
-    def read(piece: range) -> Array:
-        advance(len(piece))
-        return record.codes(piece)
+    def read() -> Iterator[Array]:
+        for piece in pieces:
+            advance(len(piece))
+            yield from between_steps(record.codes(piece), channels, datapath.bits)
 
-    record.survey = survey(datapath, map(read, pieces))
+    record.survey = survey(datapath, read())
     hold = record.survey.reason
     # Near its own image, a tone teaches the estimator nothing, or with many channels not all of them.
     if record.tone and hold not in (Hold.CLIPPED, Hold.OUT_OF_RANGE):
