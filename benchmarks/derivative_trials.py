@@ -7,6 +7,7 @@ import numpy as np
 
 from tiadc import Config, Converter, Model, Noise, Tone
 from tiadc_lab.metrics import sndr_db
+from tiadc_model.design.tones import analogue_frequency
 
 SETTLING = {
     (2, 10): (0.5, 2**14),
@@ -59,7 +60,7 @@ def frequencies(config, rng, count):
 
 
 def tone(config, aliased, dbfs, rng):
-    frequency = config.zone // 2 + (aliased if config.zone % 2 else -aliased)
+    frequency = abs(float(analogue_frequency(aliased, config.zone)))
     return Tone(frequency, 10 ** (dbfs / 20), rng.uniform(0, 2 * np.pi))
 
 

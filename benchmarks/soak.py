@@ -15,6 +15,7 @@ from cores import add_core_options, chosen_cores
 from goals import finish, verdict
 from tiadc_model.design import derive
 from tiadc_model.design.flags import flag_names
+from tiadc_model.design.tones import analogue_frequency
 from tiadc_model.slots import Slots
 from tiadc_sim.exported import exported_verilog
 from tiadc_sim.harness import Simulation
@@ -36,7 +37,7 @@ def pieces(design, rng) -> Iterator[np.ndarray]:
     noise = rng.normal(0, 0.4, 8 * PIECE).astype(np.float32)
     for turn in count():
         aliased = (int(rng.uniform(0.03, config.bandwidth) * PIECE) | 1) / PIECE
-        omega = 2 * np.pi * (config.zone // 2 + (aliased if config.zone % 2 else -aliased))
+        omega = 2 * np.pi * (abs(float(analogue_frequency(aliased, config.zone))))
         wave = rng.uniform(0.2, 0.8) * full_scale * np.exp(1j * omega * np.arange(PIECE))
         tone, slope = wave.real.astype(np.float32), (-omega * wave.imag).astype(np.float32)
         for piece in range(PIECES_PER_TONE):

@@ -28,7 +28,7 @@ NOISE = np.rint(np.random.default_rng(2).normal(0, 300, 4096)).astype(np.int64)
         ((LONG + 2048).astype("<u2"), LONG),
         ((LONG & 0xFFF).astype("<u2"), LONG),
         ((LONG << 4).astype("<i2"), LONG),
-        ((LONG + 2048 << 4).astype("<u2"), LONG),
+        (((LONG + 2048) << 4).astype("<u2"), LONG),
         (np.append(-257, LONG).astype("<i2"), np.append(-257, LONG)),
     ],
 )

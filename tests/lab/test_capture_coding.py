@@ -8,7 +8,7 @@ from tiadc import RecordError, read_capture
 def codes_of(capture, bits=12):
     scale = capture.scale(bits)
     codes = scale.to_codes(capture.values)
-    assert -(1 << bits - 1) <= codes.min() <= codes.max() < 1 << bits - 1
+    assert -(1 << (bits - 1)) <= codes.min() <= codes.max() < 1 << (bits - 1)
     assert np.abs(scale.to_units(codes) - capture.values).max() <= 0.500001 * scale.step
     return codes.tolist()
 
@@ -25,7 +25,7 @@ def options_of(flags):
         (CODES & 0xFFF, "--file-coding signed"),
         (CODES & 0xFFFF, "--file-coding signed"),
         (CODES << 4, "--file-align left --file-bits 12"),
-        (CODES + 2048 << 4, "--file-coding offset-binary --file-align left --file-bits 12"),
+        ((CODES + 2048) << 4, "--file-coding offset-binary --file-align left --file-bits 12"),
         (CODES << 4 & 0xFFFF, "--file-coding signed --file-align left --file-bits 12"),
     ],
 )
@@ -43,9 +43,9 @@ def test_decimal_integers_stay_as_stored_until_a_flag_says_otherwise(stored, adv
 @pytest.mark.parametrize(("offset", "shift"), [(0, 0), (2048, 0), (0, 4), (2048, 4)])
 def test_words_show_their_coding(tmp_path, frequency, peak, offset, shift):
     codes = tone_codes(512, peak, frequency)
-    (tmp_path / "words").write_text(rows("{s:04x}", codes + offset << shift))
+    (tmp_path / "words").write_text(rows("{s:04x}", (codes + offset) << shift))
     capture = read_capture(tmp_path / "words")
-    assert capture.values.tolist() == (codes + offset << shift).tolist()
+    assert capture.values.tolist() == ((codes + offset) << shift).tolist()
     assert (codes_of(capture), capture.warnings) == (codes.tolist(), ())
 
 
@@ -77,7 +77,7 @@ def test_signed_leaves_small_positive_codes_alone():
 @pytest.mark.parametrize("zero", [0, 1 << 13])
 def test_a_small_left_aligned_signal_still_has_a_16_bit_word(zero):
     coding = "offset-binary" if zero else "signed"
-    capture = read_capture(CODES // 4 + zero << 2, file_align="left", file_bits=14, file_coding=coding)
+    capture = read_capture((CODES // 4 + zero) << 2, file_align="left", file_bits=14, file_coding=coding)
     assert codes_of(capture, 10) == (CODES // 4).tolist()
 
 

@@ -44,7 +44,7 @@ def exact_signals(design, codes):
     correction, detector, bank = design.correction, design.detector, design.reset_bank
     fraction_bits, odd = correction.output.fraction_bits, np.arange(len(codes)) % 2
     taps = [
-        word << fraction_bits - tap.fraction_bits for word, tap in zip(bank, correction.taps, strict=False)
+        word << (fraction_bits - tap.fraction_bits) for word, tap in zip(bank, correction.taps, strict=False)
     ]
     summed = delayed(convolved(taps, codes * odd), correction.delay - design.taps // 2)
     summed += delayed(codes, correction.delay) << fraction_bits

@@ -20,7 +20,7 @@ def oracle(words, shift, bits=48):
 
 def awkward_words(bits, shift):
     """Every small word, then ties and their neighbours over the whole range, and its ends."""
-    top = 1 << bits - 1
+    top = 1 << (bits - 1)
     ties = (
         np.random.default_rng(shift + 9).integers(-top // 2, top // 2, 200) >> max(shift, 0) << max(shift, 0)
     )

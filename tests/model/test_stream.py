@@ -127,18 +127,18 @@ def test_each_input_word_gives_the_same_samples_whatever_its_spare_bits(
     model, random, half = (
         Model(plain.replace(input_coding=coding, input_alignment=alignment)),
         np.random.default_rng(0),
-        1 << bits - 1,
+        1 << (bits - 1),
     )
     codes = np.r_[-half, half - 1, random.integers(-half, half, 126)]
     bias, shift = half * (coding == "offset-binary"), (slot - bits) * (alignment == "left")
-    spare = random.integers(0, 1 << slot, len(codes)) & ~(2 * half - 1 << shift)
+    spare = random.integers(0, 1 << slot, len(codes)) & ~((2 * half - 1) << shift)
     slots = (codes + bias) % (2 * half) << shift | spare
     ports = [model.step(s_axis_tvalid=1, s_axis_tdata=packed(beat, slot)) for beat in slots.reshape(-1, 2)]
     ports += [model.step() for _ in range(model.latency_clocks)]
 
     expected = Model(plain).process(codes)
     if output_format == "input":
-        expected = expected + bias << shift
+        expected = (expected + bias) << shift
     else:
         slot = (bits + 4 + 7) // 8 * 8
     assert [port.m_axis_tdata for port in ports if port.m_axis_tvalid] == [

@@ -22,7 +22,7 @@ def round_word(word: int, shift: int) -> int:
     """Drops `shift` bits, or adds zeros if that is negative."""
     if shift <= 0:
         return word << -shift
-    return (word + (1 << shift - 1) - 1 + ((word >> shift) & 1)) >> shift
+    return (word + (1 << (shift - 1)) - 1 + ((word >> shift) & 1)) >> shift
 
 
 @kernel
@@ -32,7 +32,7 @@ def round_words(words: Samples, shift: int, out: Samples) -> None:
         for i in range(len(out)):
             out[i] = words[i] << -shift
         return
-    under_half = (1 << shift - 1) - 1
+    under_half = (1 << (shift - 1)) - 1
     for i in range(len(out)):
         odd = shift_right(words[i], shift) & 1
         out[i] = shift_right(words.dtype.type(words[i] + under_half + odd), shift)
@@ -41,7 +41,7 @@ def round_words(words: Samples, shift: int, out: Samples) -> None:
 @kernel
 def saturate_words(words: Samples, bits: int) -> bool:
     """Clamps in place to `bits`, and says whether any word needed it."""
-    lowest, highest = words.dtype.type(-(1 << bits - 1)), words.dtype.type((1 << bits - 1) - 1)
+    lowest, highest = words.dtype.type(-(1 << (bits - 1))), words.dtype.type((1 << (bits - 1)) - 1)
     overflowed = False
     for i in range(len(words)):
         clamped = min(max(words[i], lowest), highest)

@@ -26,11 +26,11 @@ class Format:
 
     @property
     def lowest(self) -> int:
-        return -(1 << self.bits - 1)
+        return -(1 << (self.bits - 1))
 
     @property
     def highest(self) -> int:
-        return (1 << self.bits - 1) - 1
+        return (1 << (self.bits - 1)) - 1
 
     def __str__(self) -> str:
         return f"s{self.bits}.{self.fraction_bits}"
@@ -73,7 +73,7 @@ def round_shift(words: Words, shift: int) -> Words:
     """Divides by 2 to the `shift`, to nearest, ties to even. A negative shift multiplies."""
     if shift <= 0:
         return words << -shift
-    return (words + (1 << shift - 1) - 1 + ((words >> shift) & 1)) >> shift
+    return (words + (1 << (shift - 1)) - 1 + ((words >> shift) & 1)) >> shift
 
 
 def quantise(values: ArrayLike, fraction_bits: int) -> NDArray[np.int64]:

@@ -47,7 +47,7 @@ def rounder_script(input: Bounded, output: Bounded, lanes: int, rng: Rng) -> Scr
     def round_with_ties(samples: Words) -> Words:
         # Random words all but never tie, so make a third of them do so.
         if shift > 0:
-            ties = (samples[::3] >> shift << shift) + (1 << shift - 1)
+            ties = (samples[::3] >> shift << shift) + (1 << (shift - 1))
             samples[::3] = np.where(abs(ties) <= input.peak, ties, samples[::3])
         return filled(round_words, samples, shift)
 
