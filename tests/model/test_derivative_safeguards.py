@@ -7,7 +7,7 @@ import pytest
 
 import derivative_trials as trials
 from derivative_trials import core
-from tiadc import Converter, Model, Noise, Tone
+from tiadc import Config, Converter, Model, Noise, Tone
 from tiadc_lab.field_signals import FIELD_SIGNALS
 
 TONE = Tone(0.171234, 0.7)
@@ -50,6 +50,15 @@ def test_a_large_gain_error_is_learnt_after_a_failed_trial():
 @pytest.mark.parametrize("channels", [2, 4])
 def test_an_overload_teaches_nothing(channels, rng):
     assert trials.loss_after_overload_db(core(channels, 12), rng) < 0.5
+
+
+@pytest.mark.parametrize("bits", [6, 10, 16])
+def test_a_tone_that_just_fills_the_scale_still_teaches(bits):
+    model = Model(Config(architecture="derivative", bits=bits))
+    codes = Converter(bits=bits, skew=0.01).convert(Tone(0.41234, 1 - 2.0 ** (1 - bits)), 1 << 17)
+    assert codes.max() == 2 ** (bits - 1) - 1
+    model.process(codes)
+    assert model.estimates.skew[1] == pytest.approx(0.01, abs=0.001)
 
 
 @pytest.mark.parametrize("end", [-2048, 2047])

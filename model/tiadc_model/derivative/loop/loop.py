@@ -6,6 +6,7 @@ import numpy as np
 
 from ...blocks.kernel import Samples, kernel
 from ...design.derivative.loop import LoopDesign
+from ...design.derivative.loop.design import TOUCH_FRAMES
 from ...design.derivative.loop.detector import PARAMETERS
 from ...design.flags import Flag
 from .detector import Detector, detect
@@ -25,6 +26,9 @@ class Loop(NamedTuple):
     """With `flags`, the updates that the RTL is still working on, oldest first."""
     flags: Samples
     highest_code: int
+    most_at_ends: int
+    touches: Samples
+    """One word, with a bit for each recent frame that had an end code."""
     limits_drift: bool
 
     @classmethod
@@ -33,7 +37,15 @@ class Loop(NamedTuple):
         actions, flags = np.zeros((2, design.lag + 1), np.int64)
         parts = Detector.of(design.detector, dtype), Estimator.of(design)
         return cls(
-            estimates, estimates.copy(), *parts, actions, flags, design.code.highest, bool(design.drifts)
+            estimates,
+            estimates.copy(),
+            *parts,
+            actions,
+            flags,
+            design.code.highest,
+            design.most_at_ends,
+            np.zeros(1, np.int64),
+            bool(design.drifts),
         )
 
     def load(self, position: int, word: int) -> None:
@@ -48,11 +60,11 @@ class Loop(NamedTuple):
 
 
 @kernel
-def _clips(codes: Samples, highest: int) -> bool:
-    clipped, top, bottom = False, codes.dtype.type(highest), codes.dtype.type(~highest)
+def _count_at_ends(codes: Samples, highest: int) -> int:
+    count, top, bottom = 0, codes.dtype.type(highest), codes.dtype.type(~highest)
     for i in range(len(codes)):
-        clipped |= (codes[i] == top) | (codes[i] == bottom)
-    return clipped
+        count += (codes[i] == top) | (codes[i] == bottom)
+    return count
 
 
 @kernel
@@ -60,13 +72,15 @@ def learn(
     loop: Loop, codes: Samples, corrected: Samples, slope: Samples, interrupted: bool
 ) -> tuple[bool, int]:
     """A freeze or a load interrupts a frame. Returns whether the estimates may have moved, and the flags."""
-    estimates, trusted, detector, estimator, actions, flags, highest_code, _ = loop
+    estimates, trusted, detector, estimator, actions, flags, highest_code, most_at_ends, touches, _ = loop
     detect(detector, corrected, slope)
     for i in range(len(actions) - 1):
         actions[i], flags[i] = (
             (0, flags[i + 1] & _LOW_SIGNAL) if interrupted else (actions[i + 1], flags[i + 1])
         )
-    clipped, correlation = _clips(codes, highest_code), detector.correlation[0]
+    at_ends, correlation = _count_at_ends(codes, highest_code), detector.correlation[0]
+    clipped = at_ends > (most_at_ends if touches[0] else 0)
+    touches[0] = ((touches[0] << 1) | (at_ends > 0)) % (1 << TOUCH_FRAMES)
     update = estimate(estimator, detector.readings, correlation, clipped, interrupted, estimates, trusted)
     actions[-1], flags[-1] = update
     due, now = actions[0], estimator.progress[0]

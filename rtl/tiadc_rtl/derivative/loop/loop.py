@@ -5,7 +5,11 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from tiadc_model.design.derivative.loop import LoopDesign
+from tiadc_model.design.derivative.loop.design import TOUCH_FRAMES
+from tiadc_model.design.formats import Format, tree_depth
 
+from ...blocks.adder_tree import Term
+from ...blocks.frame_sum import frame_sum
 from ...blocks.pipeline import assignments, beat, delayed_strobe, forward, register, words_in
 from .detector import Detector
 from .estimator import Estimator
@@ -62,13 +66,18 @@ class Loop(wiring.Component):
         return m
 
     def _clipped(self, m: Module) -> Value:
-        """Whether the frame had a code at either end of the scale. It comes with the first reading."""
-        code, so_far = self._design.code, Signal()
+        """Whether the frame had too many codes at the ends of the scale. It comes with the first reading."""
+        design, code = self._design, self._design.code
         ends = Cat((sample == code.lowest) | (sample == code.highest) for sample in self.codes.samples)
         valid, last = (delayed_strobe(m, strobe, 1, "checked") for strobe in (self.codes.valid, self.last))
-        clipped = so_far | valid & register(m, ends, "at_end").any()
-        m.d.sync += so_far.eq(clipped & ~last)
-        return delayed_strobe(m, last & clipped, self._design.readings_latency - 1, "clipped")
+        terms = [Term(Cat(end, 0).as_signed(), 1) for end in register(m, ends, "at_end")]
+        count = frame_sum(m, terms, valid, last, Format.holding(design.frame_samples).bits, "at_ends")
+        counting = tree_depth(design.lanes) + 1
+        counted, touches = delayed_strobe(m, last, counting, "counted"), Signal(TOUCH_FRAMES)
+        with m.If(counted):
+            m.d.sync += touches.eq(Cat(count.any(), touches))
+        clipped = counted & count.any() & (~touches.any() | (count > design.most_at_ends))
+        return delayed_strobe(m, clipped, design.readings_latency - 1 - counting, "clipped")
 
     def _hold_estimates(self, m: Module, due: data.View, estimator: Estimator) -> None:
         design, calibrated = self._design, Signal(init=self._design.calibrated)

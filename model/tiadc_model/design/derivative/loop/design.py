@@ -13,6 +13,10 @@ from .detector import NOTCH_ROWS, Detector
 from .thresholds import Thresholds
 from .timing import QUEUE_LATENCY, detector_latency, estimator_latency
 
+TOUCH_FRAMES = 8
+"""An end code after this many frames without one is a glitch, and counts as clipping. More often, it may be
+the peak of a signal that just fills the scale."""
+
 
 @dataclass(frozen=True, eq=False)
 class LoopDesign:
@@ -79,6 +83,16 @@ class LoopDesign:
     def blanking(self) -> int:
         """Frames after an update's own until the readings show the new estimates alone."""
         return self.lag + self.memory
+
+    @property
+    def most_at_ends(self) -> int:
+        """A frame with more end codes than this is clipped.
+
+        A tone of amplitude A that just fills the scale has 0.9/√A of its samples there. This allows 1.5/√A.
+        """
+        return min(
+            math.ceil(1.5 * self.frame_samples / math.sqrt(-self.code.lowest)), self.frame_samples // 8
+        )
 
     @property
     def step_bits(self) -> int:
