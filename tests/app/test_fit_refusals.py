@@ -41,6 +41,11 @@ def test_each_bad_capture_is_left_out_with_its_reason():
     assert sum("is left out" in warning for warning in result.warnings) == len(bad)
 
 
+def test_an_offset_as_strong_as_a_weak_tone_is_still_found():
+    result = tiadc.fit([capture(amplitude=0.03, offset=(120, 0, 0))], bits=12)
+    assert result.estimates.offset == pytest.approx((0, 120, 0, 0), abs=0.5)
+
+
 OTHER = {"skew": (-0.003, 0.002, 0.005), "gain": (-0.004, 0.006, 0.002)}
 
 

@@ -13,7 +13,9 @@ from tiadc.jobs.fit.sine_fit import survey_of_tone
 from tiadc.jobs.fit.steps import between_steps
 from tiadc_lab.capture.table import Array
 from tiadc_lab.mismatch import distance_from_blind_spot
-from tiadc_lab.spectral import MAX_TAPS, Datapath, Hold, Response, shortest_snapshot, survey
+from tiadc_lab.sinusoids import Floats
+from tiadc_lab.spectral import MAX_TAPS, Datapath, Hold, Response, Survey, shortest_snapshot, survey
+from tiadc_lab.spectral.evidence import to_modes
 from tiadc_lab.spectral.spectrogram import GUARD_BINS
 
 _MOST_HELD_OUT = 1 << 15
@@ -22,6 +24,7 @@ _SAMPLES_PER_STRETCH = 1 << 16
 _FEWEST_HELD_OUT = 512
 _FITTABLE_BINS = 0.5
 """Nearer than this to a multiple of fs/2M, even a sine fit cannot part a tone from its image."""
+_LEAST_MISSED_CODES = 2.0
 _REASONS = {
     Hold.SILENT: "it has too little signal; raise the input",
     Hold.CLIPPED: "it is clipped; lower the input",
@@ -68,10 +71,21 @@ def _survey(record: Record, datapath: Datapath, advance: Callable[[int], None]) 
                 f"its tone, at {record.tone:.6g} fs, is all but locked to the sample clock, and meets its "
                 "own image; move the tone"
             )
-        if distance * record.survey.snapshot_samples < 2 * GUARD_BINS:
-            record.survey = survey_of_tone(datapath, record.codes(piece).astype(np.float64), record.tone)
+        codes = record.codes(piece).astype(np.float64)
+        if distance * record.survey.snapshot_samples < 2 * GUARD_BINS or _misses_offsets(
+            record.survey, codes
+        ):
+            record.survey = survey_of_tone(datapath, codes, record.tone)
             return None
     return _REASONS[hold] if hold else None
+
+
+def _misses_offsets(found: Survey, codes: Floats) -> bool:
+    """The estimator takes a line as strong as the tone for a second tone, but this capture has just one."""
+    channels = found.datapath.channels
+    means = codes[: len(codes) // channels * channels].reshape(-1, channels).mean(axis=0)
+    unread = found.offsets.information[:, 0, 0] == 0
+    return bool((np.abs(to_modes(means[None])[unread]) > _LEAST_MISSED_CODES).any())
 
 
 def _held_out(record: Record, channels: int) -> list[range]:
