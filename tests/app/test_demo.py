@@ -1,5 +1,6 @@
 import json
 import re
+from concurrent.futures import ThreadPoolExecutor
 
 from tiadc import Config
 from tiadc.cli.main import main
@@ -25,6 +26,8 @@ def test_verilog_that_differs_from_the_model_fails(tmp_path, monkeypatch, capsys
     generate = demo.generate
     monkeypatch.setattr(demo, "generate", lambda config, out: generate(config.replace(mu_shift=None), out))
     monkeypatch.setattr(demo, "SCENES", demo.SCENES[:1])
+    # Worker processes would not see those patches.
+    monkeypatch.setattr(demo, "open_executor", lambda workers: ThreadPoolExecutor(1))
     assert main(["demo", "--out", str(tmp_path), "--json"]) == 1
     result = json.loads(capsys.readouterr().out)
     assert not result["passed"] and "estimate" in result["cores"]["adaptive-fir"]["failure"]

@@ -127,6 +127,7 @@ def test_a_new_name_clears_away_the_old_files_but_for_edited_ones(earlier):
     assert "on.sdc" in warning
     assert held(earlier).keys() == {
         "config.toml",
+        "component.xml",
         "manifest.json",
         "on.sdc",
         *(f"other{end}" for end in ENDINGS),

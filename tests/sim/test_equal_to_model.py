@@ -3,6 +3,7 @@
 import pytest
 
 from regression_cores import CORES, DERIVATIVE, PAPER_OPTIONS, TABLE_ONE
+from stream_cores import STREAM_CORES
 from tiadc_model.design import derive
 from tiadc_model.design.config import LOOP_CHANNELS, LOOP_LANES, OPTIONS
 from tiadc_sim.blocks.rack import run_blocks
@@ -49,10 +50,11 @@ def test_the_cores_include_every_choice_of_every_option(configs):
     (architecture,) = {config.architecture for config in configs.values()}
     # The bus has its own tests, and the paper's core has two channels.
     elsewhere = {"architecture", "control", *["channels"] * (architecture == "adaptive-fir")}
+    streaming = [config for config in STREAM_CORES.values() if config.architecture == architecture]
     for name, option in OPTIONS.items():
         if name not in elsewhere and option.architecture in (None, architecture):
             choices = {False, True} if option.kind is bool else set(option.choices)
-            assert choices <= {getattr(config, name) for config in configs.values()}, name
+            assert choices <= {getattr(config, name) for config in (*configs.values(), *streaming)}, name
     assert set(LOOP_LANES) <= {config.lanes for config in configs.values() if config.has_loop}
     if architecture == "derivative":
         assert set(LOOP_CHANNELS) <= {config.channels for config in configs.values()}

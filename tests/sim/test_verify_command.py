@@ -107,9 +107,7 @@ def test_it_works_inside_an_event_loop_and_compiles_nothing_the_second_time(monk
         return run(command, **settings)
 
     monkeypatch.setattr(programs, "run", record)
-    monkeypatch.setattr(
-        "tiadc_rtl.verilog._run_yosys", lambda _: pytest.fail("it exported the Verilog again")
-    )
+    monkeypatch.setattr("tiadc_rtl.verilog._file", lambda *_: pytest.fail("it exported the Verilog again"))
     assert tiadc.verify(CONFIG, seed=2).passed
     assert set(ran) == {"vvp", "simulate"}
 
