@@ -11,23 +11,20 @@ from tiadc_model.design import derive
 from tiadc_model.design.adaptive_fir.sizing import TABLE_I
 
 PAGE = Path(__file__).parents[1] / "docs" / "synthesis.md"
-HEADING = "| Core | Bits | Taps | Lanes | DSP blocks | LUTs | Flip-flops | MHz | MS/s | Basis |\n"
+HEADING = "| Core | Bits | Taps | Lanes | DSP blocks | LUTs | Flip-flops | MHz | MS/s | Control |\n"
 RULE = "|---|--:|--:|--:|--:|--:|--:|--:|--:|---|\n"
-LANES = (1, 2, 8, 16)
-MOST_ROUTED_LANES = 8
 CORES = [tiadc.Config(bits=bits, lanes=1) for bits in TABLE_I]
-CORES += [tiadc.Config(bits=10, lanes=lanes) for lanes in LANES[1:]]
-CORES += [tiadc.Config(architecture="derivative", bits=10, lanes=lanes) for lanes in LANES]
+CORES += [
+    tiadc.Config(architecture=architecture, bits=10, lanes=8, control="axi-lite")
+    for architecture in ("adaptive-fir", "derivative")
+]
 
 
 def row(config: tiadc.Config) -> str:
-    result = tiadc.synth(config, counts_only=config.lanes > MOST_ROUTED_LANES)
+    result = tiadc.synth(config)
     cells = [f"`{config.architecture}`", config.bits, derive(config).taps, config.lanes]
     cells += [f"{count:,}" for count in (result.multipliers, result.luts, result.flip_flops)]
-    if result.fmax_mhz is None:
-        cells += ["", "", "counts only"]
-    else:
-        cells += [f"{result.fmax_mhz:.0f}", f"{result.max_sample_rate / 1e6:,.0f}", "placed and routed"]
+    cells += [f"{result.fmax_mhz:.0f}", f"{result.max_sample_rate / 1e6:,.0f}", config.control]
     line = f"| {' | '.join(map(str, cells))} |\n"
     print(line, end="", flush=True)
     return line
