@@ -1,6 +1,4 @@
-import os
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -157,10 +155,9 @@ def test_locked_signals_are_known(name, locked):
     assert is_locked(probe(converter), converter.convert(FIELD_SIGNALS[name].make(), 2**16)) is locked
 
 
-@pytest.mark.skipif("TIADC_CAPTURES" not in os.environ, reason="needs the real captures")
-def test_real_oscilloscope_records():
+def test_real_oscilloscope_records(captures):
     def codes(name):
-        volts = np.fromfile(Path(os.environ["TIADC_CAPTURES"], "field", name), "<f4").astype(float)
+        volts = np.fromfile(captures / "field" / name, "<f4").astype(float)
         return volts[: 2**17] / np.diff(np.unique(volts)).min()
 
     ethernet = Response([survey(Datapath.ideal(4, 8, taps=MAX_TAPS), codes("lecroy_10baset.bin"))])

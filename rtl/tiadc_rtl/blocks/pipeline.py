@@ -54,6 +54,14 @@ def delayed_strobe(m: Module, strobe: Value, clocks: int, name: str) -> Value:
     return strobe
 
 
+def strobe_line(m: Module, strobe: Value, clocks: int, name: str) -> list[Value]:
+    """The strobe after each delay from 0 to `clocks`."""
+    line = [strobe]
+    for clock in range(1, clocks + 1):
+        line.append(delayed_strobe(m, line[-1], 1, f"{name}_{clock}"))
+    return line
+
+
 class Stage(wiring.Component):
     """A block that turns each beat on `i` into one on `o`, `latency` clocks later."""
 

@@ -5,7 +5,7 @@ from tiadc_model.design.derivative import DerivativeDesign
 from tiadc_model.design.derivative.loop import LoopDesign
 
 from ..blocks.delay_line import DelayLine
-from ..blocks.pipeline import assignments, delayed_strobe, feed, forward, words_in
+from ..blocks.pipeline import assignments, feed, forward, strobe_line, words_in
 from ..corrector import Corrector
 from .correction import Correction
 from .lane_words import as_of_frame, beat_in_period, by_lane
@@ -54,10 +54,11 @@ class Derivative(Corrector):
     def _give_learnt_words(self, m: Module, correction: Correction) -> None:
         design, geometry = self._design, self._design.geometry
         uses = [use for use in design.correction.uses if design.banks[use.bank].learnt]
-        valids, lasts = [self.i.valid], [self.last]
-        for clock in range(1, max(use.clock for use in uses) + 1):
-            valids.append(delayed_strobe(m, valids[-1], 1, f"valid_{clock}"))
-            lasts.append(delayed_strobe(m, lasts[-1], 1, f"last_{clock}"))
+        clocks = max(use.clock for use in uses)
+        valids, lasts = (
+            strobe_line(m, self.i.valid, clocks, "valid"),
+            strobe_line(m, self.last, clocks, "last"),
+        )
         for use in uses:
             words = words_in(self.estimates)[use.bank * geometry.channels :][: geometry.channels]
             if use.clock:

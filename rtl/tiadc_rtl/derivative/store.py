@@ -12,7 +12,7 @@ from tiadc_model.design.derivative.correction import Use
 from tiadc_model.design.derivative.design import FETCH_LATENCY
 from tiadc_model.design.parameters import Bank
 
-from ..blocks.pipeline import delayed_strobe
+from ..blocks.pipeline import strobe_line
 from ..corrector import store_port
 from ..window import decoded
 from .bank_memory import BankMemory, choice
@@ -40,10 +40,9 @@ class Store(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m, design, window = Module(), self._design, self.window
-        self._valids, self._takes = [self.valid], [window.take]
-        for clock in range(1, max(map(self._fetch_clock, self.uses)) + 1):
-            self._valids.append(delayed_strobe(m, self._valids[-1], 1, f"valid_{clock}"))
-            self._takes.append(delayed_strobe(m, self._takes[-1], 1, f"take_{clock}"))
+        clocks = max(map(self._fetch_clock, self.uses))
+        self._valids = strobe_line(m, self.valid, clocks, "valid")
+        self._takes = strobe_line(m, window.take, clocks, "take")
 
         channel, groups = decoded(m, design, window.channel, "channel"), self._groups
         if groups & (groups - 1):
