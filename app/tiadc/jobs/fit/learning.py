@@ -1,6 +1,7 @@
 """Learns the channels' responses from most of each capture, and lines the captures up with each other."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -13,9 +14,7 @@ from tiadc.jobs.fit.sine_fit import survey_of_tone
 from tiadc.jobs.fit.steps import between_steps
 from tiadc_lab.capture.table import Array
 from tiadc_lab.mismatch import distance_from_blind_spot
-from tiadc_lab.sinusoids import Floats
-from tiadc_lab.spectral import MAX_TAPS, Datapath, Hold, Response, Survey, shortest_snapshot, survey
-from tiadc_lab.spectral.evidence import to_modes
+from tiadc_lab.spectral import MAX_TAPS, Datapath, Hold, Response, shortest_snapshot, survey
 from tiadc_lab.spectral.spectrogram import GUARD_BINS
 
 _MOST_HELD_OUT = 1 << 15
@@ -24,7 +23,6 @@ _SAMPLES_PER_STRETCH = 1 << 16
 _FEWEST_HELD_OUT = 512
 _FITTABLE_BINS = 0.5
 """Nearer than this to a multiple of fs/2M, even a sine fit cannot part a tone from its image."""
-_LEAST_MISSED_CODES = 2.0
 _REASONS = {
     Hold.SILENT: "it has too little signal; raise the input",
     Hold.CLIPPED: "it is clipped; lower the input",
@@ -63,7 +61,6 @@ def _survey(record: Record, datapath: Datapath, advance: Callable[[int], None]) 
 
     record.survey = survey(datapath, read())
     hold = record.survey.reason
-    # Near its own image, a tone teaches the estimator nothing, or with many channels not all of them.
     if record.tone and hold not in (Hold.CLIPPED, Hold.OUT_OF_RANGE):
         piece, distance = max(pieces, key=len), distance_from_blind_spot(record.tone, channels)
         if distance * len(piece) < _FITTABLE_BINS:
@@ -71,21 +68,14 @@ def _survey(record: Record, datapath: Datapath, advance: Callable[[int], None]) 
                 f"its tone, at {record.tone:.6g} fs, is all but locked to the sample clock, and meets its "
                 "own image; move the tone"
             )
-        codes = record.codes(piece).astype(np.float64)
-        if distance * record.survey.snapshot_samples < 2 * GUARD_BINS or _misses_offsets(
-            record.survey, codes
-        ):
-            record.survey = survey_of_tone(datapath, codes, record.tone)
+        fitted = survey_of_tone(datapath, record.codes(piece).astype(np.float64), record.tone)
+        # Near its own image, a tone teaches the estimator nothing, or with many channels not all of them.
+        if distance * record.survey.snapshot_samples < 2 * GUARD_BINS:
+            record.survey = fitted
             return None
+        # The estimator doubts a line that could be a second tone, but this capture has just one.
+        record.survey = replace(record.survey, offsets=fitted.offsets, mean=fitted.mean)
     return _REASONS[hold] if hold else None
-
-
-def _misses_offsets(found: Survey, codes: Floats) -> bool:
-    """The estimator takes a line as strong as the tone for a second tone, but this capture has just one."""
-    channels = found.datapath.channels
-    means = codes[: len(codes) // channels * channels].reshape(-1, channels).mean(axis=0)
-    unread = found.offsets.information[:, 0, 0] == 0
-    return bool((np.abs(to_modes(means[None])[unread]) > _LEAST_MISSED_CODES).any())
 
 
 def _held_out(record: Record, channels: int) -> list[range]:

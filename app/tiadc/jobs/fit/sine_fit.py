@@ -1,4 +1,4 @@
-"""Surveys a tone that lies too near to its own image for a windowed spectrum to part the two."""
+"""Surveys a tone by sine fits, which part it from the offsets and from an image however near."""
 
 from collections import Counter
 
