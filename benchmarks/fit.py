@@ -7,9 +7,6 @@ Rows are chosen by a part of their name.
 """
 
 import argparse
-import os
-import subprocess
-import sys
 import tempfile
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -17,6 +14,7 @@ from pathlib import Path
 import numpy as np
 
 import tiadc
+from command_cost import run_tiadc
 from tiadc_lab.sinusoids import Sinusoids, aliases
 from tiadc_lab.waveforms import Chirp, Sweep
 from tiadc_model.design import derive
@@ -184,11 +182,9 @@ def cost():
             paths = [Path(folder, f"{number}.npy") for number in range(len(captures))]
             for path, codes in zip(paths, captures, strict=True):
                 np.save(path, codes.astype(np.int16))
-            command = [sys.executable, "-m", "tiadc", "fit", *paths, "--out", Path(folder, "core")]
-            child = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-            _, status, used = os.wait4(child.pid, 0)
-        seconds = f"{used.ru_utime + used.ru_stime:.0f}" if status == 0 else "failed"
-        print(f"| {row.name} | {channels} | {seconds} | {used.ru_maxrss / 1024:.0f} |", flush=True)
+            used = run_tiadc("fit", *paths, "--out", Path(folder, "core"))
+        seconds = "failed" if used.status else f"{used.seconds:.0f}"
+        print(f"| {row.name} | {channels} | {seconds} | {used.megabytes:.0f} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -3,19 +3,17 @@
 Times are CPU times, and are compared only within one run. It needs 1.1 GB in the temporary folder.
 """
 
-import os
-import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
 from functools import partial, update_wrapper
 from itertools import product
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 import tiadc
+from command_cost import run_tiadc
 from goals import best_seconds, run_sections, verdict
 
 ROWS = 1_000_000
@@ -52,12 +50,6 @@ TEXTS = {
 }
 
 
-class Run(NamedTuple):
-    status: int
-    seconds: float
-    megabytes: float
-
-
 def _cells(index: int, code: int) -> dict[str, object]:
     comments = {"remark": "" if index % 1000 else "# block\n", "address": "" if index % 16 else "// 0x10\n"}
     return {"i": index, "t": index * 1e-9, "v": code, "u": code / 512, "w": code & 0x3FF} | comments
@@ -76,15 +68,6 @@ def text(folder: Path) -> Iterator[bool]:
         yield verdict(line, ratio <= MOST_TEXT_RATIO)
 
 
-def calibrate(*arguments: object) -> Run:
-    """The whole command."""
-    command = [sys.executable, "-m", "tiadc", "calibrate", *map(str, arguments)]
-    child = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    _, status, usage = os.wait4(child.pid, 0)
-    megabytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
-    return Run(os.waitstatus_to_exitcode(status), usage.ru_utime + usage.ru_stime, megabytes)
-
-
 def _record(folder: Path, samples: int) -> Path:
     path = folder / f"{samples}.bin"
     if not path.exists():
@@ -97,7 +80,7 @@ def _record(folder: Path, samples: int) -> Path:
 def memory(folder: Path) -> Iterator[bool]:
     out = folder / "out.npy"
     for architecture, samples in product(ARCHITECTURES, (SHORT, LONG)):
-        run = calibrate(_record(folder, samples), "--architecture", architecture, "--out", out)
+        run = run_tiadc("calibrate", _record(folder, samples), "--architecture", architecture, "--out", out)
         if run.status or len(np.load(out, mmap_mode="r")) != samples:
             sys.exit(f"calibrate failed on {samples:,} samples")
         out.unlink()
@@ -120,12 +103,12 @@ def growth(folder: Path) -> Iterator[bool]:
 
 def limits(folder: Path) -> Iterator[bool]:
     """The files are sparse, so they take no room."""
-    absent = min(calibrate(folder / "absent.txt").seconds for _ in range(3))
+    absent = min(run_tiadc("calibrate", folder / "absent.txt").seconds for _ in range(3))
     for name, size, flags in (("huge.txt", 2**30 + 1, []), ("huge.bin", 10**10 + 1, ["--file-type=int8"])):
         with (folder / name).open("wb") as file:
             file.write(b"1\n" * 10000)
             file.truncate(size)
-        run = min(calibrate(folder / name, *flags) for _ in range(3))
+        run = min(run_tiadc("calibrate", folder / name, *flags) for _ in range(3))
         yield verdict(
             f"{name}, of {size:,} bytes: exit status {run.status} in {run.seconds / absent:.2f} times "
             f"the time that a missing file takes (goal: 2, in at most {MOST_REFUSAL_RATIO})",
