@@ -42,7 +42,8 @@ class Firmware:
         self._reasons = Counter[str | None]()
 
     def process(self, codes: ArrayLike, *, freeze: bool = False) -> Codes:
-        left, length = np.asarray(codes), self._estimator.samples
+        # Each snapshot must start on channel 0, whatever its length.
+        left, length = np.asarray(codes), round_up(self._estimator.samples, self._design.config.channels)
         output = [np.zeros(0, np.int32)]
         while len(left):
             now, left = np.split(left, [round_up(length - len(self._unread), self._design.lanes)])
