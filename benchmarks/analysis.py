@@ -1,22 +1,20 @@
 """Whether `analyze` is right, or says that it cannot know: every count, every field signal, and its cost."""
 
-import os
-import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 import tiadc
+from command_cost import run_tiadc
 from goals import run_sections, verdict
 from tiadc_lab.field_signals import FIELD_SIGNALS
 
 KINDS = ("offset", "gain", "skew")
 SAMPLES = 2**16
-# It is in another Nyquist zone than the one given, so its skew cannot be known.
-IN_TWO_ZONES = "tone with a blocker in the next zone"
 LEAST_COVERAGE = 0.95
 USUAL_RECORD = 2**22
 MOST_MEMORY_GROWTH = 1.2
@@ -69,7 +67,7 @@ def coverage() -> Iterator[bool]:
     scores: list[float] = []
     records, counted, unmeasured = 0, 0, []
     for name, signal in FIELD_SIGNALS.items():
-        for channels in () if signal.tied or name == IN_TWO_ZONES else (2, 4, 8):
+        for channels in () if signal.tied else (2, 4, 8):
             adc, wave = converter(channels, records), signal.make(channels // 2)
             result = tiadc.analyze(adc.convert(wave, SAMPLES), channels=channels)
             records, counted = records + 1, counted + (channels in result.possible_channels)
@@ -90,6 +88,37 @@ def coverage() -> Iterator[bool]:
     )
 
 
+def zones() -> Iterator[bool]:
+    """Two tones, up to 30 dB apart. Half of the honest ones meet unequal poles, and half unequal echoes."""
+    chance, trials = np.random.default_rng(0), 100
+    refused, widened, wrong, false_alarms = 0, 0, [], 0
+    for trial in range(trials):
+        adc = converter(channels := (2, 3, 4, 8)[trial % 4], trial)
+        wanted, other = chance.uniform(0.02, 0.45, 2)
+        levels = 0.45 * np.minimum(10 ** (chance.uniform(-1.5, 1.5) * np.array([1, -1])), 1)
+        tone = tiadc.Tone(wanted, levels[0])
+        result = tiadc.analyze(adc.convert(tone + tiadc.Tone(1 - other, levels[1]), 2**14), channels=channels)
+        if mismatch := result.mismatch:
+            widened += any("another Nyquist zone" in note for note in result.notes)
+            if (np.abs(np.subtract(mismatch.skew, adc.skew)) > 4 * np.array(mismatch.uncertainty.skew)).any():
+                wrong.append(trial)
+        refused += "aliased from outside" in result.verdict
+        if trial // 4 % 2:
+            adc = replace(adc, bandwidth=tuple(chance.uniform(0.69, 0.71, channels)))
+        else:
+            adc = replace(adc, echo=tuple(chance.uniform(-0.005, 0.005, channels - 1)))
+        honest = tiadc.analyze(adc.convert(tone + tiadc.Tone(other, levels[1]), 2**14), channels=channels)
+        false_alarms += "aliased from outside" in honest.verdict
+    yield verdict(
+        f"{trials} tones with a blocker in zone 2: {refused} refused, {widened} given a wide uncertainty, "
+        f"wrong by over four uncertainties: {wrong}",
+        not wrong,
+    )
+    yield verdict(
+        f"the same in zone 1, on channels of unequal shape: {false_alarms} refused", not false_alarms
+    )
+
+
 def memory() -> Iterator[bool]:
     """The whole command. A child's peak starts from its parent's, so this section runs first."""
     for name, signal in (("tone", tiadc.Tone(0.0712, 0.9)), ("noise", tiadc.Noise(0.05, 0.2))):
@@ -102,13 +131,9 @@ def memory() -> Iterator[bool]:
                 for start in range(file.tell() // 2, samples, 2**20):
                     file.write(converter(4, 0).convert(signal, 2**20, start).astype("<i2").tobytes())
                 file.flush()
-                child = subprocess.Popen(
-                    [sys.executable, "-m", "tiadc", "analyze", path], stdout=subprocess.DEVNULL
-                )
-                _, status, usage = os.wait4(child.pid, 0)
-                if status:
+                if (run := run_tiadc("analyze", path)).status:
                     sys.exit(f"analyze failed on {samples:,} samples")
-                peaks.append(usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6)
+                peaks.append(run.megabytes)
         yield verdict(
             f"{name}: {peaks[0]:.0f} MB at {USUAL_RECORD:,} samples, and {peaks[1]:.0f} MB at ten times that",
             peaks[1] <= MOST_MEMORY_GROWTH * peaks[0],
@@ -116,4 +141,4 @@ def memory() -> Iterator[bool]:
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, memory, counts, matched, coverage)
+    run_sections(__doc__, memory, counts, matched, coverage, zones)

@@ -17,6 +17,7 @@ from tiadc_lab.mismatch import (
     Mismatch,
     ceiling_of,
     fit_channels,
+    from_channel_0,
     mismatch_of,
 )
 from tiadc_lab.prediction import Places
@@ -24,6 +25,7 @@ from tiadc_lab.sinusoids import Floats, mean_square, residual, residual_by_chann
 from tiadc_lab.spectrum import band_powers, busiest_stretch
 from tiadc_lab.spurs import Spur, find_interleaved_tone, label_spurs, measure_interleaved, mimics_mismatch
 from tiadc_lab.tone_search import NoToneError, as_record, find_tone, peaks
+from tiadc_lab.zones import Strays, find_strays
 
 _USUAL_LANES = (2, 4, 8, 16)
 _SAMPLES_PER_OFFSET = 64
@@ -52,7 +54,9 @@ class Diagnosis:
     differs: bool = False
     """With no tone: whether the channels differ beyond doubt."""
     unusable: str | None = None
-    """Why a record with no tone shows no gain or skew."""
+    """Why the record shows no gain or skew, if it is neither locked nor too short."""
+    strays: Strays | None = None
+    """The parts of the signal that may come from another Nyquist zone, if they could mislead."""
     removable_db: float | None = None
     """With no tone: how far the noise and spurs together would fall without the mismatch."""
     spurs: tuple[Spur, ...] = ()
@@ -95,9 +99,30 @@ def diagnose(
         hidden = None if evened is None else find_damage(evened, step)
         if hidden and len(hidden.wild) + len(hidden.joins):
             found, _ = _from_tone(damage.including(hidden, found.measured.start), setting)
-        return found
     except NoToneError as reason:
-        return _from_any_signal(damage, setting, str(reason))
+        found = _from_any_signal(damage, setting, str(reason))
+    return _allowing_for_strays(found, zone)
+
+
+def _allowing_for_strays(found: Diagnosis, zone: int) -> Diagnosis:
+    """A skew that was read from a part in another zone is wrong, however well it was measured."""
+    if not found.mismatch or found.lane_order or found.damage.clipped:
+        return found
+    values = found.damage.mended[found.measured.start : found.measured.stop]
+    strays = find_strays(values, found.channels, zone)
+    # A tone's sine fit pays no heed to weaker parts.
+    if strays is None or (found.tone and not strays.dominate):
+        return found
+    if strays.are_clear:
+        reason = (
+            f"the signal at {strays.frequency:.3f} fs has aliased from outside zone {zone}, "
+            "so its skew would read wrong"
+        )
+        return replace(found, strays=strays, unusable=reason, mismatch=None, differs=False, removable_db=None)
+    mismatch = found.mismatch
+    doubts = np.hypot(mismatch.uncertainty.skew, mismatch.skew - strays.skew)
+    uncertainty = replace(mismatch.uncertainty, skew=from_channel_0(doubts))
+    return replace(found, strays=strays, mismatch=replace(mismatch, uncertainty=uncertainty))
 
 
 def _from_channel_0(part: range, channels: int) -> range:

@@ -287,6 +287,21 @@ def test_the_external_estimator_learns_in_the_loop_and_the_verilog_agrees():
     assert frozen.corrected.tolist() == record.tolist() and frozen.estimator is None
 
 
+def test_a_snapshot_need_not_hold_whole_rounds_of_the_channels():
+    converter = converter_of(3)
+    result = calibrate(
+        converter.convert(Tone(0.2113, 0.9), 16000), core_of(3, control="axi-lite", snapshot=3001)
+    )
+    assert result.estimates.skew == pytest.approx(converter.skew, abs=2e-4)
+
+
+@pytest.mark.parametrize("estimator", ["hardware", "external"])
+def test_a_blocker_from_another_zone_is_warned_of(estimator):
+    record = converter_of(4).convert(Tone(0.1713, 0.4) + Tone(0.6591, 0.4), 1 << 14)
+    (warning,) = calibrate(record, core_of(4, estimator=estimator)).warnings
+    assert "do not trust the estimates: the signal at 0.341 fs has aliased" in warning
+
+
 @pytest.mark.parametrize(
     ("signal", "samples", "words"),
     [(Data(4), 1 << 15, "locked"), (Tone(0.2113, 1.2), 1 << 15, "clips"), (Tone(0.2113), 5000, "tiadc fit")],

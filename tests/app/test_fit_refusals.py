@@ -30,6 +30,7 @@ def test_each_bad_capture_is_left_out_with_its_reason():
         "join": np.concatenate([capture(0.0713), capture(0.0713, start=5003)]),
         "locked": capture(1 / 8),
         "signal is locked": CONVERTER.convert(Data(4), 1 << 14),
+        "outside zone 1": CONVERTER.convert(Tone(0.1713, 0.4) + Tone(0.6591, 0.4), 4096),
         "constant": np.zeros(4096, int),
         "--bandwidth 0.492": capture(0.4913),
     }
@@ -41,9 +42,10 @@ def test_each_bad_capture_is_left_out_with_its_reason():
     assert sum("is left out" in warning for warning in result.warnings) == len(bad)
 
 
-def test_an_offset_as_strong_as_a_weak_tone_is_still_found():
-    result = tiadc.fit([capture(amplitude=0.03, offset=(120, 0, 0))], bits=12)
-    assert result.estimates.offset == pytest.approx((0, 120, 0, 0), abs=0.5)
+@pytest.mark.parametrize(("amplitude", "offset"), [(0.03, (120, 0, 0)), (0.3, (800, 0, -800))])
+def test_an_offset_that_could_pass_for_a_second_tone_is_still_found(amplitude, offset):
+    result = tiadc.fit([capture(amplitude=amplitude, offset=offset)], bits=12)
+    assert result.estimates.offset == pytest.approx((0, *offset), abs=0.5)
 
 
 OTHER = {"skew": (-0.003, 0.002, 0.005), "gain": (-0.004, 0.006, 0.002)}

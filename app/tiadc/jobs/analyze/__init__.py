@@ -121,6 +121,11 @@ def _notes(found: Diagnosis, channels: int | None, full_scale: float | None) -> 
         notes.append(found.no_tone)
     if found.no_tone and found.mismatch:
         notes.append("gain and skew come from the signal's images in the empty parts of its spectrum")
+    if found.strays and found.mismatch:
+        notes.append(
+            f"the skew differs across the band, as it would if the part at {found.strays.frequency:.3f} fs "
+            "came from another Nyquist zone; its uncertainty allows for that"
+        )
     return notes
 
 

@@ -2,7 +2,8 @@
 
 import shlex
 
-from tiadc.jobs.analyze.command import LIMITS, MAX_GAIN, MAX_SKEW, Command
+from tiadc.jobs.analyze.command import Command
+from tiadc.jobs.limits import largest
 from tiadc_lab.capture import Capture
 from tiadc_lab.channel_count import MAX_CHANNELS, possible_counts
 from tiadc_lab.diagnosis import Diagnosis
@@ -67,7 +68,8 @@ def _why_unmeasured(found: Diagnosis, capture: Capture) -> str | None:
             "None is reported. Take a record of a tone, or of any signal with its own clock."
         )
     if found.unusable and not found.differs:
-        return f"This record cannot show the mismatch: {found.unusable}. A record of one tone would."
+        remedy = "Check --zone, or filter it out" if found.strays else "A record of one tone would"
+        return f"This record cannot show the mismatch: {found.unusable}. {remedy}."
     if found.mismatch is None:
         joins = " between its joins" if len(found.damage.joins) else ""
         return f"The record is too short{joins} to compare {found.channels} channels."
@@ -116,8 +118,8 @@ def _nothing_to_gain(found: Diagnosis) -> str:
 def _obstacle(found: Diagnosis, mismatch: Mismatch, capture: Capture) -> str | None:
     if period := found.count.longer_period:
         return f"the spurs repeat every {period} samples, and no core takes more than {MAX_CHANNELS} channels"
-    if mismatch.exceeds("skew", MAX_SKEW) or mismatch.exceeds("gain", MAX_GAIN):
+    if mismatch.exceeds("skew", largest("max_skew")) or mismatch.exceeds("gain", largest("max_gain")):
         return "the mismatch is beyond the range of every core"
-    if capture.bits and capture.bits > LIMITS["bits"][1]:
+    if capture.bits and capture.bits > largest("bits"):
         return f"no core takes {capture.bits}-bit codes"
     return None

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from tiadc.jobs.analyze.command import MAX_GAIN, MAX_SKEW
+from tiadc.jobs.limits import LOOP_CLEARANCE, largest
 from tiadc_lab.channel_count import MAX_CHANNELS, ChannelCount
 from tiadc_lab.diagnosis import Diagnosis
 from tiadc_lab.mismatch import distance_from_blind_spot
@@ -10,8 +10,6 @@ from tiadc_lab.sinusoids import alias
 from tiadc_lab.spurs import harmonics_on, image_frequencies, offset_frequencies
 from tiadc_model.design.config import LOOP_CHANNELS
 
-# How far from a multiple of fs/2M a hardware loop needs a tone to be.
-_CLEARANCE = 0.01
 _CLEARANCE_BINS = 2
 
 
@@ -29,14 +27,14 @@ def cautions(found: Diagnosis) -> Iterator[str]:
             + (". If not, the skews are as large as they read" if found.mismatch else "")
         )
     elif found.mismatch:
-        if found.mismatch.exceeds("skew", MAX_SKEW):
+        if found.mismatch.exceeds("skew", most := largest("max_skew")):
             yield (
-                f"a skew is beyond the ±{MAX_SKEW} sample periods that a core can follow. "
+                f"a skew is beyond the ±{most} sample periods that a core can follow. "
                 "Check the clock phases, --zone, and whether the channels or lanes are out of order"
             )
-        if found.mismatch.exceeds("gain", MAX_GAIN):
+        if found.mismatch.exceeds("gain", most := largest("max_gain")):
             yield (
-                f"a gain is beyond the ±{MAX_GAIN:.0%} that a core can follow. Check for a dead channel, "
+                f"a gain is beyond the ±{most:.0%} that a core can follow. Check for a dead channel, "
                 "or a second tone on an image's frequency"
             )
     if not found.lane_order:
@@ -57,7 +55,7 @@ def _counts(count: ChannelCount, channels: int) -> Iterator[str]:
 
 def _tone_placement(tone: float, channels: int, samples: int) -> Iterator[str]:
     distance = distance_from_blind_spot(tone, channels)
-    if distance < max(_CLEARANCE if channels in LOOP_CHANNELS else 0, _CLEARANCE_BINS / samples) - 1e-6:
+    if distance < max(LOOP_CLEARANCE if channels in LOOP_CHANNELS else 0, _CLEARANCE_BINS / samples) - 1e-6:
         spot = round(2 * channels * tone) / (2 * channels)
         trouble = "skew barely shows" if spot == 0 else "mismatch is hard to tell from the signal"
         yield (

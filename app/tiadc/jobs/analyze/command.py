@@ -7,24 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from tiadc.jobs.repeats import fewest_to_repeat
+from tiadc.jobs.limits import USUAL_BITS, fewest_to_fit, fewest_to_repeat, largest, widest_range
 from tiadc_lab.capture import Capture
 from tiadc_lab.diagnosis import Diagnosis
 from tiadc_lab.mismatch import Mismatch
 from tiadc_lab.sinusoids import Floats
 from tiadc_model.design import derive
-from tiadc_model.design.config import DERIVATIVE, LOOP_CHANNELS, OPTIONS, Config
+from tiadc_model.design.config import DERIVATIVE, LOOP_CHANNELS, Config
 from tiadc_model.design.derivative.ranges import max_offset
 from tiadc_model.design.options import flag_of
 
-LIMITS = {name: option.limits for name, option in OPTIONS.items() if option.limits}
-MAX_SKEW = LIMITS["max_skew"][1]
-MAX_GAIN = LIMITS["max_gain"][1]
-_USUAL_BITS = (8, 10, 12, 14, 16)
 _HEADROOM = 1.3
 _SAMPLES_TO_SETTLE = 2**18
-_FEWEST_TO_FIT = 1024
-_FEWEST_PER_CHANNEL_TO_FIT = 128
 _ALWAYS_DESIGNABLE_BANDWIDTH = 0.49
 
 
@@ -56,7 +50,7 @@ class Command:
     def is_fit(self) -> bool:
         """A hardware loop is quick only on a tone. But `fit` takes no lanes, and no spoilt or tiny record."""
         found, capture = self.found, self.capture
-        is_long = capture.samples >= max(_FEWEST_TO_FIT, _FEWEST_PER_CHANNEL_TO_FIT * found.channels)
+        is_long = capture.samples >= fewest_to_fit(found.channels)
         can_fit = is_long and len(capture.paths) < 2 and not self.is_damaged and not found.damage.clipped
         return can_fit and not (found.tone and found.channels in LOOP_CHANNELS)
 
@@ -93,17 +87,17 @@ class Command:
         if tone := self.found.tone:
             edge = tone.frequency if zone == 1 else max(tone.frequency, 0.5 - tone.frequency)
             if edge > Config.bandwidth + 1e-4:
-                options["bandwidth"] = min(_round_up(edge + 0.0005, 0.001), LIMITS["bandwidth"][1])
+                options["bandwidth"] = min(_round_up(edge + 0.0005, 0.001), largest("bandwidth"))
         errors = {name: self._sure(name) for name in self.mismatch.by_name()}
         errors["offset"] = self._in_codes(errors["offset"], errors["gain"], bits)
         skew, offset = (float(np.abs(errors[name]).max()) * _HEADROOM for name in ("skew", "offset"))
         if skew > Config.max_skew:
-            options["max_skew"] = min(_round_up(skew, 0.005), MAX_SKEW)
+            options["max_skew"] = min(_round_up(skew, 0.005), largest("max_skew"))
         if offset > max_offset(Config(**options)):
-            options["max_offset"] = min(math.ceil(offset), 2 ** (bits - 2))
+            options["max_offset"] = min(math.ceil(offset), widest_range("offset", bits))
         if self.is_foreground and skew > Config.design_skew * _HEADROOM:
             # A running loop makes up for the filter's error at the tone, but a frozen one cannot.
-            options["design_skew"] = min(_round_up(skew / _HEADROOM, 0.001), MAX_SKEW)
+            options["design_skew"] = min(_round_up(skew / _HEADROOM, 0.001), largest("max_skew"))
         config = Config(**options)
         if self.is_foreground:
             limits = {"offset": max_offset(config), "gain": config.max_gain, "skew": config.max_skew}
@@ -116,10 +110,10 @@ class Command:
 
     def _bits(self) -> int:
         """The converter's own if the user gave it, and otherwise the least of the usual ones that will do."""
-        needed = self.capture.bits or _USUAL_BITS[-1]
-        if (stated := self.capture.stated_bits) and needed <= stated <= _USUAL_BITS[-1]:
+        needed = self.capture.bits or USUAL_BITS[-1]
+        if (stated := self.capture.stated_bits) and needed <= stated <= USUAL_BITS[-1]:
             return stated
-        return next(bits for bits in _USUAL_BITS if bits >= needed)
+        return next(bits for bits in USUAL_BITS if bits >= needed)
 
     def _sure(self, name: str) -> Floats:
         """The errors of this kind, or zeros if they may be only noise."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from tiadc.jobs.calibrate.firmware import EstimatorStatus
 from tiadc.jobs.calibrate.playback import Outcome, Playback
+from tiadc.jobs.limits import LOOP_CLEARANCE, widest_range
 from tiadc_lab.diagnosis import Diagnosis, diagnose
 from tiadc_lab.errors import RecordError
 from tiadc_lab.mismatch import Mismatch, distance_from_blind_spot
@@ -14,13 +15,10 @@ from tiadc_lab.sinusoids import Floats
 from tiadc_lab.spectrum import band_powers
 from tiadc_model.design.base import StepSize
 from tiadc_model.design.calibration import Calibration
-from tiadc_model.design.config import OPTIONS
 from tiadc_model.design.derivative.ranges import max_offset
 
 _EXAMINED = 1 << 17
 _FEWEST_EXAMINED = 1024
-_CLEARANCE = 0.01
-"""A loop in hardware may stall on a tone this near to a multiple of fs/2M."""
 _MOVING_SHARE = 0.05
 _TIME_CONSTANTS = 12
 """In a run that is this long, the part that is measured has settled."""
@@ -45,7 +43,9 @@ def advice_for(playback: Playback, outcome: Outcome) -> Iterator[str]:
     start += -(start + playback.capture.first_channel) % channels
     codes = playback.scale.to_codes(playback.capture.read(start, playback.capture.samples)).astype(np.float64)
     found = _diagnosis(codes, playback)
-    if outcome.estimator:
+    if found and found.strays and found.unusable:
+        yield f"do not trust the estimates: {found.unusable}; check --zone, or filter it out"
+    elif outcome.estimator:
         yield from _for_estimator(outcome.estimator, found, channels)
     elif cause := found and _misleading(found, playback, outcome):
         yield cause
@@ -102,7 +102,7 @@ def _misleading(found: Diagnosis, playback: Playback, outcome: Outcome) -> str |
     is_stuck = bool({"low_signal", "out_of_range"} & flags) or (
         "settled" not in flags and not playback.design.step_size
     )
-    if misplaced := _misplaced_tone(found, config.channels, _CLEARANCE if is_stuck else 0):
+    if misplaced := _misplaced_tone(found, config.channels, LOOP_CLEARANCE if is_stuck else 0):
         return misplaced
     outcome_text = "so do not trust the estimates" if first != last else "though the estimates did not move"
     if found.locked:
@@ -166,7 +166,7 @@ def _wider_ranges(playback: Playback, found: Diagnosis | None) -> str:
         # At the very end of a range, the loop's own noise reaches the limit.
         if found.mismatch.exceeds(kind, 0.8 * limit):
             size = float(np.nanmax(np.abs(getattr(found.mismatch, kind))))
-            most = min((OPTIONS[f"max_{kind}"].limits or (0, 0))[1], 1 << (config.bits - 2))
+            most = widest_range(kind, config.bits)
             if size > most:
                 return f", and the record's {kind} of {size:.3g} is beyond every core; see `tiadc analyze`"
             flags.append(f"--max-{kind} {min(float(f'{1.5 * size:.2g}'), most):g}")

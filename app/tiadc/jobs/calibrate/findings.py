@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from tiadc.jobs.calibrate.advice import advice_for
 from tiadc.jobs.calibrate.playback import Outcome, Playback
-from tiadc.jobs.repeats import fewest_to_repeat
+from tiadc.jobs.limits import fewest_to_repeat
 from tiadc_lab.capture import Capture
 from tiadc_lab.errors import RecordError
 from tiadc_lab.metrics import ToneMetrics

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from tiadc.jobs.limits import LOOP_CLEARANCE
 from tiadc_model.design.base import band_edges
 from tiadc_model.design.config import Config
 from tiadc_model.design.derivative import DerivativeDesign
@@ -26,8 +27,8 @@ _SETTLING_SAMPLES = 1 << 19
 _LOOP_LEVEL = 0.89
 _LOOP_MISMATCH = 0.01
 _SCATTERED_CASES = 48
-_LOWEST_TONE, _CLEARANCE = 0.02, 0.01
-"""The core learns from no tone nearer than this to dc, or to another multiple of fs/2M."""
+_LOWEST_TONE = 0.02
+"""The core learns from no tone nearer than this to dc."""
 
 
 def suspects(design: DerivativeDesign, grid: Reals, dense: bool) -> Iterator[Case]:
@@ -86,7 +87,7 @@ def _nearly_matched(config: Config) -> Iterator[Case]:
     """A narrow detector misleads the loop at scattered tones, when the error is a small part of a code."""
     rng, (low, high) = np.random.default_rng(0), band_edges(config)
     for frequency in rng.uniform(max(low, _LOWEST_TONE), high, _SCATTERED_CASES).tolist():
-        if abs(math.remainder(frequency, 0.5 / config.channels)) > _CLEARANCE:
+        if abs(math.remainder(frequency, 0.5 / config.channels)) > LOOP_CLEARANCE:
             (skew,) = small_skews(config, frequency, [2 ** rng.uniform(-4, 0)])
             yield Case(
                 frequency, skew, rng.choice([_LOOP_LEVEL, min(_LOOP_LEVEL, weak_level(config))]).item()

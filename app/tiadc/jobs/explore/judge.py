@@ -10,6 +10,7 @@ from types import ModuleType
 
 import numpy as np
 
+from tiadc.jobs import limits
 from tiadc_model.design import derive
 from tiadc_model.design.adaptive_fir.sizing import band_grid
 from tiadc_model.design.base import Design
@@ -38,6 +39,7 @@ def fingerprint() -> str:
     paths = [
         *sorted(Path(str(files("tiadc_model"))).rglob("*.py")),
         *sorted(Path(__file__).parent.glob("*.py")),
+        Path(limits.__file__),
         *sorted(path for path in lab.rglob("*.py") if "capture" not in path.relative_to(lab).parts),
     ]
     sources = b"\0".join(path.read_bytes() for path in paths)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple, TypeVar
 
+from tiadc.jobs.limits import largest, smallest
 from tiadc_model.design.config import DERIVATIVE, OPTIONS, Config
 
 Value = TypeVar("Value")
@@ -48,11 +49,3 @@ class Options:
     def check(self) -> None:
         """Refuses options that no later choice could reconcile."""
         self.config(max_skew=largest("max_skew"), design_skew=smallest("design_skew"))
-
-
-def smallest(name: str) -> float:
-    return (OPTIONS[name].limits or (0, 0))[0]
-
-
-def largest(name: str) -> float:
-    return (OPTIONS[name].limits or (0, 0))[1]

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from tiadc.jobs.fit.options import Options
+from tiadc.jobs.limits import USUAL_BITS
 from tiadc.reports.tables import engineering
 from tiadc_lab.capture import Capture, FileOptions, Source, read_capture
 from tiadc_lab.capture.scale import CORE_BITS, Scale
@@ -20,7 +21,6 @@ from tiadc_lab.spectral import Survey
 from tiadc_model.design.errors import ConfigError
 
 MAX_CAPTURES = 1024
-_USUAL_BITS = (8, 10, 12, 14, 16)
 _BITS_WITHOUT_A_GRID = 14
 _NAMED = 3
 _SAME_STEP = 0.01
@@ -147,9 +147,9 @@ def _settle_bits(captures: Sequence[Capture], options: Options) -> int:
         return options.settle(
             "bits", _BITS_WITHOUT_A_GRID, "assumed, since the values lie on no grid of codes"
         )
-    fitting = (bits for bits in _USUAL_BITS if all(scale.bits <= bits for scale in _scales(sound, bits)))
+    fitting = (bits for bits in USUAL_BITS if all(scale.bits <= bits for scale in _scales(sound, bits)))
     reason = "the first usual width that holds the codes; the converter may have more"
-    return options.settle("bits", next(fitting, _USUAL_BITS[-1]), reason)
+    return options.settle("bits", next(fitting, USUAL_BITS[-1]), reason)
 
 
 def _scales(captures: Sequence[Capture], bits: int) -> list[Scale]:

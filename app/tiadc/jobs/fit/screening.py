@@ -7,8 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from tiadc.jobs.fit.options import Options, largest
+from tiadc.jobs.fit.options import Options
 from tiadc.jobs.fit.records import Record, in_use
+from tiadc.jobs.limits import fewest_to_fit, largest
 from tiadc_lab.channel_count import USUAL_CHANNELS, ChannelCount
 from tiadc_lab.damage import Damage, find_damage
 from tiadc_lab.diagnosis import Diagnosis, diagnose
@@ -24,8 +25,6 @@ LOCKED = "its signal is locked to the sample clock, and would pass for mismatch"
 PIECE = 1 << 18
 """Captures are read in pieces of this many samples."""
 _PIECES_FOR_A_COUNT = 4
-_FEWEST_SAMPLES = 1024
-_FEWEST_PER_CHANNEL = 128
 _MOST_SPOILT = 0.25
 """A long capture loses only its spoilt pieces, up to this share of them."""
 _NAMED_BY = 0.25
@@ -60,7 +59,7 @@ def screen(records: Sequence[Record], options: Options) -> list[str]:
 
 
 def _leave_out_short(records: Sequence[Record], channels: int) -> None:
-    fewest = max(_FEWEST_SAMPLES, _FEWEST_PER_CHANNEL * channels)
+    fewest = fewest_to_fit(channels)
     for record in in_use(records):
         if record.capture.samples < fewest:
             record.reason = (

@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tiadc.estimator import datapath_of
-from tiadc.jobs.fit.options import Options, largest
+from tiadc.jobs.fit.options import Options
 from tiadc.jobs.fit.target import target_for
+from tiadc.jobs.limits import largest, widest_range
 from tiadc_lab.sinusoids import Floats
 from tiadc_lab.spectral import MAX_TAPS, Datapath, Mismatch, Response, Solution, Survey, solve
 from tiadc_lab.spectral.datapath import GAIN
@@ -170,7 +171,7 @@ def _settle_ranges(found: Mismatch, options: Options) -> None:
 
 def _settle_range(kind: str, error: float, least: float, options: Options) -> None:
     name = f"max_{kind}"
-    most = min(largest(name), 1 << (options["bits"] - 2))
+    most = widest_range(kind, options["bits"])
     if error > most:
         raise BeyondEveryCore(
             f"the channels need a {kind} of {error:.3g}, which is beyond the range of every core (±{most:g})"
