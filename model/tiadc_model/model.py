@@ -30,11 +30,12 @@ _ADDED_BY = {
 }
 
 
-@dataclass
+@dataclass(slots=True)
 class _Beat:
     """A beat on its way through the pipeline. A frame's last beat carries what the frame publishes."""
 
-    codes: list[int]
+    received: int
+    """Its `s_axis_tdata`."""
     marks: tuple[int, ...]
     """Those of the earlier beat whose samples leave in this one's place."""
     tdata: int | None = None
@@ -64,7 +65,7 @@ class Model:
         self._estimates, self._flags = self._stream.estimates, 0
         unmarked = (0,) * len(self._mark_names)
         self._marks = deque([unmarked] * (self.delay_samples // self.config.lanes))
-        self._queue = OutputQueue(self.latency_clocks, _Beat([], unmarked))
+        self._queue = OutputQueue(self.latency_clocks, _Beat(0, unmarked))
 
     @property
     def delay_samples(self) -> int:
@@ -210,23 +211,22 @@ class Model:
         if self._held_levels != self._levels:
             self._work_out()
             self._levels = self._held_levels
-        beat = _Beat(self._input.unpack_beat(tdata), ())
+        beat = _Beat(tdata, ())
         if self._mark_names:
             self._marks.append(tuple(int(self._held[f"s_axis_{name}"]) for name in self._mark_names))
             beat.marks = self._marks.popleft()
         self._waiting.append(beat)
         # Later loads belong to the next frame.
-        if len(self._waiting) * len(beat.codes) >= self._stream.samples_to_come:
+        if len(self._waiting) * self.config.lanes >= self._stream.samples_to_come:
             self._work_out()
         return beat
 
     def _work_out(self) -> None:
         if beats := self._waiting:
-            codes = np.array([code for beat in beats for code in beat.codes], np.int32)
+            codes = self._input.unpack_beats(beat.received for beat in beats)
             words, flags = self._stream.push(codes, self._levels)
-            packed, size = self._output.pack(words).tobytes(), self._output.beat_bytes
-            for at, beat in enumerate(beats):
-                beat.tdata = int.from_bytes(packed[at * size : (at + 1) * size], "little")
+            for beat, tdata in zip(beats, self._output.pack_beats(words), strict=True):
+                beat.tdata = tdata
             beats[-1].estimates, beats[-1].flags, self._waiting = self._stream.estimates, flags, []
 
     def _publish(self, estimates: tuple[int, ...], frames_flags: Sequence[int]) -> None:

@@ -1,8 +1,7 @@
 """Codes as they sit in `s_axis_tdata` and `m_axis_tdata`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -40,10 +39,6 @@ class Slots:
         return self.lanes * self.slot_bits // 8
 
     @property
-    def _slots(self) -> Sequence[int]:
-        return self.order or range(self.lanes)
-
-    @property
     def _shift(self) -> int:
         return self.slot_bits - self.bits if self.left_aligned else 0
 
@@ -52,15 +47,12 @@ class Slots:
         """The bits of a slot that hold no part of the code."""
         return ((1 << self.slot_bits) - 1) ^ (((1 << self.bits) - 1) << self._shift)
 
-    def _encode(self, code: Any) -> Any:
-        return (code + (self.offset_binary << (self.bits - 1))) << self._shift
-
-    def _decode(self, slot: Any) -> Any:
-        half = 1 << (self.bits - 1)
-        return (((slot >> self._shift) + (0 if self.offset_binary else half)) & (2 * half - 1)) - half
-
     def pack(self, codes: ArrayLike) -> NDArray[np.uint8]:
-        slots = self._encode(np.asarray(codes, np.int32)).astype("<i4", copy=False)
+        slots = np.array(codes, "<i4")
+        if self.offset_binary:
+            slots += 1 << (self.bits - 1)
+        if self._shift:
+            slots <<= self._shift
         if self.order:
             slots = slots.reshape(-1, self.lanes)[:, np.argsort(self.order)].ravel()
         slot_bytes = slots.view(np.uint8).reshape(-1, 4)[:, : self.slot_bits // 8]
@@ -68,17 +60,30 @@ class Slots:
 
     def unpack(self, beats: NDArray[np.uint8]) -> NDArray[np.int32]:
         slot_bytes = beats.reshape(-1, self.slot_bits // 8)
-        slots = np.zeros(len(slot_bytes), np.int32)
-        for byte, column in enumerate(slot_bytes.T):
-            slots |= column.astype(np.int32) << (8 * byte)
+        slots = slot_bytes[:, 0].astype(np.int32)
+        for byte in range(1, slot_bytes.shape[1]):
+            slots |= slot_bytes[:, byte].astype(np.int32) << (8 * byte)
         if self.order:
             slots = slots.reshape(-1, self.lanes)[:, self.order].ravel()
-        return np.asarray(self._decode(slots))
+        # The code's top bit goes to the word's, so that the shift back extends its sign.
+        slots <<= 32 - self.bits - self._shift
+        if self.offset_binary:
+            slots ^= -(1 << 31)
+        return slots >> (32 - self.bits)
+
+    def pack_beats(self, codes: ArrayLike) -> list[int]:
+        """Each beat as the bus's value."""
+        packed, size = self.pack(codes).tobytes(), self.beat_bytes
+        return [int.from_bytes(packed[at : at + size], "little") for at in range(0, len(packed), size)]
+
+    def unpack_beats(self, beats: Iterable[int]) -> NDArray[np.int32]:
+        size = self.beat_bytes
+        mask = (1 << 8 * size) - 1
+        packed = b"".join([(tdata & mask).to_bytes(size, "little") for tdata in beats])
+        return self.unpack(np.frombuffer(packed, np.uint8))
 
     def pack_beat(self, codes: ArrayLike) -> int:
-        mask = (1 << self.slot_bits) - 1
-        placed = zip(np.ravel(codes).tolist(), self._slots, strict=False)
-        return int(sum((self._encode(code) & mask) << (slot * self.slot_bits) for code, slot in placed))
+        return self.pack_beats(codes)[0]
 
     def unpack_beat(self, tdata: int) -> list[int]:
-        return [self._decode(tdata >> (slot * self.slot_bits)) for slot in self._slots]
+        return list(self.unpack_beats([tdata]).tolist())

@@ -15,6 +15,7 @@ from .design.flags import Flag
 from .realignment import Realignment
 
 Codes = NDArray[np.int32]
+_FROZEN = Commands(freeze=True)
 _BATCH_SAMPLES = 1 << 20
 """Makes a kernel's call cheap beside its work, and bounds the copy that codes of another type need."""
 
@@ -39,7 +40,9 @@ class Stream:
     def __init__(self, design: Design) -> None:
         self._design = design
         self._corrector = corrector_for(design)
-        self._state = list(arrays_in(self._corrector.state))
+        self._state = [array for array in arrays_in(self._corrector.state) if array.size]
+        self._saved: list[Samples] = []
+        """The state as this frame found it, once a preview has needed that."""
         self._frame = np.zeros(design.frame_samples, np.int32)
         self._filled = 0
         self._bypass_line = np.zeros(design.delay_samples, np.int32)
@@ -97,13 +100,13 @@ class Stream:
 
     def _preview(self, out: Codes) -> None:
         """Runs the unfinished frame and undoes it. Its stale samples cannot reach the earlier outputs."""
-        saved = [array.copy() for array in self._state]
-        self._corrector.run(self._frame, out, Commands(freeze=True))
-        for array, before in zip(self._state, saved, strict=True):
+        self._saved = self._saved or [array.copy() for array in self._state]
+        self._corrector.run(self._frame, out, _FROZEN)
+        for array, before in zip(self._state, self._saved, strict=True):
             array[...] = before
 
     def _finish(self, codes: Codes, out: Codes, levels: Levels) -> int:
-        loads = {} if levels.hold_loads else self._loads
+        loads, self._saved = {} if levels.hold_loads else self._loads, []
         flags = self._corrector.run(codes, out, Commands(bool(levels.freeze), levels.mu_adjust, loads))
         if loads:
             flags |= self._load_flags
