@@ -1,5 +1,7 @@
 """The shell around either core: pieces of a record, clocks, commands and sample words."""
 
+import pickle
+
 import numpy as np
 import pytest
 
@@ -38,6 +40,14 @@ def test_any_split_of_a_record_gives_the_same_result(config):
         pieces = [model.process(piece) for piece in np.split(codes, np.sort(cuts))]
         assert np.array_equal(np.concatenate(pieces), expected)
         assert (model.estimates, model.flags) == (whole.estimates, whole.flags)
+
+
+@each_core
+def test_a_copy_made_within_a_frame_carries_on_alike(config):
+    (first, rest), model = np.split(record(config), [5001]), Model(config)
+    model.process(first)
+    copy = pickle.loads(pickle.dumps(model))
+    assert np.array_equal(copy.process(rest), model.process(rest))
 
 
 @each_core

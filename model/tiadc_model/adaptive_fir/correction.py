@@ -6,7 +6,7 @@ import numpy as np
 
 from ..blocks.delay_line import make_room, new_frame, new_line
 from ..blocks.kernel import Samples, inlined_kernel
-from ..blocks.vectors import VECTOR_WORDS, add_product, store, zeros_for
+from ..blocks.vectors import VECTOR_WORDS, load, store, widened
 from ..design.adaptive_fir import paths
 
 
@@ -29,7 +29,7 @@ class Correction(NamedTuple):
     fraction_bits: int
 
     @classmethod
-    def of(cls, design: paths.Correction, frame: int, dtype: Any) -> "Correction":
+    def of(cls, design: paths.Correction, frame: int, dtype: Any, sum_type: Any = np.int64) -> "Correction":
         assert frame % (2 * VECTOR_WORDS) == 0
         fraction_bits = design.output.fraction_bits
         even, odd = (
@@ -46,7 +46,7 @@ class Correction(NamedTuple):
                 np.array([taps_by_age.get(age, 0) for age in ages], np.int64),
                 np.array([scales.get(age, 0) for age in ages], dtype),
                 np.zeros(len(ages), dtype),
-                new_frame(frame // 2, dtype),
+                new_frame(frame // 2, sum_type),
             )
 
         return cls(phase(design.delay // 2, even), phase(ages[0], odd), fraction_bits)
@@ -62,11 +62,13 @@ def use_bank(correction: Correction, bank: Samples) -> None:
 @inlined_kernel
 def _filter_odd_samples(even: Phase, odd: Phase) -> None:
     """Both phases at once, so that each sample is loaded once for the two."""
+    zero = odd.sums.dtype.type(0)
     for start in range(0, len(odd.sums), VECTOR_WORDS):
-        even_total = odd_total = zeros_for(odd.sums)
+        even_total = odd_total = widened(zero, zero)
         for t in range(len(odd.weights)):
-            even_total = add_product(even_total, even.weights[t], odd.line, start + t)
-            odd_total = add_product(odd_total, odd.weights[t], odd.line, start + t)
+            samples = widened(load(odd.line, start + t), zero)
+            even_total = even_total + samples * even.weights[t]
+            odd_total = odd_total + samples * odd.weights[t]
         store(even_total, even.sums, start)
         store(odd_total, odd.sums, start)
 

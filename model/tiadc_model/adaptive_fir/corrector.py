@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..blocks.kernel import Samples, kernel, word_type
+from ..blocks.kernel import DirectCall, Samples, kernel, word_type
 from ..blocks.output import Output, emit
 from ..blocks.rounding import round_word
 from ..corrector import Commands, Corrector
@@ -68,22 +68,31 @@ def _run(
     return flags
 
 
+def _types(design: AdaptiveFirDesign) -> tuple[type, type]:
+    """Of words, and of sums."""
+    correction, detector, phase = design.correction, design.detector, design.phase_filter
+    filters = [detector.band_select, detector.quadrature_filter, phase.hilbert if phase else None]
+    fraction_bits = correction.output.fraction_bits
+    words = [tap.rounded(fraction_bits) for tap in correction.taps]
+    words += [*(fir.input for fir in filters if fir), detector.quadrature]
+    words += [phase.quadrature] if phase else []
+    sums = [*words, correction.output, design.corrected, *(fir.output for fir in filters if fir)]
+    return word_type(*(word.bits for word in words)), word_type(*(total.bits for total in sums))
+
+
 class AdaptiveFir(Corrector):
     state: Loop
 
     def __init__(self, design: AdaptiveFirDesign) -> None:
         frame, detector, phase = design.frame_samples, design.detector, design.phase_filter
-        filters = [detector.band_select, detector.quadrature_filter, phase.hilbert if phase else None]
-        sums = [design.correction.output, design.corrected, *(fir.output for fir in filters if fir)]
-        dtype = word_type(*(total.bits for total in sums))
-        fraction_bits = design.correction.output.fraction_bits
-        self._source = Coefficients.of(design.bank)
+        fraction_bits, types = design.correction.output.fraction_bits, _types(design)
+        self._source, self._call = Coefficients.of(design.bank), DirectCall()
         self.state = loop = Loop(
-            Correction.of(design.correction, frame, dtype),
-            PhaseFilter.of(phase, fraction_bits, frame, dtype) if phase else PhaseFilter.absent(dtype),
-            Detector.of(detector, fraction_bits, design.lag_samples, frame, dtype),
+            Correction.of(design.correction, frame, *types),
+            PhaseFilter.of(phase, fraction_bits, frame, *types) if phase else PhaseFilter.absent(*types),
+            Detector.of(detector, fraction_bits, design.lag_samples, frame, *types),
             Accumulator.of(design.accumulator, design.estimates[0].reset),
-            Output.of(design, dtype),
+            Output.of(design, types[-1]),
             bank=np.zeros(len(design.bank.entries), np.int64),
             bank_word=np.array([design.skew_word(design.estimates[0].reset)], np.int64),
             total=np.zeros(1, np.int64),
@@ -95,7 +104,8 @@ class AdaptiveFir(Corrector):
 
     def run(self, codes: NDArray[np.int32], words: NDArray[np.int32], commands: Commands) -> int:
         load = bool(commands.loads), commands.loads.get(0, 0)
-        return _run(self.state, self._source, codes, words, commands.freeze, commands.mu_adjust, *load)
+        levels = commands.freeze, commands.mu_adjust
+        return self._call(_run, self.state, self._source, codes, words, *levels, *load)
 
     @property
     def estimates(self) -> tuple[int, ...]:

@@ -15,31 +15,34 @@ class PhaseFilter(NamedTuple):
     input_shift: int
     hilbert: ConstantFir
     centre_place: int
-    quadrature_shift: int
     direct_scale: int
     product_scale: int
     rounded: Samples
 
     @classmethod
     def of(
-        cls, design: paths.PhaseFilter, corrected_fraction_bits: int, frame: int, dtype: Any
+        cls,
+        design: paths.PhaseFilter,
+        corrected_fraction_bits: int,
+        frame: int,
+        dtype: Any,
+        sum_type: Any = np.int64,
     ) -> "PhaseFilter":
         hilbert, fraction_bits = design.hilbert, design.output.fraction_bits
         return cls(
             input_shift=corrected_fraction_bits - hilbert.input.fraction_bits,
-            hilbert=ConstantFir.of(hilbert, frame, dtype),
+            hilbert=ConstantFir.of(hilbert, frame, dtype, sum_type, design.quadrature),
             centre_place=len(hilbert.taps) - 1 - hilbert.centre,
-            quadrature_shift=hilbert.output.fraction_bits - design.quadrature.fraction_bits,
             direct_scale=1 << (fraction_bits - hilbert.input.fraction_bits),
             product_scale=1 << (fraction_bits - (design.quadrature * design.tangent).fraction_bits),
             rounded=new_frame(frame, dtype),
         )
 
     @classmethod
-    def absent(cls, dtype: Any) -> "PhaseFilter":
+    def absent(cls, dtype: Any, sum_type: Any) -> "PhaseFilter":
         """Has the type of a real one, so that every configuration runs the same compiled code."""
         empty = np.zeros(0, dtype)
-        return cls(0, ConstantFir(empty, np.zeros(0, np.int64), empty), 0, 0, 0, 0, empty)
+        return cls(0, ConstantFir(empty, empty.reshape(0, 3), 0, 0, 0, sum_type(0)), 0, 0, 0, empty)
 
 
 @inlined_kernel
@@ -47,8 +50,7 @@ def remove_phase(phase_filter: PhaseFilter, tangent: int, samples: Samples) -> N
     """Filters in place."""
     rounded = phase_filter.rounded
     round_words(samples, phase_filter.input_shift, rounded)
-    constant_fir(phase_filter.hilbert, rounded, samples)
-    round_words(samples, phase_filter.quadrature_shift, rounded)
+    constant_fir(phase_filter.hilbert, rounded, rounded)
     direct = phase_filter.hilbert.line[phase_filter.centre_place :]
     for i in range(len(samples)):
         samples[i] = direct[i] * phase_filter.direct_scale + rounded[i] * tangent * phase_filter.product_scale

@@ -5,45 +5,66 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..design.constant_filter import ConstantFilter
+from ..design.formats import Bounded
 from .delay_line import new_line, push
 from .kernel import Samples, kernel
-from .vectors import VECTOR_WORDS, add_product, store, zeros_for
-
-
-@kernel
-def weighted_sum(line: Samples, places: Samples, weights: Samples, out: Samples) -> None:
-    """out[i] = Σ weights[t] · line[places[t] + i]."""
-    whole = len(out) - len(out) % VECTOR_WORDS
-    for start in range(0, whole, VECTOR_WORDS):
-        total = zeros_for(line)
-        for t in range(len(weights)):
-            total = add_product(total, weights[t], line, places[t] + start)
-        store(total, out, start)
-    for i in range(whole, len(out)):
-        out[i] = 0
-        for t in range(len(weights)):
-            out[i] += weights[t] * line[places[t] + i]
+from .rounding import round_word
+from .vectors import VECTOR_WORDS, load, store, vector_start, widened
 
 
 class ConstantFir(NamedTuple):
-    """An exact filter with fixed taps, for frames of one length."""
+    """A filter with fixed taps, for frames of one length. Taps that mirror each other share a product."""
 
     line: Samples
-    places: Samples
-    weights: Samples
+    groups: Samples
+    """Rows of a weight and two places in the line: differences, then sums, then lone taps."""
+    differences_end: int
+    sums_end: int
+    shift: int
+    zero: Any
+    """Of the sum's type."""
 
     @classmethod
-    def of(cls, design: ConstantFilter, frame: int, dtype: Any) -> "ConstantFir":
+    def of(
+        cls,
+        design: ConstantFilter,
+        frame: int,
+        dtype: Any,
+        sum_type: Any = np.int64,
+        output: Bounded | None = None,
+    ) -> "ConstantFir":
+        """It is exact, unless there is an `output` to round to."""
         history = len(design.taps) - 1
-        delays = [delay for delay, tap in enumerate(design.taps) if tap]
+        differences, sums, lone = (
+            [
+                (group.constant, history - group.delay, history - group.mirror)
+                for group in design.groups
+                if group.mirror_sign == sign
+            ]
+            for sign in (-1, 1, 0)
+        )
         return cls(
             new_line(history, frame, dtype),
-            np.array([history - delay for delay in delays], np.int64),
-            np.array([design.taps[delay] for delay in delays], dtype),
+            np.array(differences + sums + lone, dtype).reshape(-1, 3),
+            len(differences),
+            len(differences + sums),
+            design.output.fraction_bits - (output or design.output).fraction_bits,
+            sum_type(0),
         )
 
 
 @kernel
 def constant_fir(fir: ConstantFir, samples: Samples, out: Samples) -> None:
-    push(fir.line, samples)
-    weighted_sum(fir.line, fir.places, fir.weights, out)
+    line, groups, differences_end, sums_end, shift, zero = fir
+    push(line, samples)
+    for start in range(0, len(out), VECTOR_WORDS):
+        at, total = vector_start(start, out), widened(zero, zero)
+        for row in range(differences_end):
+            pair = load(line, at + groups[row, 1]) - load(line, at + groups[row, 2])
+            total = total + widened(pair, zero) * groups[row, 0]
+        for row in range(differences_end, sums_end):
+            pair = load(line, at + groups[row, 1]) + load(line, at + groups[row, 2])
+            total = total + widened(pair, zero) * groups[row, 0]
+        for row in range(sums_end, len(groups)):
+            total = total + widened(load(line, at + groups[row, 1]), zero) * groups[row, 0]
+        store(round_word(total, shift), out, at)

@@ -1,5 +1,6 @@
 """Compiles kernels with numba, and caches them on disk."""
 
+import gc
 import hashlib
 import os
 import tempfile
@@ -22,6 +23,7 @@ from numpy.typing import NDArray
 Function = TypeVar("Function", bound=Callable[..., Any])
 Samples = NDArray[np.signedinteger[Any]]
 _OPTIONS = {
+    "nopython": True,
     "nogil": True,
     "_nrt": False,
     "error_model": "numpy",
@@ -92,11 +94,25 @@ def _cache_for(function: Callable[..., Any]) -> Any:
     return found if Path(found.cache_path).is_relative_to(kernels) else NullCache()
 
 
-class _UnbuiltLibrary(JITCodeLibrary):  # type: ignore[misc]
-    """Hands its code to callers as it is. numba would optimise and build it again at each level of calls."""
+class _Library(JITCodeLibrary):  # type: ignore[misc]
+    """Leaves all optimising until every function is in it."""
+
+    def __init__(self, codegen: Any, attributes: tuple[str, ...]) -> None:
+        super().__init__(codegen, "kernel")
+        self._attributes = attributes
+        self.enable_object_caching()
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
+        for function in module.functions:
+            # The wrapper for Python only takes arguments apart, and is the longest function of all.
+            attributes = ("optsize", "minsize") if "cpython" in function.name else self._attributes
+            for attribute in () if function.is_declaration else attributes:
+                function.add_function_attribute(attribute)
+
+
+class _UnbuiltLibrary(_Library):
+    """Hands its code to callers as it is. numba would optimise and build it again at each level of calls."""
 
     def _optimize_final_module(self) -> None:
         self._shared_module = self._final_module.clone()
@@ -106,19 +122,37 @@ class _UnbuiltLibrary(JITCodeLibrary):  # type: ignore[misc]
                 shared.linkage, own.linkage = "linkonce_odr", "available_externally"
 
 
-class _ForCallers(Compiler):  # type: ignore[misc]
-    def __init__(self, typing: Any, target: Any, _: Any, *others: Any) -> None:
-        super().__init__(typing, target, _UnbuiltLibrary(target.codegen(), "kernel"), *others)
+class _Dispatcher(CPUDispatcher):  # type: ignore[misc]
+    def __init__(
+        self, function: Callable[..., Any], library: type[_Library], *attributes: str, **options: bool
+    ) -> None:
+        def compiler(typing: Any, target: Any, _: Any, *others: Any) -> Any:
+            return Compiler(typing, target, library(target.codegen(), attributes), *others)
+
+        super().__init__(function, targetoptions=_OPTIONS | options, pipeline_class=compiler)
+
+    def get_call_template(self, arguments: Any, keywords: Any) -> Any:
+        """numba would compile a kernel again for each constant that a caller passes."""
+        return super().get_call_template([*map(numba.types.unliteral, arguments)], keywords)
 
 
-class _Kernel(CPUDispatcher):  # type: ignore[misc]
-    """Only a call from Python builds machine code. Other kernels call a twin, and build it in."""
+class _Kernel(_Dispatcher):
+    """Only a call from Python builds machine code. Other kernels call a twin, with LLVM's `attributes`."""
 
-    def __init__(self, function: Callable[..., Any], inlined: bool) -> None:
-        super().__init__(function, targetoptions={"nopython": True, **_OPTIONS})
+    def __init__(self, function: Callable[..., Any], *attributes: str) -> None:
+        super().__init__(function, _Library)
         self._cache = _cache_for(function)
-        options = {"no_cpython_wrapper": True, "forceinline": inlined, **_OPTIONS}
-        self.twin = numba.njit(pipeline_class=_ForCallers, **options)(function)
+        self.twin = _Dispatcher(function, _UnbuiltLibrary, *attributes, no_cpython_wrapper=True)
+
+    def compile(self, signature: Any) -> Any:
+        """Python's search for garbage would take a twentieth of the time."""
+        collects = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile(signature)
+        finally:
+            if collects:
+                gc.enable()
 
     @property
     def _numba_type_(self) -> Any:
@@ -127,14 +161,36 @@ class _Kernel(CPUDispatcher):  # type: ignore[misc]
 
 def kernel(function: Function) -> Function:
     """Kernels allocate nothing, so they do without reference counts, which cost more than the arithmetic."""
-    return cast(Function, _Kernel(function, inlined=False))
+    return cast(Function, _Kernel(function, "noinline"))
 
 
 def inlined_kernel(function: Function) -> Function:
     """Slower to compile, but spares the call, which copies every field of a block's state for each frame."""
-    return cast(Function, _Kernel(function, inlined=True))
+    return cast(Function, _Kernel(function, "alwaysinline"))
+
+
+def scalar_kernel(function: Function) -> Function:
+    """For loops over a few words, which would take longer to vectorise and unroll than ever to run."""
+    return cast(Function, _Kernel(function, "optsize"))
+
+
+class DirectCall:
+    """Calls one kernel, always with the first call's types. Finding them anew costs more than a frame."""
+
+    _code: Callable[..., int] | None = None
+
+    def __call__(self, function: Any, *arguments: object) -> int:
+        if self._code is None:
+            self._code = function.compile(tuple(map(numba.typeof, arguments)))
+        return self._code(*arguments)
+
+    def __getstate__(self) -> None:
+        """Machine code cannot be pickled."""
 
 
 def word_type(*bits: int) -> type[np.signedinteger[Any]]:
-    """The narrowest type for these widths, with a bit to spare for rounding. int32 is twice as fast."""
+    """The narrowest type for these widths, with a bit to spare for rounding. int32 is twice as fast.
+
+    A model has one type for its words, and one that is at least as wide for its products and their sums.
+    """
     return np.int32 if max(bits) < 32 else np.int64

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from ..design.base import Design
 from .delay_line import new_frame
-from .kernel import Samples, kernel
+from .kernel import Samples, inlined_kernel
 from .rounding import round_words, saturate_words
 
 
@@ -21,7 +21,7 @@ class Output(NamedTuple):
         return cls(new_frame(design.frame_samples, dtype), shift, design.output.bits, design.can_overflow)
 
 
-@kernel
+@inlined_kernel
 def emit(output: Output, words: Samples) -> bool:
     """Says whether any word overflowed."""
     round_words(output.corrected, output.shift, words)

@@ -4,7 +4,7 @@ from typing import Any
 
 from numba.extending import intrinsic
 
-from .kernel import Samples, kernel
+from .kernel import Samples, inlined_kernel, kernel
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -17,12 +17,12 @@ def shift_right(_: Any, word: Any, shift: Any) -> Any:
     return word(word, shift), generate
 
 
-@kernel
+@inlined_kernel
 def round_word(word: int, shift: int) -> int:
-    """Drops `shift` bits, or adds zeros if that is negative."""
+    """Drops `shift` bits, or adds zeros if that is negative. It takes a vector too."""
     if shift <= 0:
         return word << -shift
-    return (word + (1 << (shift - 1)) - 1 + ((word >> shift) & 1)) >> shift
+    return (word + ((1 << (shift - 1)) - 1) + ((word >> shift) & 1)) >> shift
 
 
 @kernel

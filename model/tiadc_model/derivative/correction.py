@@ -1,13 +1,16 @@
 """Corrects a frame's gain, offset and skew, with whatever words it is given."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..blocks.delay_line import new_frame
-from ..blocks.kernel import Samples, kernel
+from ..blocks.kernel import Samples, kernel, scalar_kernel
+from ..blocks.vectors import VECTOR_WORDS
 from ..design.derivative import correction as numbers
 from ..design.derivative.ranges import GAIN, OFFSET, SKEW
+from ..design.formats import Bounded
 from .deskew import Deskew, deskew
 from .gain_offset import GainOffset, correct_gain_offset, use_gains_offsets
 
@@ -16,7 +19,7 @@ class Correction(NamedTuple):
     gain_offset: GainOffset
     skews: Samples
     taps: Samples
-    """By lag and sample."""
+    """By lag and sample. Where it can, a row holds only the part that repeats, which stays in the cache."""
     first: Deskew
     has_second: bool
     second: Deskew
@@ -24,13 +27,15 @@ class Correction(NamedTuple):
     """The last stage's."""
 
     @classmethod
-    def of(cls, design: numbers.Correction, frame: int, dtype: Any) -> "Correction":
-        first, last = (Deskew.of(design.stages[at], frame, dtype) for at in (0, -1))
-        gain_offset, has_second = GainOffset.of(design.gain_offset, frame, dtype), len(design.stages) > 1
+    def of(
+        cls, design: numbers.Correction, channels: int, frame: int, dtype: Any, sum_type: Any
+    ) -> "Correction":
+        first, last = (Deskew.of(design.stages[at], frame, dtype, sum_type) for at in (0, -1))
+        has_second, period = len(design.stages) > 1, math.lcm(channels, VECTOR_WORDS)
         return cls(
-            gain_offset,
+            GainOffset.of(design.gain_offset, frame, dtype, sum_type),
             new_frame(frame, dtype),
-            np.zeros((len(first.equalizer.lags), frame), dtype),
+            np.zeros((len(first.equalizer.lags), frame if frame % period else period), dtype),
             first,
             has_second,
             last,
@@ -45,6 +50,15 @@ class Correction(NamedTuple):
         return {"levelled": self.gain_offset.output, "slope": self.slope}
 
 
+def widest_word(design: numbers.Correction) -> int:
+    """The bit that a word's type has to spare holds the sum of two mirrored samples."""
+    words = [design.gain_offset.output, design.gain_offset.gain + Bounded(1)]
+    for stage in design.stages:
+        words += [stage.skew, stage.full_slope, stage.second_derivative, stage.output]
+        words += [stage.equalizer.tap] if stage.equalizer else []
+    return max(word.bits for word in words)
+
+
 def widest_sum(design: numbers.Correction) -> int:
     filters = [fir for stage in design.stages for fir in (stage.slope_filter, stage.second_filter) if fir]
     sums = [design.gain_offset.exact, *(fir.output for fir in filters)]
@@ -52,7 +66,7 @@ def widest_sum(design: numbers.Correction) -> int:
     return max(total.bits for total in sums)
 
 
-@kernel
+@scalar_kernel
 def use_words(correction: Correction, words: Samples) -> None:
     """`words` is indexed by kind and channel."""
     use_gains_offsets(correction.gain_offset, words[GAIN], words[OFFSET])

@@ -3,14 +3,15 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..blocks.kernel import Samples, kernel, word_type
+from ..blocks.kernel import DirectCall, Samples, kernel, word_type
 from ..blocks.output import Output, emit
 from ..corrector import Commands, Corrector
 from ..design.derivative import DerivativeDesign
 from ..design.derivative.ranges import FIRST_TAP
 from ..design.flags import STICKY_FLAGS, Flag
-from .correction import Correction, correct, use_words, widest_sum
+from .correction import Correction, correct, use_words, widest_sum, widest_word
 from .loop import Loop, learn
+from .loop.detector import widest_notch
 
 _OVERFLOW = int(Flag.OVERFLOW)
 
@@ -41,10 +42,15 @@ def _run_alone(correction: Correction, output: Output, codes: Samples, words: Sa
 
 class Derivative(Corrector):
     def __init__(self, design: DerivativeDesign) -> None:
-        dtype = word_type(widest_sum(design.correction), design.loop.product_bits if design.loop else 0)
-        self._correction = Correction.of(design.correction, design.frame_samples, dtype)
-        self._output, self._loop = Output.of(design, dtype), design.loop and Loop.of(design.loop, dtype)
-        self._learnt = len(design.learnt)
+        correction, loop = design.correction, design.loop
+        word_bits = max(widest_word(correction), widest_notch(loop.detector) if loop else 0)
+        dtype = word_type(word_bits)
+        sum_type = word_type(word_bits, widest_sum(correction), loop.product_bits if loop else 0)
+        self._correction = Correction.of(
+            correction, design.config.channels, design.frame_samples, dtype, sum_type
+        )
+        self._output, self._loop = Output.of(design, dtype), loop and Loop.of(loop, dtype, sum_type)
+        self._learnt, self._call = len(design.learnt), DirectCall()
         self._stored = np.array([bank.resets for bank in design.stored], np.int64).reshape(
             -1, design.config.channels
         )
@@ -68,8 +74,8 @@ class Derivative(Corrector):
 
     def _run(self, codes: Samples, words: Samples, interrupted: bool) -> int:
         if self._loop:
-            return _run_with_loop(self._correction, self._output, self._loop, codes, words, interrupted)
-        return _run_alone(self._correction, self._output, codes, words)
+            return self._call(_run_with_loop, *self.state, codes, words, interrupted)
+        return self._call(_run_alone, self._correction, self._output, codes, words)
 
     @property
     def _words(self) -> Samples:

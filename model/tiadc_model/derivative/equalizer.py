@@ -4,8 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..blocks.delay_line import new_frame, new_line, push
-from ..blocks.kernel import Samples, kernel
+from ..blocks.delay_line import new_line
+from ..blocks.kernel import Samples, inlined_kernel
+from ..blocks.vectors import load, widened
 from ..design.derivative import correction as numbers
 
 
@@ -14,25 +15,21 @@ class Equalizer(NamedTuple):
     centre: int
     lags: Samples
     """Empty in a core with no equalizer."""
-    output: Samples
 
     @classmethod
     def of(cls, design: numbers.Equalizer | None, frame: int, dtype: Any) -> "Equalizer":
         lags, delay = (design.lags, design.delay) if design else ((), 0)
         reach = max(lags, default=0)
-        return cls(
-            new_line(delay + reach, frame, dtype), reach, np.array(lags, np.int64), new_frame(frame, dtype)
-        )
+        return cls(new_line(delay + reach, frame, dtype), reach, np.array(lags, np.int64))
 
 
-@kernel
-def equalize(equalizer: Equalizer, taps: Samples, samples: Samples) -> None:
-    """`taps` is indexed by lag and sample."""
-    push(equalizer.line, samples)
-    out, centre = equalizer.output, equalizer.line[equalizer.centre :]
-    for i in range(len(out)):
-        out[i] = 0
-    for at in range(len(equalizer.lags)):
-        other, tap = equalizer.line[equalizer.centre - equalizer.lags[at] :], taps[at]
-        for i in range(len(out)):
-            out[i] += tap[i] * out.dtype.type(other[i] - centre[i])
+@inlined_kernel
+def excess(equalizer: Equalizer, taps: Samples, at: int, zero: Any) -> Any:
+    """For one vector of the line's newest frame. `taps` is by lag and sample, and its rows repeat."""
+    line, centre, lags = equalizer
+    own, total = load(line, centre + at), widened(zero, zero)
+    column = at % taps.shape[1]
+    for row in range(len(lags)):
+        difference = load(line, centre + at - lags[row]) - own
+        total = total + widened(difference, zero) * load(taps, row * taps.shape[1] + column)
+    return total

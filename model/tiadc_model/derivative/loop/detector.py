@@ -8,8 +8,9 @@ from ...blocks.delay_line import make_room, new_frame, new_line
 from ...blocks.kernel import Samples, kernel
 from ...blocks.rounding import round_words, saturate_words, shift_right
 from ...design.derivative.loop import detector as numbers
-from ...design.derivative.loop.detector import AUTOCORRELATION_SLOPE, FRAMES, PARAMETERS, POWER
+from ...design.derivative.loop.detector import AUTOCORRELATION_SLOPE, FRAMES, NOTCH_GAIN, PARAMETERS, POWER
 from ...design.derivative.ranges import GAIN, OFFSET, SKEW
+from ...design.formats import Bounded
 from .cic import Cic, decimate
 from .differential_skew import correlation_of, differential_skew
 from .notch import notch, notch_line
@@ -46,9 +47,11 @@ class Detector(NamedTuple):
     power_shift: int
     coarse_shift: int
     slope_shift: int
+    zero: Any
+    """Of the products' type."""
 
     @classmethod
-    def of(cls, design: numbers.Detector, dtype: Any) -> "Detector":
+    def of(cls, design: numbers.Detector, dtype: Any, sum_type: Any = np.int64) -> "Detector":
         channels, frame = design.channels, design.frame
         squares, neighbours, work = (new_frame(frame, dtype) for _ in range(3))
         return cls(
@@ -67,43 +70,48 @@ class Detector(NamedTuple):
             power_shift=design.power_shift,
             coarse_shift=design.coarse_shift,
             slope_shift=design.slope_shift,
+            zero=sum_type(0),
         )
 
 
+def widest_notch(design: numbers.Detector) -> int:
+    return max((word * Bounded(NOTCH_GAIN)).bits for word in (design.corrected, design.slope))
+
+
 @kernel
-def _multiply(earlier: Samples, later: Samples, shift: int, out: Samples) -> int:
+def _multiply(earlier: Samples, later: Samples, shift: int, zero: Any, out: Samples) -> int:
     """Truncates, which biases every channel alike. Returns the products' sum."""
     total = 0
     for i in range(len(out)):
-        out[i] = shift_right(out.dtype.type(earlier[i] * later[i]), shift)
+        out[i] = shift_right(type(zero)(earlier[i] * later[i]), shift)
         total += out[i]
     return total
 
 
 @kernel
-def _autocorrelation_slope(earlier: Samples, shift: int, slopes: Samples) -> int:
+def _autocorrelation_slope(earlier: Samples, shift: int, zero: Any, slopes: Samples) -> int:
     """How fast the products of neighbours change with the time between them."""
     total = 0
     for i in range(len(slopes)):
-        total += slopes.dtype.type(shift_right(earlier[i], shift) * slopes[i])  # type: ignore[assignment]
+        total += type(zero)(shift_right(earlier[i], shift) * slopes[i])
     return total
 
 
 @kernel
 def detect(detector: Detector, corrected: Samples, slope: Samples) -> None:
     (normalisers, errors), work, earlier = detector.readings, detector.work, detector.notched
-    channels, shift = errors.shape[1], detector.product_shift
+    channels, shift, zero = errors.shape[1], detector.product_shift, detector.zero
     notch(detector.notch_line, channels, corrected, work)
     notched = earlier[make_room(earlier, len(corrected)) :]
     round_words(work, detector.notched_shift, notched)
     saturate_words(notched, detector.notched_bits)
     notch(detector.slope_line, channels, slope, work)
 
-    slopes = _autocorrelation_slope(earlier, detector.coarse_shift, work)
+    slopes = _autocorrelation_slope(earlier, detector.coarse_shift, zero, work)
     normalisers[AUTOCORRELATION_SLOPE] = slopes >> detector.slope_shift
-    normalisers[POWER] = _multiply(notched, notched, shift, detector.squares) >> detector.power_shift
+    normalisers[POWER] = _multiply(notched, notched, shift, zero, detector.squares) >> detector.power_shift
     normalisers[FRAMES] = 1
-    autocorrelation = _multiply(earlier, notched, shift, detector.neighbours) >> detector.power_shift
+    autocorrelation = _multiply(earlier, notched, shift, zero, detector.neighbours) >> detector.power_shift
     decimate(detector.cic, SKEW, detector.neighbours, errors[SKEW])
     decimate(detector.cic, GAIN, detector.squares, errors[GAIN])
     decimate(detector.cic, OFFSET, corrected, errors[OFFSET])

@@ -1,11 +1,11 @@
 """Turns products of neighbours into differential skew: how late each channel is after the one before."""
 
-from ...blocks.kernel import Samples, kernel
+from ...blocks.kernel import Samples, scalar_kernel
 from ...blocks.rounding import round_word
 from ...design.derivative.loop.detector import CORRELATION_BITS
 
 
-@kernel
+@scalar_kernel
 def correlation_of(autocorrelation: int, power: int) -> int:
     """Their ratio, within ±1, at the middle of its step."""
     half = 1 << (CORRELATION_BITS - 1)
@@ -13,11 +13,11 @@ def correlation_of(autocorrelation: int, power: int) -> int:
     return 2 * min(max(steps, -half), half - 1) + 1
 
 
-@kernel
+@scalar_kernel
 def differential_skew(neighbours: Samples, powers: Samples, correlation: int) -> None:
     """In place. A product of neighbours also grows with both their gains, whose share `powers` tells."""
     channels, channel_bits = len(powers), 2 if len(powers) == 4 else 3
-    all_neighbours, all_powers = neighbours.sum(), powers.sum()
+    all_neighbours, all_powers = sum(neighbours), sum(powers)
     for channel in range(1, channels):
         own = channels * neighbours[channel] - all_neighbours
         share = channels * (powers[channel - 1] + powers[channel]) - 2 * all_powers

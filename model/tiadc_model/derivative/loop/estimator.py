@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...blocks.kernel import Samples, kernel
+from ...blocks.kernel import Samples, scalar_kernel
 from ...design.derivative.loop import LoopDesign
 from ...design.derivative.loop.detector import COUPLED, PARAMETERS, POWER
 from ...design.derivative.loop.states import (
@@ -75,7 +75,7 @@ class Estimator(NamedTuple):
         )
 
 
-@kernel
+@scalar_kernel
 def _restart(now: Any, state: int, blanking: int, keep_long: bool) -> None:
     """Begins a short interval, and a long one too unless that is to be kept and has room."""
     now.state, now.blanking, now.frames = state, blanking, 0
@@ -83,14 +83,14 @@ def _restart(now: Any, state: int, blanking: int, keep_long: bool) -> None:
     now.averaging = now.averaging if now.blocks else 0
 
 
-@kernel
+@scalar_kernel
 def _significant(now: Any, found: Findings) -> int:
     """A follow-up expects a small remainder. Anything large has to pass the usual threshold."""
     as_expected = now.state == State.FOLLOW_UP and not found.remainder & found.large_step
     return found.remainder if as_expected else found.significant
 
 
-@kernel
+@scalar_kernel
 def _test(
     estimator: Estimator, long: bool, conditions: Conditions, estimates: Samples, trusted: Samples
 ) -> Ruling:
@@ -128,7 +128,7 @@ def _test(
     return ruling
 
 
-@kernel
+@scalar_kernel
 def estimate(
     estimator: Estimator,
     readings: Statistics,

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...blocks.kernel import Samples, kernel
+from ...blocks.kernel import Samples, scalar_kernel
 from ...design.derivative.loop.detector import PARAMETERS
 from ...design.derivative.loop.logarithm import LONG_NOISE_BITS, SHORT_NOISE_BITS, energy_increments
 from ...design.derivative.ranges import OFFSET
@@ -39,7 +39,7 @@ class Intervals(NamedTuple):
         return cls(short, long, Statistics.of(channels), short.noise.copy())
 
 
-@kernel
+@scalar_kernel
 def ignore_silence(errors: Samples, one_code: int) -> None:
     """Noise alone does not show the gains, and without dither an offset shows only to the nearest code."""
     for parameter in range(PARAMETERS):
@@ -48,7 +48,7 @@ def ignore_silence(errors: Samples, one_code: int) -> None:
                 errors[parameter, channel] = 0
 
 
-@kernel
+@scalar_kernel
 def integrate(
     intervals: Intervals, readings: Statistics, new_short: bool, new_long: bool, moved: int
 ) -> None:

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...blocks.kernel import Samples, kernel
+from ...blocks.kernel import Samples, kernel, scalar_kernel
 from ...design.derivative.loop import LoopDesign
 from ...design.derivative.loop.design import TOUCH_FRAMES
 from ...design.derivative.loop.detector import PARAMETERS
@@ -32,10 +32,10 @@ class Loop(NamedTuple):
     limits_drift: bool
 
     @classmethod
-    def of(cls, design: LoopDesign, dtype: Any) -> "Loop":
+    def of(cls, design: LoopDesign, dtype: Any, sum_type: Any) -> "Loop":
         estimates = np.array([entry.reset for entry in design.estimates], np.int64).reshape(PARAMETERS, -1)
         actions, flags = np.zeros((2, design.lag + 1), np.int64)
-        parts = Detector.of(design.detector, dtype), Estimator.of(design)
+        parts = Detector.of(design.detector, dtype, sum_type), Estimator.of(design)
         return cls(
             estimates,
             estimates.copy(),
@@ -67,7 +67,7 @@ def _count_at_ends(codes: Samples, highest: int) -> int:
     return count
 
 
-@kernel
+@scalar_kernel
 def learn(
     loop: Loop, codes: Samples, corrected: Samples, slope: Samples, interrupted: bool
 ) -> tuple[bool, int]:

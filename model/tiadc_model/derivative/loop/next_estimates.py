@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...blocks.kernel import Samples, kernel
+from ...blocks.kernel import Samples, scalar_kernel
 from ...design.derivative.loop import LoopDesign
 from ...design.derivative.loop.detector import PARAMETERS
 from ...design.derivative.ranges import SKEW
@@ -38,7 +38,7 @@ class NextEstimates(NamedTuple):
         return cls(np.zeros((PARAMETERS, design.channels), np.int64), ends, drifts, design.step_bits)
 
 
-@kernel
+@scalar_kernel
 def propose(
     proposal: NextEstimates, step_logs: Samples, downward: Samples, estimates: Samples, trusted: Samples
 ) -> Limits:
@@ -58,7 +58,7 @@ def propose(
             clamped |= (not lowest < wanted < highest) << parameter
             drifted |= (abs(drift) > proposal.drifts[parameter]) << parameter
             impossible |= (abs(wanted) > far) << parameter
-        mean = words.sum() // len(words)
+        mean = sum(words) // len(words)
         for channel in range(len(words)):
             words[channel] -= mean
     return Limits(at_limit, clamped, impossible, drifted)

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from ...blocks.kernel import kernel
+from ...blocks.kernel import scalar_kernel
 from ...design.derivative.loop.states import Trial
 from ...design.derivative.loop.thresholds import OTHER_SIGNAL
 from ...design.derivative.ranges import GAIN, OFFSET, SKEW
@@ -33,7 +33,7 @@ class Ruling(NamedTuple):
     out_of_range: bool
 
 
-@kernel
+@scalar_kernel
 def rule(now: Any, wanted: int, found: Findings, limits: Limits, conditions: Conditions) -> Ruling:
     """`wanted` has a bit for each parameter that would step. `now` is a `RECORD`, which this updates."""
     impossible = limits.impossible & found.measurable

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...blocks.kernel import Samples, kernel
+from ...blocks.kernel import Samples, scalar_kernel
 from ...design.derivative.loop.detector import AUTOCORRELATION_SLOPE, FRAMES, PARAMETERS, POWER
 from ...design.derivative.loop.logarithm import LOG_BITS, SHORT_NOISE_BITS
 from ...design.derivative.loop.thresholds import NOISIER, SMALLEST_STEP, Thresholds
@@ -65,7 +65,7 @@ class Significance(NamedTuple):
         )
 
 
-@kernel
+@scalar_kernel
 def examine(test: Significance, interval: Interval, block_noise: Samples, threshold: int) -> Findings:
     measurable = worthwhile = significant = remainder = large_step = spoiling = huge = noisier = 0
     normalisers, errors = interval.sums
