@@ -2,7 +2,9 @@
 
 model      each core's model, with its loop running, against numpy.convolve with 29 taps in float64
 equalizer  the same for a derivative core with 15 equalizer taps
-step       Model.step against running a frame for each clock
+step       Model.step against an earlier commit's, which ran a frame for each clock
+compiling  the derivative model's time to compile, against the same commit's
+generate   the time of `generate` against the Verilog's size, up to 64 lanes
 scaling    time against samples, and against taps
 vectors    whether the inner loops use vector instructions, and how long they take to compile
 verilator  each model against the compiled Verilator harness
@@ -11,6 +13,7 @@ start      `tiadc --help` against `import numpy`, and what a second `calibrate` 
 commands   `explore`, `reproduce` and `demo` on every core, each from an empty cache
 
 `sweep`, `start` and `commands` time by the wall clock, so they need an otherwise idle machine.
+`step` and `compiling` need git, and the project's history.
 """
 
 import os
@@ -22,6 +25,7 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS
 
 import itertools
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -31,6 +35,7 @@ from contextlib import contextmanager
 from functools import partial
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 from unittest.mock import patch
 
 import loky
@@ -41,20 +46,36 @@ import tiadc
 from goals import best_seconds, run_sections, verdict
 from tiadc.workers import open_executor
 from tiadc_model.design import derive
+from tiadc_rtl.verilog import core_verilog
 from tiadc_sim.engines import open_engine
 from tiadc_tools.cache import cache_dir
 
+ROOT = Path(__file__).resolve().parents[1]
+BASELINE_COMMIT = "d7b0aa3"
 SAMPLES = 1 << 20
+LANES = 4, 16, 64
+GENERATED: dict[str, dict[str, Any]] = {
+    "10 bits": {"estimator": "external"},
+    "12 bits, 4 channels, 7 equalizer taps, the bus": {
+        "estimator": "external",
+        "bits": 12,
+        "channels": 4,
+        "equalizer_taps": 7,
+        "control": "axi-lite",
+    },
+    "8 bits, 64 channels": {"bits": 8, "channels": 64},
+}
 LEAST_OVER_CONVOLVE = {"adaptive-fir": 4, "derivative": 2}
-LEAST_EQUALIZED_OVER_CONVOLVE = 1
+LEAST_AT_ANY_RESOLUTION = 1
 LEAST_OVER_A_FRAME_A_CLOCK = 5
 LEAST_OVER_VERILATOR = 5
 LEAST_OVER_SCALAR = 1.5
 LEAST_OVER_ONE_WORKER = 1.7
+MOST_OF_BASELINE_COMPILE = 0.5
 MOST_OVER_LINEAR = 1.15
 MOST_OVER_NUMPY_IMPORT = 2
 MOST_SECONDS = {("explore", "--bits", "12"): 60, ("reproduce",): 180, ("demo",): 60}
-SHARED_LOOPS = "blocks.constant_fir.weighted_sum", "blocks.rounding.round_words"
+SHARED_LOOPS = "blocks.constant_fir.constant_fir", "blocks.rounding.round_words"
 INNER_LOOPS = {
     "adaptive-fir": (
         *SHARED_LOOPS,
@@ -66,6 +87,8 @@ INNER_LOOPS = {
     "derivative": (
         *SHARED_LOOPS,
         "blocks.rounding.saturate_words",
+        "derivative.gain_offset.correct_gain_offset",
+        "derivative.deskew.deskew",
         "derivative.loop.detector._multiply",
         "derivative.loop.detector._autocorrelation_slope",
     ),
@@ -91,16 +114,21 @@ def empty_cache(**variables: str) -> Iterator[Path]:
             yield Path(folder)
 
 
-def wall_seconds(*command: object) -> float:
-    start = time.perf_counter()
+def run(*command: object) -> str:
     done = subprocess.run([str(word) for word in command], capture_output=True, text=True)
     if done.returncode:
         sys.exit(f"{done.args} failed:\n{done.stdout}{done.stderr}")
+    return done.stdout
+
+
+def wall_seconds(*command: object) -> float:
+    start = time.perf_counter()
+    run(*command)
     return time.perf_counter() - start
 
 
 def against_convolve(name: str, config: tiadc.Config, least: float) -> Iterator[bool]:
-    """The goal is for the default resolution."""
+    """`least` is for the default resolution."""
     for bits in (10, 12, 16):
         convolve = partial(np.convolve, record(config.replace(bits=bits)).astype(np.float64), np.hanning(29))
         theirs, ours = best_seconds(convolve, playing(config.replace(bits=bits)), turns=40)
@@ -108,10 +136,8 @@ def against_convolve(name: str, config: tiadc.Config, least: float) -> Iterator[
             f"{name} at {bits} bits: {SAMPLES / ours / 1e6:.0f} MS/s, "
             f"{theirs / ours:.2f} times numpy.convolve's {SAMPLES / theirs / 1e6:.0f}"
         )
-        if bits == tiadc.Config.bits:
-            yield verdict(f"{line} (goal {least})", theirs / ours >= least)
-        else:
-            print(f"{'':7}{line}")
+        goal = least if bits == tiadc.Config.bits else LEAST_AT_ANY_RESOLUTION
+        yield verdict(f"{line} (goal {goal})", theirs / ours >= goal)
 
 
 def model() -> Iterator[bool]:
@@ -130,29 +156,59 @@ def equalizer() -> Iterator[bool]:
             initial_taps=taps,
         )
         name = f"15 taps, {channels} channels, {estimator} estimator,"
-        yield from against_convolve(name, config, LEAST_EQUALIZED_OVER_CONVOLVE)
+        yield from against_convolve(name, config, LEAST_AT_ANY_RESOLUTION)
 
 
-def clocked(config: tiadc.Config, clocks: int) -> tuple[Callable[[], object], Callable[[], object]]:
-    """`process` with one beat at a time runs and undoes a whole frame for each, which `step` must not."""
-    codes, by_frame, by_step = record(config, clocks * config.lanes), tiadc.Model(config), tiadc.Model(config)
-    beats = codes.astype("<i2").reshape(clocks, config.lanes)
-    words = [int.from_bytes(beat.tobytes(), "little") for beat in beats]
-    return (
-        lambda: [by_frame.process(beat) for beat in beats],
-        lambda: [by_step.step(s_axis_tvalid=1, s_axis_tdata=word) for word in words],
-    )
+@contextmanager
+def both_versions() -> Iterator[Callable[..., tuple[float, float]]]:
+    """Gives a function that runs stopwatch.py on the baseline commit, and then on this checkout."""
+    with empty_cache() as cache:
+        run("git", "-C", ROOT, "archive", "--output", cache / "baseline.tar", BASELINE_COMMIT)
+        shutil.unpack_archive(cache / "baseline.tar", cache / "baseline")
+
+        def seconds(root: Path, *words: object) -> float:
+            folders = sorted(str(package.parents[1]) for package in root.glob("*/tiadc*/__init__.py"))
+            with patch.dict(os.environ, PYTHONPATH=os.pathsep.join(folders)):
+                return float(run(sys.executable, ROOT / "benchmarks/stopwatch.py", *words))
+
+        yield lambda *words: (seconds(cache / "baseline", *words), seconds(ROOT, *words))
 
 
-def step(clocks: int = 2048) -> Iterator[bool]:
-    for architecture, lanes in itertools.product(LEAST_OVER_CONVOLVE, (1, 8)):
-        config = tiadc.Config(architecture=architecture, lanes=lanes)
-        theirs, ours = best_seconds(*clocked(config, clocks), turns=5)
-        yield verdict(
-            f"{architecture}, lanes {lanes}: {1e6 * ours / clocks:.1f} µs a clock, {theirs / ours:.1f} times "
-            f"as fast as a frame for each clock (goal {LEAST_OVER_A_FRAME_A_CLOCK})",
-            theirs / ours >= LEAST_OVER_A_FRAME_A_CLOCK,
-        )
+def step() -> Iterator[bool]:
+    with both_versions() as seconds:
+        for architecture, lanes in itertools.product(LEAST_OVER_CONVOLVE, (1, 8)):
+            theirs, ours = seconds("step", architecture, lanes)
+            yield verdict(
+                f"{architecture}, lanes {lanes}: {1e6 * ours:.1f} µs a clock, {theirs / ours:.1f} times as "
+                f"fast as {BASELINE_COMMIT}, which ran a frame for each (goal {LEAST_OVER_A_FRAME_A_CLOCK})",
+                theirs / ours >= LEAST_OVER_A_FRAME_A_CLOCK,
+            )
+
+
+def compiling() -> Iterator[bool]:
+    with both_versions() as seconds:
+        theirs, ours = seconds("compile", "derivative")
+    line = f"derivative compiles in {ours:.1f} s, {ours / theirs:.2f} of {BASELINE_COMMIT}'s {theirs:.1f} s"
+    yield verdict(f"{line} (goal {MOST_OF_BASELINE_COMPILE})", ours / theirs <= MOST_OF_BASELINE_COMPILE)
+
+
+def generating(config: tiadc.Config, folder: Path) -> None:
+    core_verilog.cache_clear()
+    tiadc.generate(config, folder)
+
+
+def generate() -> Iterator[bool]:
+    for name, options in GENERATED.items():
+        with tempfile.TemporaryDirectory() as folder:
+            configs = [tiadc.Config(architecture="derivative", lanes=lanes, **options) for lanes in LANES]
+            jobs = [partial(generating, config, Path(folder, str(config.lanes))) for config in configs]
+            times = best_seconds(*jobs, turns=2)
+            sizes = [Path(folder, str(c.lanes), f"{c.name}.v").stat().st_size / 1e6 for c in configs]
+        for lanes, seconds, size in zip(LANES, times, sizes, strict=True):
+            print(f"{'':7}{name}, lanes {lanes}: {seconds:.1f} s, {size:.2f} MB, {seconds / size:.1f} s a MB")
+        growth = max(b / a for a, b in itertools.combinations(np.divide(times, sizes), 2))
+        line = f"{name}: with more lanes, time grows by at most {growth:.2f} times as much as size"
+        yield verdict(f"{line} (goal 1, within {MOST_OVER_LINEAR})", growth <= MOST_OVER_LINEAR)
 
 
 def scaling() -> Iterator[bool]:
@@ -273,4 +329,5 @@ def commands() -> Iterator[bool]:
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, model, equalizer, step, scaling, vectors, verilator, sweep, start, commands)
+    sections = model, equalizer, step, compiling, generate, scaling, vectors, verilator
+    run_sections(__doc__, *sections, sweep, start, commands)
