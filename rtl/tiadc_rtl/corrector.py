@@ -19,12 +19,12 @@ def store_port(design: Design) -> wiring.Signature:
     """From the window to the banks that only loads change.
 
     `banks` has a bit for the chosen bank. `channel` is the chosen channel, as early as the window's index.
-    `write` loads that word, whose `word` follows a clock later. `take` puts the loads to use, and `publish`
-    shows them in `value`, which is the chosen word in the window's format.
+    `write` loads that word, whose `word` follows a clock later. `take` puts the loads to use. `value` is the
+    chosen word in the window's format, and shows a take `corrector_latency` clocks later.
     """
     word = signed(max(bank.format.bits for bank in design.stored))
     chosen = {"banks": Out(len(design.stored)), "channel": Out(range(design.config.channels))}
-    strobes = dict.fromkeys(("write", "take", "publish"), Out(1))
+    strobes = dict.fromkeys(("write", "take"), Out(1))
     return wiring.Signature({**chosen, "word": Out(word), **strobes, "value": In(signed(WINDOW.bits))})
 
 

@@ -81,7 +81,6 @@ class Shell(wiring.Component):
             window.load.eq(self.load),
             window.load_value.eq(self.next_value if has_bus(design) else self.load_value),
             window.take.eq(take),
-            window.publish.eq(leaving),
             self.estimate.eq(window.value),
         ]
         if design.stored:
@@ -89,6 +88,7 @@ class Shell(wiring.Component):
         reported = delayed_strobe(m, take & window.pending_clamped, corrector.latency, "clamped")
         if design.learnt:
             self._connect_loop(m, corrector, window, last)
+            m.d.comb += window.publish.eq(leaving)
             live = (getattr(corrector, name) for name in flag_names(design.flags & ~STICKY_FLAGS))
             reported = Cat(corrector.out_of_range | reported, *live)
         valid, words, overflow = self._output_words(m, corrector, codes, first_channel)

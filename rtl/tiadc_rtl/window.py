@@ -35,6 +35,7 @@ class Window(wiring.Component):
             "pending": Out(len(design.learnt)),
             "pending_words": Out(estimate_words(design)),
             "estimates": In(estimate_words(design)),
+            "publish": In(1),
         }
         super().__init__(
             {
@@ -44,7 +45,6 @@ class Window(wiring.Component):
                 "load_value": In(signed(WINDOW.bits)),
                 "take": In(1),
                 "pending_clamped": Out(1),
-                "publish": In(1),
                 **(learnt if design.learnt else {}),
                 **({"store": Out(store_port(design))} if design.stored else {}),
             }
@@ -75,7 +75,6 @@ class Window(wiring.Component):
                 self.store.channel.eq(self.index),
                 self.store.write.eq(self.load),
                 self.store.take.eq(self.take),
-                self.store.publish.eq(self.publish),
             ]
         return m
 

@@ -16,9 +16,11 @@ from ..blocks.pipeline import assignments, delayed_strobe, named, register
 
 _COPIES = 3
 _BUILT_IN = 3
+_MOST_GROUPS_SHOWN = 4
+"""More lie too far apart to be read in one clock, so `shown` reads a mirror that holds every channel."""
 
 
-def choice(m: Module, index: Value, values: Sequence[Value | int], name: str) -> Value:
+def _choice(m: Module, index: Value, values: Sequence[Value | int], name: str) -> Value:
     if len(values) == 1 or all(isinstance(value, int) and value == values[0] for value in values):
         return Value.cast(values[0])
     return named(m, Value.cast(Array(values)[index]), name)
@@ -42,7 +44,16 @@ class _Copies(NamedTuple):
 
     def of(self, m: Module, at: Value, name: str, channels: slice = slice(None)) -> Value:
         pairs = zip(self.low[channels], self.high[channels], strict=True)
-        return choice(m, at, [Cat(pair) for pair in pairs], name)
+        return _choice(m, at, [Cat(pair) for pair in pairs], name)
+
+
+class _Write(NamedTuple):
+    """`copy` and `word` come a clock after `strobe` and `channel`."""
+
+    strobe: Value
+    channel: Value
+    copy: Value
+    word: Value
 
 
 class BankMemory(wiring.Component):
@@ -50,7 +61,7 @@ class BankMemory(wiring.Component):
 
     `load` writes `word`, which comes a clock later, to the spare copy of `channel`. On `take`, each loaded
     word turns to its new copy. A stage follows on its own take, so it can finish a frame with the copies
-    before. `shown` is the word of `channel` as of the last `publish`.
+    before. `shown` is the word of `shown_channel` as of the last `publish`.
 
     Copy 3 stands for the built-in word, which counts until the first load. So the memories need no reset.
 
@@ -58,15 +69,15 @@ class BankMemory(wiring.Component):
     channel's place in its group. A stage gets its words two clocks after it gives their rows.
     """
 
-    def __init__(self, bank: Bank, geometry: Geometry, stages: Sequence[str], early: bool) -> None:
-        self._bank, self._stages, self._early = bank, stages, early
+    def __init__(self, bank: Bank, geometry: Geometry, stages: Sequence[str]) -> None:
+        self._bank, self._stages = bank, stages
         self._groups, word = math.gcd(geometry.channels, geometry.lanes), signed(bank.format.bits)
         self.formats = {"word": bank.format}
         # Lanes that lie a whole turn of the channels apart always share a channel.
         lanes, row = min(geometry.lanes, geometry.channels), In(range(geometry.beats))
         ports = dict.fromkeys(("load", "take", "publish"), In(1))
-        ports |= dict.fromkeys(("channel", *["next_channel"] * early), In(range(geometry.channels)))
-        ports |= {"group": In(range(self._groups)), "row": row, "word": In(word), "shown": Out(word)}
+        ports |= dict.fromkeys(("channel", "shown_channel"), In(range(geometry.channels)))
+        ports |= {"word": In(word), "shown": Out(word)}
         for stage in stages:
             ports[f"{stage}_rows"], ports[f"{stage}_words"] = (
                 row.array(lanes // self._groups),
@@ -90,26 +101,42 @@ class BankMemory(wiring.Component):
         loading = named(m, (self.load << self.channel)[:channels], "loading")
         m.d.sync += loaded.eq(Mux(self.take, 0, loaded) | loading)
 
-        memories = self._write(m, spare)
+        # A word is stored three clocks after its load, which is when the first fetch can ask for it.
+        channel = register(m, self.channel, "loaded_channel")
+        write = _Write(
+            delayed_strobe(m, self.load, 1, "writing"),
+            channel,
+            register(m, spare.of(m, channel, "its_spare"), "write_copy"),
+            register(m, self.word, "write_word"),
+        )
+        memories = self._memories(m, write, self._groups, "group")
         for stage in self._stages:
             self._fetch(m, stage, memories, current)
-        self._show(m, memories, current)
+        if self._groups > _MOST_GROUPS_SHOWN:
+            memories = self._memories(m, write, 1, "mirror")
+        self._show(m, memories, current.as_of(m, self.publish, "published"))
         return m
 
-    def _write(self, m: Module, spare: _Copies) -> list[Memory]:
-        channel, group, row = (
-            register(m, getattr(self, name), f"write_{name}") for name in ("channel", "group", "row")
-        )
-        writing = delayed_strobe(m, self.load, 1, "writing")
-        address = named(m, Cat(row, spare.of(m, channel, "write_copy")), "write_address")
+    def _place(self, m: Module, channel: Value, groups: int, name: str) -> tuple[Value, Value]:
+        """A channel's row and group."""
+        if groups.bit_count() == 1:
+            return channel[groups.bit_length() - 1 :], channel[: groups.bit_length() - 1]
+        rows, members = zip(*(divmod(at, groups) for at in self._bank.channels), strict=True)
+        row = _choice(m, channel, rows, f"{name}_row")[: rows[-1].bit_length()]
+        return row, _choice(m, channel, members, f"{name}_group")
+
+    def _memories(self, m: Module, write: _Write, groups: int, name: str) -> list[Memory]:
+        row, group = self._place(m, write.channel, groups, "loaded")
+        address = named(m, Cat(register(m, row, f"{name}_row"), write.copy), f"{name}_address")
         memories = [
-            Memory(shape=self.word.shape(), depth=_COPIES << len(row), init=[]) for _ in range(self._groups)
+            Memory(shape=self.word.shape(), depth=_COPIES << len(row), init=[]) for _ in range(groups)
         ]
         for number, memory in enumerate(memories):
-            m.submodules[f"group_{number}"] = memory
+            m.submodules[f"{name}_{number}"] = memory
             port = memory.write_port()
-            m.d.comb += [port.addr.eq(address), port.data.eq(self.word)]
-            m.d.comb += port.en.eq(writing & (group == number) if len(group) else writing)
+            mine = write.strobe & (group == number) if groups > 1 else write.strobe
+            m.d.comb += [port.addr.eq(address), port.data.eq(write.word)]
+            m.d.comb += port.en.eq(delayed_strobe(m, mine, 1, f"{name}_{number}_writing"))
         return memories
 
     def _fetch(self, m: Module, stage: str, memories: list[Memory], copies: _Copies) -> None:
@@ -119,23 +146,16 @@ class BankMemory(wiring.Component):
             row, group = getattr(self, f"{stage}_rows")[lane // self._groups], lane % self._groups
             members, name = slice(group, None, self._groups), f"{stage}_lane_{lane}"
             address = register(m, Cat(row, copies.of(m, row, f"{name}_copy", members)), f"{name}_address")
-            built_in = choice(m, address[: len(row)], self._bank.resets[members], f"{name}_built_in")
+            built_in = _choice(m, address[: len(row)], self._bank.resets[members], f"{name}_built_in")
             word = Mux(address[-2:] == _BUILT_IN, built_in, _read(m, memories[group], address))
             m.d.comb += port.eq(register(m, word, name, len(port)))
 
-    def _show(self, m: Module, memories: list[Memory], current: _Copies) -> None:
-        published = current.as_of(m, self.publish, "published")
-        if self._early:
-            copy = Signal(2, init=_BUILT_IN, name="shown_copy")
-            newest = current.of(m, self.next_channel, "next_current")
-            m.d.sync += copy.eq(
-                Mux(self.publish, newest, published.of(m, self.next_channel, "next_published"))
-            )
-        else:
-            copy = published.of(m, self.channel, "shown_copy")
-        address = named(m, Cat(self.row, copy), "shown_address")
-        stored = choice(m, self.group, [_read(m, memory, address) for memory in memories], "shown_stored")
-        built_in = choice(m, self.channel, self._bank.resets, "shown_built_in")
+    def _show(self, m: Module, memories: list[Memory], published: _Copies) -> None:
+        copy = published.of(m, self.shown_channel, "shown_copy")
+        row, group = self._place(m, self.shown_channel, len(memories), "shown")
+        address = named(m, Cat(row, copy), "shown_address")
+        stored = _choice(m, group, [_read(m, memory, address) for memory in memories], "shown_stored")
+        built_in = _choice(m, self.shown_channel, self._bank.resets, "shown_built_in")
         m.d.comb += self.shown.eq(Mux(copy == _BUILT_IN, built_in, stored))
 
 

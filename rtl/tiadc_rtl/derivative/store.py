@@ -15,13 +15,13 @@ from tiadc_model.design.parameters import Bank
 from ..blocks.pipeline import strobe_line
 from ..corrector import store_port
 from ..window import decoded
-from .bank_memory import BankMemory, choice
+from .bank_memory import BankMemory
 
 
 class Store(wiring.Component):
     """Holds the parameters that only loads change, and gives each lane its own channel's words.
 
-    Every word that was loaded takes effect on `window_take`, and each later stage follows as the frame's last
+    Every word that was loaded takes effect on `window.take`, and each later stage follows as the frame's last
     beat passes it. So no sample meets a mixture of old and new words.
     """
 
@@ -40,29 +40,18 @@ class Store(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m, design, window = Module(), self._design, self.window
-        clocks = max(map(self._fetch_clock, self.uses))
-        self._valids = strobe_line(m, self.valid, clocks, "valid")
-        self._takes = strobe_line(m, window.take, clocks, "take")
-
-        channel, groups = decoded(m, design, window.channel, "channel"), self._groups
-        if groups & (groups - 1):
-            rows, members = zip(*(divmod(at, groups) for at in range(design.config.channels)), strict=True)
-            row, group = (
-                choice(m, window.channel, rows, "its_row"),
-                choice(m, window.channel, members, "its_group"),
-            )
-            row, group = decoded(m, design, row, "row"), decoded(m, design, group, "group")
-        else:
-            row, group = channel[groups.bit_length() - 1 :], channel[: groups.bit_length() - 1]
+        self._valids = strobe_line(m, self.valid, max(map(self._fetch_clock, self.uses)), "valid")
+        # A frame's words are shown once its last beat has left. A bus names the channel a clock early.
+        self._takes = strobe_line(m, window.take, design.corrector_latency - has_bus(design), "take")
+        channel = decoded(m, design, window.channel, "channel")
         for chosen, bank in zip(window.banks, design.stored, strict=True):
             memory = self._memory(m, bank)
-            m.d.comb += [memory.channel.eq(channel), memory.group.eq(group), memory.row.eq(row)]
+            m.d.comb += [memory.channel.eq(channel), memory.shown_channel.eq(window.channel)]
             m.d.comb += [memory.load.eq(window.write & chosen), memory.word.eq(window.word)]
-            m.d.comb += [memory.take.eq(window.take), memory.publish.eq(window.publish)]
-            if has_bus(design):
-                m.d.comb += memory.next_channel.eq(window.channel)
+            m.d.comb += [memory.take.eq(window.take), memory.publish.eq(self._takes[-1])]
+            shown = decoded(m, design, memory.shown, f"shown_{bank.name}", at_reset=bank.resets[0])
             with m.If(chosen):
-                m.d.comb += window.value.eq(memory.shown.shift_left(bank.window_shift))
+                m.d.comb += window.value.eq(shown.shift_left(bank.window_shift))
         return m
 
     def _fetch_clock(self, use: Use) -> int:
@@ -76,7 +65,7 @@ class Store(wiring.Component):
             for use in self.uses
             if design.banks[use.bank] is bank
         }
-        m.submodules[bank.name] = memory = BankMemory(bank, design.geometry, list(uses), has_bus(design))
+        m.submodules[bank.name] = memory = BankMemory(bank, design.geometry, list(uses))
         for stage, use in uses.items():
             clock, words = self._fetch_clock(use), getattr(memory, f"{stage}_words")
             if use.stage:

@@ -19,30 +19,33 @@ def store_script(design: DerivativeDesign, rng: Rng) -> Script:
     entries = [entry for entry in design.estimates if not entry.learnt]
     lead, frame = design.corrector_latency - design.correction.latency, design.corrector_latency + 2
     for frames in _FRAMES:
-        script.drive_all([block.valid, window.write, window.take, window.publish], [0] * 4)
+        script.drive_all([block.valid, window.write, window.take], [0] * 3)
         script.reset()
         script.now += early
         loaded = {entry.index: entry.reset for entry in entries}
-        current, shown, samples = dict(loaded), dict(loaded), 0
+        current, shown, samples, before = dict(loaded), dict(loaded), 0, None
         for clock in np.tile(np.arange(frame), frames):
             entry, last = entries[rng.integers(len(entries))], clock == frame - 1
-            valid, writing, publishing = last or rng.random() < 0.8, rng.random() < 0.6, clock == frame - 3
+            valid, writing = last or rng.random() < 0.8, rng.random() < 0.6
             bank = 1 << [each.base for each in design.stored].index(entry.base)
-            ports = [block.valid, window.banks, window.write, window.take, window.publish]
-            script.drive_all(ports, [valid, bank, writing, last, publishing])
+            ports = [block.valid, window.banks, window.write, window.take]
+            script.drive_all(ports, [valid, bank, writing, last])
             script.drive(window.channel, entry.channel, after=-early)
             for use in block.uses if valid else ():
                 base = design.banks[use.bank].base
                 words = [current[base + (samples + lane) % channels] for lane in range(design.lanes)]
                 script.expect(getattr(block, use.name), words, lead + use.clock)
             samples += valid * design.lanes
-            shown, current = dict(current) if publishing else shown, dict(loaded) if last else current
-            # An early channel has moved on by the time that outputs are read. The bus's tests read those.
+            # Outputs are read after the edge, by when an early channel has moved on, but not its bank.
+            if early and before:
+                script.expect([window.value], [shown[before.base + entry.channel] << before.window_shift], 0)
+            shown = dict(current) if clock == frame - 3 else shown
+            current, before = dict(loaded) if last else current, entry
             if not early:
                 script.expect([window.value], [shown[entry.index] << entry.window_shift], 1)
             if writing:
                 loaded[entry.index] = int(rng.integers(-entry.limit, entry.limit, endpoint=True))
                 script.drive(window.word, loaded[entry.index], after=1)
             script.now += 1
-    script.drive_all([block.valid, window.write, window.take, window.publish], [0] * 4)
+    script.drive_all([block.valid, window.write, window.take], [0] * 3)
     return script
