@@ -8,7 +8,7 @@ from tiadc_model.design.base import MU_ADJUST
 from tiadc_model.design.parameters import WINDOW
 
 from ..blocks.pipeline import delayed_strobe, register
-from ..blocks.rounding import round_word
+from ..blocks.rounding import floor_and_carry, round_word
 
 
 class Accumulator(wiring.Component):
@@ -44,8 +44,10 @@ class Accumulator(wiring.Component):
         coarse = register(
             m, fine << register(m, amount[2:], "coarse_amount").shift_left(2), "coarse", len(fine) + 28
         )
-        step = register(m, round_word(coarse, design.step_shift + MU_ADJUST.highest), "step")
-        wanted = register(m, state + step if design.direction > 0 else state - step, "wanted")
+        # The step is too wide to round in one clock, so its carry joins the next adder.
+        floor, carry = floor_and_carry(coarse, design.step_shift + MU_ADJUST.highest)
+        step, carry = register(m, floor, "step"), register(m, carry, "step_carry")
+        wanted = register(m, state + step + carry if design.direction > 0 else state - step - carry, "wanted")
         above, below = register(m, wanted > limit, "above"), register(m, wanted < -limit, "below")
         in_range = register(m, wanted, "in_range", len(state))
 

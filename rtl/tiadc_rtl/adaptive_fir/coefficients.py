@@ -7,6 +7,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from tiadc_model.design.adaptive_fir.coefficients import GUARD_BITS, CoefficientBank
+from tiadc_model.design.formats import tree_depth
 
 from ..blocks.multiplier import multiply
 from ..blocks.pipeline import assignments, delayed, register, word_list, words_in
@@ -57,6 +58,8 @@ class Coefficients(wiring.Component):
         design = self._design
         assert design.polynomials is not None
         scaled: Value = 0
+        # The tables repeat. What enters before or after the entries is never kept.
+        step = step[: tree_depth(len(design.entries))]
         for stage, row in enumerate(reversed(range(design.degree))):
             bits, first_step = design.partials[row].bits, stage * design.stage_latency
             constants = dict(enumerate(design.polynomials[row].tolist(), first_step - 2 * (stage > 0)))

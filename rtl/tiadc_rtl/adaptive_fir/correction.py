@@ -12,7 +12,7 @@ from ..blocks.adder_tree import Term, add_terms
 from ..blocks.beat_counter import odd_beat
 from ..blocks.delay_line import History
 from ..blocks.multiplier import multiply
-from ..blocks.pipeline import Stage, delayed, word_list, words_in
+from ..blocks.pipeline import Stage, delayed, delayed_strobe, word_list, words_in
 
 Operands = tuple[Value, Value, Bounded]
 """A sample, its coefficient, and the coefficient's format."""
@@ -37,10 +37,14 @@ class Correction(Stage):
         for lane in range(self.lanes):
             direct = delayed(m, history.before(lane, design.delay), multiplied, f"direct_{lane}")
             terms = [Term(direct, design.input.peak, fraction_bits)]
-            operands = self._alternating(m) if self.lanes == 1 else self._fixed(history, lane)
+            operands, travel = (
+                (self._alternating(m), 0)
+                if self.lanes == 1
+                else (self._fixed(history, lane), design.travel_clocks)
+            )
             for k, (sample, coefficient, tap) in enumerate(operands):
                 product = design.input * tap
-                value = multiply(m, sample, coefficient, f"{lane}_{k}", product.bits, design.travel_clocks)
+                value = multiply(m, sample, coefficient, f"{lane}_{k}", product.bits, travel)
                 terms.append(Term(value, product.peak, fraction_bits - tap.fraction_bits))
             sums.append(add_terms(m, terms, f"sum_{lane}", self.latency - multiplied))
         self.drive_output(m, sums)
@@ -51,9 +55,13 @@ class Correction(Stage):
             yield history.before(lane, back), self._bank[tap], self._design.taps[tap]
 
     def _alternating(self, m: Module) -> Iterator[Operands]:
-        """At one lane, each multiplier keeps its odd sample for two beats, and takes each phase's tap."""
-        taps, odd = self._design.taps, odd_beat(m, self.i.valid)
-        odd_history = History(m, self.i.valid & odd, self.i.samples, "odd_history")
+        """At one lane, each multiplier keeps its odd sample for two beats, and takes each phase's tap.
+
+        The samples spend their travel clocks before the delay line, so that a register drives its enable.
+        """
+        taps, travel, odd = self._design.taps, self._design.travel_clocks, odd_beat(m, self.i.valid)
+        shifting = delayed_strobe(m, self.i.valid & odd, travel, "odd_valid")
+        odd_history = History(m, shifting, [delayed(m, self.i.samples[0], travel, "sample")], "odd_history")
         phases = [{(back + 1) // 2: tap for tap, back in self._design.phase(parity)} for parity in (0, 1)]
         for place in sorted(phases[0].keys() | phases[1].keys()):
             pair = [phase.get(place) for phase in phases]
@@ -65,4 +73,4 @@ class Correction(Stage):
             )
             coefficient = Signal(signed(either.bits), name=f"coefficient_{place}")
             m.d.comb += coefficient.eq(Mux(odd, odd_word, even_word))
-            yield odd_history.before(0, place), coefficient, either
+            yield odd_history.before(0, place), delayed(m, coefficient, travel, coefficient.name), either

@@ -1,6 +1,6 @@
 """Rounding to nearest, ties to even, and saturation."""
 
-from amaranth import Cat, Module, Mux, Value
+from amaranth import Cat, Const, Module, Mux, Value
 
 from tiadc_model.design.formats import Bounded
 
@@ -9,10 +9,16 @@ from .pipeline import Stage, register
 
 def round_word(word: Value, shift: int) -> Value:
     """Drops `shift` bits of a signed word, or adds zeros if that is negative."""
+    floor, carry = floor_and_carry(word, shift)
+    return floor + carry if shift > 0 else floor
+
+
+def floor_and_carry(word: Value, shift: int) -> tuple[Value, Value]:
+    """The rounded word is their sum."""
     if shift <= 0:
-        return word.shift_left(-shift)
+        return word.shift_left(-shift), Const(0, 1)
     word = Cat(word, word[-1].replicate(max(0, shift + 1 - len(word)))).as_signed()
-    return word[shift:].as_signed() + (word[shift - 1] & Cat(word[: shift - 1], word[shift]).any())
+    return word[shift:].as_signed(), word[shift - 1] & Cat(word[: shift - 1], word[shift]).any()
 
 
 def overflows(word: Value, bits: int) -> Value:

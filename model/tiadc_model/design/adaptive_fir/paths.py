@@ -13,7 +13,7 @@ from ..formats import DSP_BITS, MULTIPLIER_LATENCY, Bounded, roomy_multiplier_la
 from ..tones import analogue_frequency
 from .equations import Reals, band_select_taps, hilbert_taps, phase_shift
 
-_WIDE_LANES = 8
+_WIDE_LANES, _LONG_TAPS = 8, 40
 _PHASE_CONSTANT_FRACTION_BITS = 9
 
 
@@ -30,12 +30,13 @@ class Correction:
     taps: tuple[Bounded, ...]
     delay: int
     travel_clocks: int
-    """With many lanes the multipliers cover a whole FPGA, so operands get a clock more to reach them."""
+    """Many multipliers cover a whole FPGA, so operands get a clock more to reach them."""
 
     @classmethod
     def of(cls, config: Config, taps: tuple[Bounded, ...]) -> "Correction":
         delay = _whole_delay(config, len(taps) // 2)
-        return cls(Bounded(2 ** (config.bits - 1)), taps, delay, int(config.lanes >= _WIDE_LANES))
+        spread = config.lanes >= _WIDE_LANES or (config.lanes == 1 and len(taps) >= _LONG_TAPS)
+        return cls(Bounded(2 ** (config.bits - 1)), taps, delay, int(spread))
 
     def phase(self, parity: int) -> list[tuple[int, int]]:
         """The (tap, samples back) pairs that meet an odd sample when the output's index has this parity."""
