@@ -16,8 +16,6 @@ from tiadc_tools.errors import ToolError
 _PLACER_INPUT = "netlist.json"
 # Above what the multipliers reach, so that the placer never stops trying.
 _AIM_MHZ = 250
-# A typical route between LUTs. With Yosys's 300, ABC trades depth for area until logic sets the clock.
-_ROUTE_PS = 800
 _MANY_MULTIPLIERS = 32
 _MOST_HOURS = 2
 _RESOURCES = {"MULT18X18D": "multipliers", "TRELLIS_FF": "flip-flops", "TRELLIS_COMB": "LUTs"}
@@ -25,24 +23,10 @@ _RESOURCES = {"MULT18X18D": "multipliers", "TRELLIS_FF": "flip-flops", "TRELLIS_
 
 def synthesise(verilog: str, top: str) -> Report:
     """Counts only, whether or not they fit a device."""
-    synth = f"synth_lattice -family ecp5 -top {top}"
+    # Yosys's own script, unchanged, so that users get these figures from their flow too.
+    synth = f"synth_ecp5 -top {top} -json {_PLACER_INPUT}"
     folder = yosys.run_yosys(
-        verilog,
-        [
-            *yosys.elaborate(top),
-            f"{synth} -run :map_luts",
-            # Nothing merges registers after this point, and one run of ABC is quicker than many.
-            *yosys.FLATTEN,
-            f"abc9 -W {_ROUTE_PS}",
-            "clean",
-            f"{synth} -run map_cells:check",
-            f"hierarchy -check -top {top}",
-            yosys.save_statistics(),
-            "blackbox =A:whitebox",
-            "setattr -unset src",
-            f"write_json {_PLACER_INPUT}",
-            *yosys.WRITE_NETLIST,
-        ],
+        verilog, [*yosys.elaborate(top), synth, *yosys.FLATTEN, yosys.save_statistics(), *yosys.WRITE_NETLIST]
     )
     return fpga_report(folder, yosys.cells(folder), _figures)
 
