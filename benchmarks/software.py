@@ -23,6 +23,7 @@ os.environ.pop("OPENBLAS_CORETYPE", None)
 os.environ.pop("OPENBLAS_L2_SIZE", None)
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
 
+import gc
 import itertools
 import re
 import shutil
@@ -195,6 +196,8 @@ def compiling() -> Iterator[bool]:
 def generating(config: tiadc.Config, folder: Path) -> None:
     core_verilog.cache_clear()
     tiadc.generate(config, folder)
+    # Otherwise the next job would pay for this one's garbage.
+    gc.collect()
 
 
 def generate() -> Iterator[bool]:
@@ -202,7 +205,7 @@ def generate() -> Iterator[bool]:
         with tempfile.TemporaryDirectory() as folder:
             configs = [tiadc.Config(architecture="derivative", lanes=lanes, **options) for lanes in LANES]
             jobs = [partial(generating, config, Path(folder, str(config.lanes))) for config in configs]
-            times = best_seconds(*jobs, turns=2)
+            times = best_seconds(*jobs, turns=1)
             sizes = [Path(folder, str(c.lanes), f"{c.name}.v").stat().st_size / 1e6 for c in configs]
         for lanes, seconds, size in zip(LANES, times, sizes, strict=True):
             print(f"{'':7}{name}, lanes {lanes}: {seconds:.1f} s, {size:.2f} MB, {seconds / size:.1f} s a MB")
@@ -275,7 +278,7 @@ def verilator() -> Iterator[bool]:
 def sweep() -> Iterator[bool]:
     explore = partial(tiadc.explore, resume=False)
     for architecture in LEAST_OVER_CONVOLVE:
-        # Each kernel is compiled twice in all: for 32-bit words and for 64-bit ones.
+        # Each kernel is compiled for 32-bit sums and for 64-bit ones.
         for bits in (10, 16):
             playing(tiadc.Config(architecture=architecture, bits=bits))()
         with event.install_recorder("numba:compile") as compiled:

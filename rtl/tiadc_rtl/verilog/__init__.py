@@ -5,6 +5,9 @@
 prove the text equal to Amaranth's own export.
 """
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import lru_cache
 
 from amaranth.hdl import Fragment
@@ -21,7 +24,20 @@ LINT_WAIVER = "DECLFILENAME"
 """All the modules share one file."""
 
 
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Nearly all that an export makes lives to its end, so searches for garbage only grow longer."""
+    collects = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collects:
+            gc.enable()
+
+
 @lru_cache(maxsize=8)
+@_without_collecting()
 def core_verilog(design: Design) -> str:
     printer = Printer(Fragment.get(Core(design.config), None), design.config.name)
     return _file(printer.text(core_description(design), port_remarks(design)), design.config.name)

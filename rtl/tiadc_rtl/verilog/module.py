@@ -103,7 +103,7 @@ class ModuleText:
 
     def _instance_name(self, child: Scope) -> str:
         """Lint objects to a net that hides the name of the instance around it."""
-        is_hidden = plain(child.name) in self._kinds[child][1].names.taken | self.names.taken
+        is_hidden = any(plain(child.name) in each.names.taken for each in (self, self._kinds[child][1]))
         return self.names.take(child.name + "_block" * is_hidden)
 
     def _name_sources(self) -> None:
