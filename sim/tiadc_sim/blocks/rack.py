@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from amaranth import Module
+from amaranth import ClockDomain, ClockSignal, DomainRenamer, Module, ResetSignal
 from amaranth.lib import wiring
 
 from tiadc_model.design.adaptive_fir import AdaptiveFirDesign
@@ -29,7 +29,10 @@ _SCRIPTS: dict[type[Design], Callable[[Any, Rng], dict[str, Script]]] = {
 
 
 class _Rack(wiring.Component):  # type: ignore[misc]
-    """Brings each block's ports out, behind the block's name."""
+    """Brings each block's ports out, behind the block's name.
+
+    A block is clocked only while `playing` holds its number, which spares the simulator the others.
+    """
 
     def __init__(self, scripts: Mapping[str, Script]) -> None:
         self._blocks = {name: script.block for name, script in scripts.items()}
@@ -39,23 +42,31 @@ class _Rack(wiring.Component):  # type: ignore[misc]
             for path, member, port in block.signature.flatten(block)
         }
         self.names = {id(port): name for name, (_, port) in self._ports.items()} | {id(None): "rst"}
-        super().__init__({name: member.flow(member.shape) for name, (member, _) in self._ports.items()})
+        members = {name: member.flow(member.shape) for name, (member, _) in self._ports.items()}
+        super().__init__(members | {"playing": wiring.In(range(len(scripts)))})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        for name, block in self._blocks.items():
-            m.submodules[name] = block
+        for number, (name, block) in enumerate(self._blocks.items()):
+            m.domains += (domain := ClockDomain(f"{name}_only", local=True))
+            m.d.comb += [
+                domain.clk.eq(ClockSignal() & (self.playing == number)),
+                domain.rst.eq(ResetSignal()),
+            ]
+            m.submodules[name] = DomainRenamer(domain.name)(block)
         for name, (member, inner) in self._ports.items():
             outer = getattr(self, name)
             m.d.comb += inner.eq(outer) if member.flow == wiring.In else outer.eq(inner)
         return m
 
-    def playable(self, script: Script) -> Playable:
+    def playable(self, name: str, script: Script) -> Playable:
         def named(values: list[tuple[Any, int]]) -> dict[str, int]:
             return {self.names[id(port)]: value for port, value in values}
 
         clocks = range(max([*script.expected, *script.driven]) + 1)
-        return [(named(script.driven[clock]), named(script.expected[clock])) for clock in clocks]
+        rows = [(named(script.driven[clock]), named(script.expected[clock])) for clock in clocks]
+        rows[0][0]["playing"] = list(self._blocks).index(name)
+        return rows
 
 
 class BlockBenches(NamedTuple):
@@ -72,7 +83,7 @@ def block_benches(design: Design, seed: int) -> BlockBenches:
     return BlockBenches(
         cached_export("blocks", design, lambda: to_verilog(rack, TOP)),
         {name: script.block for name, script in scripts.items()},
-        {name: rack.playable(script) for name, script in scripts.items()},
+        {name: rack.playable(name, script) for name, script in scripts.items()},
     )
 
 
