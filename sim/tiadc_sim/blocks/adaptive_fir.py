@@ -1,7 +1,7 @@
 # amaranth: UnusedElaboratable=no
 """Scripts for the blocks of the paper's core."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from fractions import Fraction
 from itertools import product
 
@@ -30,10 +30,8 @@ from tiadc_rtl.adaptive_fir.notch import Notch
 from tiadc_rtl.adaptive_fir.phase_filter import PhaseFilter
 from tiadc_rtl.blocks.pipeline import words_in
 
-from .script import FRAME, Rng, Script, Words, hard_words, stage_script
+from .script import FRAME, Filter, Rng, Script, Words, hard_words, stage_script
 from .shared import constant_fir_script, filled, rounder_script, span
-
-Filter = Callable[[Words], Words]
 
 
 def _correction(design: AdaptiveFirDesign, rng: Rng) -> Script:

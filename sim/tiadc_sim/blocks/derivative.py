@@ -4,11 +4,10 @@
 from collections.abc import Sequence
 
 import numpy as np
-from amaranth import Signal
 
 from tiadc_model.derivative import deskew, gain_offset
 from tiadc_model.design.derivative import DerivativeDesign, correction
-from tiadc_model.design.formats import round_up
+from tiadc_model.design.formats import Bounded, round_up
 from tiadc_rtl.derivative.deskew import Deskew
 from tiadc_rtl.derivative.equalizer import tap_ports
 from tiadc_rtl.derivative.gain_offset import GainOffset
@@ -19,22 +18,18 @@ from .shared import constant_fir_script, span
 from .store import store_script
 
 
-def _play(
-    script: Script,
-    inputs: Sequence[tuple[list[Signal], Words, int]],
-    outputs: Sequence[tuple[list[Signal], Words]],
-) -> None:
-    """One frame, with gaps. Each input has its ports, a word for each sample, and its clocks of delay."""
-    block, lanes = script.block, script.block.lanes
-    for at in range(0, len(outputs[0][1]), lanes):
-        script.gap(lambda: script.expect([block.o.valid], [0], block.latency))
-        script.drive(block.i.valid, 1)
-        for ports, words, after in inputs:
-            script.drive_all(ports, words[at : at + lanes], after)
-        script.expect([block.o.valid], [1], block.latency)
-        for ports, words in outputs:
-            script.expect(ports, words[at : at + lanes], block.latency)
-        script.now += 1
+def _parameters(rng: Rng, words: Sequence[Bounded], count: int) -> Words:
+    """A row for each word. For half of the samples all end in zeros, so that the sum often ties.
+
+    An error in a sum's last bits shows at the output only on a tie, which random words all but never make.
+    """
+    kept = np.where(rng.random(count) < 0.5, 64, rng.integers(1, 6, count))
+    rows = []
+    for word in words:
+        row = any_words(rng, word, count)
+        step = 1 << np.maximum(word.peak.bit_length() - kept, 0)
+        rows.append(np.sign(row) * (abs(row) // step * step))
+    return np.array(rows)
 
 
 def _gain_offset(design: DerivativeDesign, rng: Rng) -> Script:
@@ -43,24 +38,26 @@ def _gain_offset(design: DerivativeDesign, rng: Rng) -> Script:
     script, state = Script(block, rng), gain_offset.GainOffset.of(numbers, frame, np.int64)
     for _ in range(2):
         script.reset()
-        gains, offsets = (any_words(rng, word, frame) for word in (numbers.gain, numbers.offset))
+        gains, offsets = _parameters(rng, [numbers.gain, numbers.offset], frame)
         codes = hard_words(rng, frame, design.input.lowest, design.input.highest)
         gain_offset.use_gains_offsets(state, gains, offsets)
         gain_offset.correct_gain_offset(state, codes)
         inputs = [(block.i.samples, codes, 0), (block.gains, gains, 0), (block.offsets, offsets, 0)]
-        _play(script, inputs, [(block.o.samples, state.output.astype(np.int64))])
+        script.stream(inputs, [(block.o.samples, state.output.astype(np.int64))])
     return script
 
 
 def _deskew(numbers: correction.Deskew, lanes: int, rng: Rng) -> Script:
     block, frame = Deskew(numbers, lanes), round_up(FRAME, lanes)
     script = Script(block, rng)
+    taps_words = [numbers.equalizer.tap] * len(numbers.equalizer.lags) if numbers.equalizer else []
     # The second run's filters have filled, however long the delay.
     for frames in (1, 2 + numbers.delay // frame):
         script.reset()
         state = deskew.Deskew.of(numbers, frame, np.int64)
         for _ in range(frames):
-            skews, out = any_words(rng, numbers.skew, frame), np.zeros(frame, np.int64)
+            words = _parameters(rng, [numbers.skew, *taps_words], frame)
+            skews, taps, out = words[0], words[1:], np.zeros(frame, np.int64)
             source, direct = (
                 hard_words(rng, frame, *span(word)) for word in (numbers.source, numbers.direct)
             )
@@ -68,16 +65,12 @@ def _deskew(numbers: correction.Deskew, lanes: int, rng: Rng) -> Script:
             inputs.append((block.skews, skews, numbers.slope_latency))
             if numbers.second_filter:
                 inputs.append((block.second_order_skews, skews, numbers.filter_latency))
-            taps = np.zeros((0, frame), np.int64)
             if numbers.equalizer:
-                taps = np.array(
-                    [any_words(rng, numbers.equalizer.tap, frame) for _ in numbers.equalizer.lags]
-                )
                 ports = [getattr(block, name) for name in tap_ports(numbers.equalizer, lanes)]
                 inputs += [(*pair, numbers.taps_latency) for pair in zip(ports, taps, strict=True)]
             deskew.deskew(state, skews, taps, direct, source, out)
             outputs = [(block.o.samples, out), (block.slope, state.slope), (block.late_direct, state.direct)]
-            _play(script, inputs, outputs)
+            script.stream(inputs, outputs)
     return script
 
 

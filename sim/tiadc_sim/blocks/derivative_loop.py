@@ -1,8 +1,6 @@
 # amaranth: UnusedElaboratable=no
 """Scripts for the blocks of the derivative core's hardware loop."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from tiadc_model.derivative.loop import cic, detector, differential_skew, notch
@@ -24,10 +22,8 @@ from .derivative_significance import (
     significance_script,
 )
 from .derivative_streams import any_size, receive, send
-from .script import FRAME, Rng, Script, Words, any_words, hard_words, stage_script
+from .script import FRAME, Filter, Rng, Script, Words, any_words, hard_words, stage_script
 from .shared import filled, span
-
-Filter = Callable[[Words], Words]
 
 
 def _notch(design: LoopDesign, rng: Rng) -> Script:

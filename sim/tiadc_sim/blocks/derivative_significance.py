@@ -1,6 +1,8 @@
 # amaranth: UnusedElaboratable=no
 """Scripts for the estimator's arithmetic. Outside them, most of their bits only tip a close decision."""
 
+from itertools import cycle
+
 import numpy as np
 
 from tiadc_model.derivative.loop import intervals, next_estimates, significance
@@ -11,6 +13,7 @@ from tiadc_model.design.derivative.loop.detector import AUTOCORRELATION_SLOPE, F
 from tiadc_model.design.derivative.loop.logarithm import LOG_BITS, OCTAVE, SHORT_NOISE_BITS, energy_increments
 from tiadc_model.design.derivative.loop.states import BLOCK, MOST_BLOCKS
 from tiadc_model.design.derivative.loop.thresholds import NOISIER, OTHER_SIGNAL, SMALLEST_STEP
+from tiadc_model.design.derivative.ranges import OFFSET
 from tiadc_model.design.formats import tree_depth
 from tiadc_rtl.blocks.pipeline import words_in
 from tiadc_rtl.derivative.loop.intervals import Intervals
@@ -22,7 +25,8 @@ from .derivative_streams import any_size, receive, send
 from .script import Rng, Script, Words
 
 _CHANNEL_FRAMES = 640
-_LAST_START = 24
+_BRIEF_FRAMES = 320
+"""Shared among the channels: frames of brief intervals, in which each reading's own square shows."""
 _logs = np.vectorize(log_of)
 
 
@@ -38,12 +42,13 @@ def logarithm_script(design: LoopDesign, rng: Rng) -> Script:
 
 
 def energy_script(design: LoopDesign, fraction_bits: int, rng: Rng) -> Script:
-    """Most squares lie within the table of increments, whose last bits hardly show in an interval."""
+    """Every lead of the sum over the square. The increments' last bits hardly show in an interval."""
     block, bits = EnergyAdder(design.detector.reading_bits, fraction_bits), design.detector.reading_bits
     script, increments = Script(block, rng), np.array(energy_increments(fraction_bits))
-    for square in rng.integers(4 * bits, size=1000):
-        lead = rng.uniform(-1, 1) * (len(increments) if rng.random() < 0.8 else 4 * bits)
-        log = int(np.clip(square + lead, 0, 4 * bits + len(increments) - 2) * 2 ** (fraction_bits - 1))
+    squares, sums = 4 * bits, 4 * bits + len(increments) - 1
+    for lead in rng.permutation(np.repeat(np.arange(1 - squares, sums), 3)):
+        square = int(rng.integers(max(0, -lead), min(squares, sums - lead)))
+        log = int((square + lead + rng.random()) * 2 ** (fraction_bits - 1))
         script.drive_all([block.log, block.square], [log, square])
         script.expect([block.total], [add_square(log, square, fraction_bits, increments)], block.latency)
         script.now += 1
@@ -68,6 +73,8 @@ def intervals_script(design: LoopDesign, rng: Rng) -> Script:
         Script(block, rng),
         [block.silent, block.long, block.moved, block.new_short, block.new_long],
     )
+    brief, places = _BRIEF_FRAMES // channels, range(tree_depth(numbers.one_code) - 1, bits - 1)
+    one_bit = cycle(1 << place ^ sign for place in places for sign in (0, -1))
     script.reset()
     for frame in range(_CHANNEL_FRAMES // channels):
         readings = Statistics(any_size(rng, bits, (PARAMETERS,)), any_size(rng, bits, (PARAMETERS, channels)))
@@ -75,11 +82,20 @@ def intervals_script(design: LoopDesign, rng: Rng) -> Script:
             script.drive(block.enabled, 0)
             send(script, block.i, value=readings)
             script.now += numbers.readings + block.latency
-        # Three brief long intervals, then one in which an error in the noise's last bit has time to show.
-        new_short, new_long = frame % BLOCK == 0 or rng.random() < 0.05, frame in (0, 8, 16, _LAST_START)
-        if frame >= _LAST_START - 1:
-            readings.errors[:] = _next_errors(model, rng, bits, starting=frame <= _LAST_START)
-        silent, long, moved = rng.random() < 0.1, rng.random() < 0.7, int(rng.integers(8)) * (frame % 9 == 8)
+        # Brief intervals, then a long one in which an error in the noise's last bit has time to show.
+        new_short = frame % BLOCK == 0 or rng.random() < (0.4 if frame < brief else 0.05)
+        new_long = frame in (0, brief) or (frame < brief and rng.random() < 0.2)
+        if frame >= brief - 1:
+            readings.errors[:] = _next_errors(model, rng, bits, starting=frame <= brief)
+        elif frame % 2:
+            changed = model.previous.errors + any_size(rng, bits + 1, readings.errors.shape)
+            readings.errors[:] = np.clip(changed, -1 << (bits - 1), (1 << (bits - 1)) - 1)
+        silent, long = rng.random() < 0.1, rng.random() < (0.4 if frame < brief else 0.7)
+        moved = int(rng.integers(8)) * (frame % 9 == 8)
+        if frame < brief - 1 and frame % 4 == 2:
+            # In silence, any one bit can make an offset count.
+            silent, new_short, long = True, True, False
+            readings.errors[OFFSET, 1:] = [next(one_bit) for _ in range(1, channels)]
         script.drive_all([block.enabled, *controls], [1, silent, long, moved, new_short, new_long])
         send(script, block.i, value=readings)
 
@@ -126,6 +142,8 @@ def significance_script(design: LoopDesign, rng: Rng) -> Script:
     thresholds, shape = design.thresholds, (PARAMETERS, design.channels)
     block, model = Significance(design), significance.Significance.of(thresholds, design.channels)
     script, noise_bits = Script(block, rng), len(block.i.noise)
+    bits = design.detector.reading_bits + tree_depth(BLOCK * MOST_BLOCKS)
+    peak = (1 << (bits - 1)) - 1
 
     def near(logs: Words) -> Words:
         return np.asarray(
@@ -135,12 +153,15 @@ def significance_script(design: LoopDesign, rng: Rng) -> Script:
     script.reset()
     for frame in range(_CHANNEL_FRAMES // design.channels):
         threshold = int(rng.choice([thresholds.quick, thresholds.block, thresholds.long]))
-        sums = normalisers, errors = _close_sums(design, rng, design.detector.reading_bits + 15)
+        sums = normalisers, errors = _close_sums(design, rng, bits)
         if frame % 4 == 0:
             trial_normalisers = normalisers.copy()
-        elif frame % 4 == 1:
-            change = rng.choice([-1, 0, 0, 1], PARAMETERS) * OTHER_SIGNAL + rng.uniform(-1, 1, PARAMETERS)
-            normalisers[:] = trial_normalisers * 2 ** (change / OCTAVE)
+        elif frame % 16 != 15:
+            # The power or the slope changes, by about as much as marks another signal, or by a few bits more.
+            change = rng.choice([-1, 1]) * OTHER_SIGNAL + any_size(rng, rng.choice([2, 2, 6, 10]), (1,))
+            changed = np.arange(PARAMETERS) == rng.choice([AUTOCORRELATION_SLOPE, FRAMES])
+            scaled = trial_normalisers * 2 ** (change * changed / OCTAVE)
+            normalisers[:] = np.clip(scaled, -peak, peak)
         noise = near(2 * (_logs(errors) - rng.choice([threshold, thresholds.remainder])))
         recent = near(noise + NOISIER - log_of(normalisers[FRAMES])) * (
             rng.random(shape) < 2 / design.channels

@@ -15,8 +15,15 @@ Items = tuple[Words | None, Words]
 
 
 def any_size(rng: Rng, bits: int, shape: tuple[int, ...]) -> Words:
-    """Signed words whose logarithms are uniform."""
-    return rng.integers(-1 << (bits - 1), 1 << (bits - 1), shape) >> rng.integers(bits, size=shape)
+    """Signed words whose logarithms are uniform. In a third, few bits below the leading one are set.
+
+    An OR of many bits, or a comparison's carry, shows a fault in one bit only if the others are clear.
+    """
+    octaves, dense, *masks = rng.integers(-1, bits - 1, shape), *rng.integers(1 << 62, size=(3, *shape))
+    below = np.where(rng.random(shape) < 1 / 3, dense & masks[0] & masks[1], dense)
+    leading = np.where(octaves < 0, 0, 1 << np.maximum(octaves, 0))
+    magnitudes = leading | below & np.maximum(leading - 1, 0)
+    return np.asarray(magnitudes ^ -rng.integers(2, size=shape))
 
 
 def _items(

@@ -13,6 +13,7 @@ from tiadc_model.design.formats import Bounded
 from tiadc_rtl.blocks.pipeline import Stage
 
 Words = NDArray[np.int64]
+Filter = Callable[[Words], Words]
 Rng = np.random.Generator
 FRAME = 192
 """Samples between changes of a block's other inputs."""
@@ -59,16 +60,25 @@ class Script:
             on_idle_clock()
             self.now += 1
 
-    def stream(self, samples: Words, outputs: Words) -> None:
-        """For a `Stage`: plays samples with gaps, and expects these outputs, and `o.valid` on every clock."""
+    def stream(
+        self,
+        inputs: Sequence[tuple[Sequence[Signal], Words, int]],
+        outputs: Sequence[tuple[Sequence[Signal], Words]],
+    ) -> None:
+        """For a `Stage`: plays beats with gaps, and expects the outputs, and `o.valid` on every clock.
+
+        Each input and output has a port for each lane and a word for each sample. An input also has its
+        clocks of delay.
+        """
         stage: Stage = self.block
-        for beat, wanted in zip(
-            samples.reshape(-1, stage.lanes), outputs.reshape(-1, stage.lanes), strict=True
-        ):
+        for at in range(0, len(outputs[0][1]), stage.lanes):
             self.gap(lambda: self.expect([stage.o.valid], [0], stage.latency))
             self.drive(stage.i.valid, 1)
-            self.drive_all(stage.i.samples, beat)
-            self.expect([stage.o.valid, *stage.o.samples], [1, *wanted], stage.latency)
+            for ports, words, after in inputs:
+                self.drive_all(ports, words[at : at + stage.lanes], after)
+            self.expect([stage.o.valid], [1], stage.latency)
+            for ports, words in outputs:
+                self.expect(ports, words[at : at + stage.lanes], stage.latency)
             self.now += 1
 
 
@@ -87,7 +97,7 @@ def any_words(rng: Rng, word: Bounded, count: int) -> Words:
 
 
 def stage_script(
-    stage: Stage, rng: Rng, limits: tuple[int, int], start_model: Callable[[Script], Callable[[Words], Words]]
+    stage: Stage, rng: Rng, limits: tuple[int, int], start_model: Callable[[Script], Filter]
 ) -> Script:
     """Frames of hard words, from reset and again from a reset in mid-stream.
 
@@ -101,6 +111,6 @@ def stage_script(
         model = start_model(script)
         for _ in range(frames):
             samples = hard_words(rng, FRAME, *limits)
-            script.stream(samples, model(samples))
+            script.stream([(stage.i.samples, samples, 0)], [(stage.o.samples, model(samples))])
     script.drive(stage.i.valid, 0)
     return script

@@ -19,7 +19,7 @@ from tiadc_rtl.blocks.pipeline import words_in
 from tiadc_rtl.blocks.rounding import Rounder
 from tiadc_rtl.window import Window
 
-from .script import FRAME, Rng, Script, Words, stage_script
+from .script import FRAME, Filter, Rng, Script, Words, stage_script
 
 
 def filled(kernel: Callable[..., None], *arguments: object) -> Words:
@@ -34,7 +34,7 @@ def span(signal: Bounded) -> tuple[int, int]:
 
 
 def constant_fir_script(design: ConstantFilter, lanes: int, rng: Rng) -> Script:
-    def start(_: Script) -> Callable[[Words], Words]:
+    def start(_: Script) -> Filter:
         fir = ConstantFir.of(design, FRAME, np.int64)
         return lambda samples: filled(constant_fir, fir, samples)
 
