@@ -3,6 +3,7 @@
 from typing import Any
 
 import cocotb
+import numpy as np
 from cocotb.triggers import ClockCycles, Timer
 
 from tiadc_model.design import registers
@@ -10,9 +11,11 @@ from tiadc_model.design.bus import SLOWEST_RATIO, TIMEOUT_CLOCKS
 from tiadc_model.design.parameters import WINDOW
 from tiadc_model.design.registers import COMMAND, CONTROL, ESTIMATE, FLAGS, STATUS, estimate_offset
 
+from ..scenes import Scenes
 from .bus_rig import ALL_BYTES, OKAY, SLVERR, Rig, expect
 from .bus_traffic import Traffic
 from .pins import read
+from .setting import seed_under_test
 
 _test = cocotb.test(timeout_time=400, timeout_unit="us")
 _FAST_SAMPLES, _ALIKE, _SLOW_SAMPLES = (4_300, 10_000), (10_000, 9_700), (37_100, 5_000)
@@ -71,25 +74,28 @@ async def bus_traffic(dut: Any, name: tuple[int, int]) -> None:
 async def bus_restores_a_calibration(dut: Any) -> None:
     rig = await _started(dut, _FAST_SAMPLES)
     expect("freezing", await rig.write(CONTROL.offset, CONTROL.encode(freeze=1)), OKAY)
-    for flowing in (False, True):
-        rig.flowing = flowing
-        # Opposite values in neighbours are in range for either architecture, and sum to zero.
-        size = rig.rng.uniform(0.1, 0.3)
-        values = {
-            estimate_offset(entry.index): (-1) ** entry.index * int(size * entry.limit) << entry.window_shift
-            for entry in rig.design.estimates
-        }
-        for offset, value in values.items():
-            expect("a load", await rig.write(offset, value), OKAY)
-        if not flowing:
+    entries, scenes = rig.design.estimates, Scenes(rig.design, seed_under_test())
+    words = [int(rig.rng.integers(-entry.limit, entry.limit)) << entry.window_shift for entry in entries]
+    opposites = [
+        ~word >> entry.window_shift << entry.window_shift for word, entry in zip(words, entries, strict=True)
+    ]
+    wild = np.clip([[*map(scenes.any_value, entries)] for _ in range(2)], WINDOW.lowest, WINDOW.highest)
+    # Every bit of every word is read as 0 and as 1, and then some loads are clamped.
+    for turn, values in enumerate([words, opposites, *wild.tolist()]):
+        rig.flowing = turn > 0
+        expect("clearing", await rig.write(COMMAND.offset, COMMAND.encode(clear_flags=1)), OKAY)
+        for entry, value in zip(entries, values, strict=True):
+            expect("a load", await rig.write(estimate_offset(entry.index), value), OKAY)
+        if not rig.flowing:
             await ClockCycles(dut.clk, rig.design.latency_clocks)
             waiting = STATUS.encode(load_pending=1, frozen=1)
             expect("STATUS before samples flow", await rig.read(STATUS.offset), (OKAY, waiting))
         rig.flowing = True
         while await rig.read(STATUS.offset) != (OKAY, STATUS.encode(frozen=1)):
             pass
-        for offset, value in reversed(values.items()):
-            expect(f"the estimate at {offset:#x}", await rig.read(offset), (OKAY, value % (1 << WINDOW.bits)))
+        for entry, value in reversed([*zip(entries, values, strict=True)]):
+            shown = (entry.accept(value)[0] << entry.window_shift) % (1 << WINDOW.bits)
+            expect(f"estimate {entry.index}", await rig.read(estimate_offset(entry.index)), (OKAY, shown))
     await rig.reset_bus()
     expect("CONTROL after the bus's reset", await rig.read(CONTROL.offset), (OKAY, 1))
     await rig.reset_samples()

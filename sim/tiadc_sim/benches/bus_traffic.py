@@ -59,7 +59,7 @@ class Traffic:
         oldest = max(0, len(self.stored[register]) - 2) if register in self.stored else 0
         rig.shown.clear()
         response, value = await rig.read(offset)
-        if register is None:
+        if register is None or register == COMMAND:
             allowed: list[Any] = [0]
         elif register.access is Access.CONSTANT:
             allowed = [registers.constants_of(rig.design)[register]]

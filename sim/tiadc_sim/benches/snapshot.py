@@ -99,7 +99,7 @@ class _Converter(Bus):
         await flowing
 
 
-@cocotb.test()
+@cocotb.test(timeout_time=100, timeout_unit="ms")
 async def snapshots(dut: Any) -> None:
     core = _Converter(dut)
     await core.start_bus()
