@@ -14,7 +14,7 @@ from .response import model_response
 from .stimulus import long_run, regression
 
 
-def _as_seen(design: Design, inputs: Clocks) -> tuple[Clocks, Clocks]:
+def as_seen(design: Design, inputs: Clocks) -> tuple[Clocks, Clocks]:
     """The inputs and outputs at the top level, where a bus hides the control ports."""
     if not has_bus(design):
         return inputs, model_response(design, inputs)
@@ -33,18 +33,23 @@ def _playable(design: Design, inputs: Clocks, outputs: Clocks) -> Playable:
     return script
 
 
-def run_core(
-    simulator: str, design: Design, verilog: str, *, seed: int, folder: Path, waves: bool = False
-) -> list[Outcome]:
-    """The short stimulus, and the tests of whichever options the core has."""
+def option_benches(design: Design) -> list[str]:
+    """The modules of cocotb tests for whichever options the core has."""
     config = design.config
     wanted = {
         "bus": has_bus(design),
         "snapshot": config.snapshot,
         "streams": config.backpressure or mark_bits(design),
     }
-    modules = [f"{__package__}.benches.{name}" for name in wanted if wanted[name]]
-    scripts = {"core": _playable(design, *_as_seen(design, regression(design, seed)))}
+    return [f"{__package__}.benches.{name}" for name in wanted if wanted[name]]
+
+
+def run_core(
+    simulator: str, design: Design, verilog: str, *, seed: int, folder: Path, waves: bool = False
+) -> list[Outcome]:
+    """The short stimulus, and then the options' tests."""
+    config, modules = design.config, option_benches(design)
+    scripts = {"core": _playable(design, *as_seen(design, regression(design, seed)))}
     return run_bench(
         simulator,
         verilog,
@@ -61,7 +66,7 @@ def run_core(
 def compare_compiled(design: Design, verilog: str, inputs: Clocks, seed: int) -> Mismatch | None:
     # At the regression's lengths, optimising would cost more than it saved.
     with Simulation("verilator", design, verilog, optimise="-O0") as simulation:
-        return simulation.compare(*_as_seen(design, inputs), seed)
+        return simulation.compare(*as_seen(design, inputs), seed)
 
 
 def run_long(design: Design, verilog: str, *, seed: int, folder: Path) -> list[Outcome]:
