@@ -2,7 +2,7 @@
 
 Each seed holds one option at one end of its range, and successive seeds go through them all.
 TIADC_RANDOM_CORES=200 draws that many, and TIADC_RANDOM_CORES=200:400 those with seeds 200 to 399. With it,
-each core's blocks also run in Icarus, which shows unknown values.
+Icarus, which shows unknown values, also runs each core's blocks, and its bus, snapshot and stream tests.
 """
 
 import os
@@ -11,16 +11,19 @@ from contextlib import suppress
 
 import pytest
 
+from bench_outcomes import passed
 from tiadc import Config, ConfigError
 from tiadc_model.design import derive
 from tiadc_model.design.config import LOOP_CHANNELS, LOOP_LANES, OPTIONS
 from tiadc_rtl.verilog import core_verilog
+from tiadc_sim.benches.runner import run_bench
 from tiadc_sim.blocks.rack import run_blocks
 from tiadc_sim.stimulus import regression
-from tiadc_sim.whole_core import compare_compiled
+from tiadc_sim.whole_core import compare_compiled, option_benches
 
 SEEDS = range(*map(int, os.environ.get("TIADC_RANDOM_CORES", "4").split(":")))
 _CAPS = {"taps": 63, "hilbert_taps": 41, "equalizer_taps": 7}
+_LONGEST_SNAPSHOT_TAKEN = 4096
 _WITH_A_LOOP = {"channels": LOOP_CHANNELS, "lanes": LOOP_LANES}
 
 
@@ -42,8 +45,8 @@ def draw_value(rng, name, options):
     low, high = option.limits[0], _CAPS.get(name, option.limits[1])
     if rng.random() < 0.2:
         value = rng.choice([low, high])
-    elif option.kind is float and high > 20 * low:
-        value = low * (high / low) ** rng.random()
+    elif high > 100 * (low or 1) or (option.kind is float and high > 20 * low):
+        value = (low or 1) * (high / (low or 1)) ** rng.random()
     else:
         value = rng.uniform(low, high)
     return round(value) | (name in _CAPS) if option.kind is int else value
@@ -89,15 +92,32 @@ def draw_design(seed):
 def test_a_random_core_equals_its_model(seed, tmp_path):
     design = draw_design(seed)
     print(design.config)
-    mismatch = compare_compiled(design, core_verilog(design), regression(design, seed), seed)
+    verilog = core_verilog(design)
+    mismatch = compare_compiled(design, verilog, regression(design, seed), seed)
     assert mismatch is None, f"{design.config}: {mismatch}"
     if "TIADC_RANDOM_CORES" in os.environ:
         assert_blocks_pass(design, seed, tmp_path)
+        config, modules = design.config, option_benches(design)
+        if config.snapshot > _LONGEST_SNAPSHOT_TAKEN:
+            modules.remove("tiadc_sim.benches.snapshot")
+        if modules:
+            passed(run_bench("icarus", verilog, config.name, modules, config, seed=seed, folder=tmp_path))
+
+
+@pytest.mark.parametrize("architecture", OPTIONS["architecture"].choices)
+def test_every_option_is_drawn_away_from_its_default(architecture):
+    rng = random.Random(0)
+    drawn = [Config(**draw_options(rng, architecture)) for _ in range(200)]
+    fixed = {"architecture", *["channels"] * (architecture == "adaptive-fir")}
+    for name, option in OPTIONS.items():
+        if name not in fixed and option.architecture in (None, architecture):
+            values = {getattr(config, name) for config in drawn}
+            assert values - {getattr(Config, name)}, f"draw_value gives no valid {name}"
+            assert set(option.choices) <= values, name
 
 
 def assert_blocks_pass(design, seed, folder):
-    outcomes = run_blocks("icarus", design, seed=seed, folder=folder)
-    assert {outcome.failure for outcome in outcomes} == {None}, design.config
+    passed(run_blocks("icarus", design, seed=seed, folder=folder))
 
 
 def test_a_detector_that_always_finds_the_signal_weak_leaves_no_unknown_values(tmp_path):

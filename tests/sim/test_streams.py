@@ -3,6 +3,7 @@
 import pytest
 
 import tiadc
+from bench_outcomes import passed
 from linters import assert_clean
 from shipped_cores import run
 from stream_cores import STREAM_CORES
@@ -13,11 +14,6 @@ from tiadc_sim.benches.runner import run_bench
 from tiadc_sim.exported import exported_verilog
 from tiadc_sim.whole_core import run_core
 from tiadc_synth.equivalence import find_difference
-
-
-def passed(outcomes):
-    assert [(outcome.test, outcome.failure) for outcome in outcomes if outcome.failure] == []
-    return [outcome.test.partition("/")[0] for outcome in outcomes]
 
 
 @pytest.mark.parametrize("name", ["loop", "external-bus"])
