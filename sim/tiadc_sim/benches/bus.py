@@ -56,11 +56,11 @@ async def bus_traffic(dut: Any, name: tuple[int, int]) -> None:
 
     async def reads() -> None:
         for _ in range(50):
-            await traffic.read()
+            await traffic.read(traffic.any_offset())
 
     reading = cocotb.start_soon(reads())
     for _ in range(50):
-        await traffic.write()
+        await traffic.write(traffic.any_offset())
     await reading
     # Many accesses queued at once keep every channel's valid high.
     words, before = rig.rng.integers(1 << 32, size=8).tolist(), len(rig.loads)
@@ -68,6 +68,17 @@ async def bus_traffic(dut: Any, name: tuple[int, int]) -> None:
     await rig.master.write_dwords(ESTIMATE.offset, words)
     expect("queued writes", rig.loads[before:], list(enumerate(words)))
     expect("queued reads", await identity, list(registers.constants_of(rig.design).values()))
+
+
+@_test
+async def bus_decodes_every_address_bit(dut: Any) -> None:
+    traffic = Traffic(await _started(dut, _ALIKE))
+    for offset in traffic.near_misses():
+        await traffic.write(offset, ALL_BYTES)
+        await traffic.read(offset)
+    for strobes in range(ALL_BYTES):
+        for register in (CONTROL, ESTIMATE):
+            await traffic.write(register.offset, strobes)
 
 
 @_test

@@ -23,17 +23,25 @@ class Traffic:
         self.likely = [offset % (1 << registers.address_bits(rig.design)) for offset in self.likely]
         self.likely += [*(estimates * 4)[: max(4, len(estimates) // 2)], estimates[-1]]
 
-    def _offset(self) -> int:
+    def any_offset(self) -> int:
         """Often one address bit away from a register, which finds any alias."""
         rng = self.rig.rng
         return int(rng.choice(self.likely)) ^ (
             int(rng.random() < 0.3) << int(rng.integers(2, registers.address_bits(self.rig.design)))
         )
 
-    async def write(self) -> None:
-        rig, offset = self.rig, self._offset()
+    def near_misses(self) -> list[int]:
+        """Each register's first and last word, and every address that is one bit away from a first."""
+        present, bits = registers.registers_of(self.rig.design), registers.address_bits(self.rig.design)
+        flips = (0, *(1 << bit for bit in range(2, bits)))
+        ends = {register.offset + 4 * (register.words - 1) for register in present}
+        return sorted(ends | {register.offset ^ flip for register in present for flip in flips})
+
+    async def write(self, offset: int, strobes: int | None = None) -> None:
+        rig = self.rig
         value = (int(rig.rng.integers(-(1 << 31), 1 << 31)) >> int(rig.rng.integers(12))) & 0xFFFFFFFF
-        strobes = ALL_BYTES if rig.rng.random() < 0.5 else int(rig.rng.integers(ALL_BYTES))
+        if strobes is None:
+            strobes = ALL_BYTES if rig.rng.random() < 0.5 else int(rig.rng.integers(ALL_BYTES))
         register, loads, clears = self.map.get(offset), list(rig.loads), rig.clears
         wanted = DECERR if register is None else OKAY if register.writable else SLVERR
         if register == ESTIMATE and strobes == ALL_BYTES:
@@ -52,9 +60,8 @@ class Traffic:
             levels = {part.name: (values[-1] & part.mask) >> part.lowest for part in held.fields}
             expect(f"{held.name}'s ports, after {what},", ports, {port: levels[port] for port in ports})
 
-    async def read(self) -> None:
-        rig, offset = self.rig, self._offset()
-        register = self.map.get(offset)
+    async def read(self, offset: int) -> None:
+        rig, register = self.rig, self.map.get(offset)
         # A write may be under way, so the value before it is right too.
         oldest = max(0, len(self.stored[register]) - 2) if register in self.stored else 0
         rig.shown.clear()
