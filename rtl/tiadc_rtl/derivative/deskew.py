@@ -4,7 +4,7 @@ from amaranth.lib.wiring import In, Out
 
 from tiadc_model.design.constant_filter import ConstantFilter
 from tiadc_model.design.derivative import correction as numbers
-from tiadc_model.design.formats import MULTIPLIER_LATENCY, Bounded
+from tiadc_model.design.formats import Bounded
 
 from ..blocks.adder_tree import Term, add_terms
 from ..blocks.constant_fir import ConstantFir
@@ -56,7 +56,7 @@ class Deskew(Stage):
         excesses = self._equalized(m, narrow, design.equalizer) if design.equalizer else []
         for lane, slope in enumerate(slopes):
             direct = delayed(m, history.before(lane, design.delay), subtracted, f"direct_{lane}")
-            error = multiply(m, slope, self.skews[lane], f"skew_{lane}", product.bits)
+            error = multiply(m, slope, self.skews[lane], f"skew_{lane}", product.bits, design.travel_clocks)
             terms = [
                 Term(direct, design.direct.peak, shift),
                 Term(error, product.peak, exact - product.fraction_bits, sign=-1),
@@ -95,9 +95,16 @@ class Deskew(Stage):
         """slope + skew / 2 · second derivative."""
         design, term, full = self._design, self._design.second_order_term, []
         for lane, (slope, second) in enumerate(zip(slopes, seconds, strict=True)):
-            product = multiply(m, second, self.second_order_skews[lane], f"second_order_{lane}", term.bits)
+            product = multiply(
+                m,
+                second,
+                self.second_order_skews[lane],
+                f"second_order_{lane}",
+                term.bits,
+                design.travel_clocks,
+            )
             rounded = round_word(product, term.fraction_bits - design.slope.fraction_bits)
-            first = delayed(m, slope, MULTIPLIER_LATENCY + 1, f"first_order_{lane}")
+            first = delayed(m, slope, design.multiplier_latency + 1, f"first_order_{lane}")
             total = first + register(m, rounded, f"second_order_{lane}")
             full.append(register(m, total, f"full_slope_{lane}", design.full_slope.bits))
         return full

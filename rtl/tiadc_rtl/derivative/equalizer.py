@@ -37,7 +37,9 @@ class Equalizer(Stage):
                 difference = register(
                     m, history.before(lane, design.delay + lag) - centre, f"difference_{name}"
                 )
-                products.append(multiply(m, difference, tap, f"tap_{name}", design.product.bits))
+                products.append(
+                    multiply(m, difference, tap, f"tap_{name}", design.product.bits, design.travel_clocks)
+                )
             sums.append(add_terms(m, [Term(each, design.product.peak) for each in products], f"sum_{lane}"))
         self.drive_output(m, sums)
         return m

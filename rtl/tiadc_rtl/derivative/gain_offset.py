@@ -21,10 +21,11 @@ class GainOffset(Stage):
     def elaborate(self, platform: object) -> Module:
         m, design, outputs = Module(), self._design, []
         shift = design.exact.fraction_bits - design.output.fraction_bits
+        product_bits, travel = (design.input * design.gain).bits, design.travel_clocks
         for lane, code in enumerate(self.i.samples):
-            excess = multiply(m, code, self.gains[lane], f"gain_{lane}", (design.input * design.gain).bits)
+            excess = multiply(m, code, self.gains[lane], f"gain_{lane}", product_bits, travel)
             centred = code.shift_left(design.offset.fraction_bits) - self.offsets[lane]
-            direct = delayed(m, centred, MULTIPLIER_LATENCY, f"direct_{lane}")
+            direct = delayed(m, centred, travel + MULTIPLIER_LATENCY, f"direct_{lane}")
             exact = register(m, direct.shift_left(shift) + excess, f"exact_{lane}", design.exact.bits)
             outputs.append(register(m, round_word(exact, shift), f"rounded_{lane}", design.output.bits))
         self.drive_output(m, outputs)

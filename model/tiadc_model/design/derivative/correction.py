@@ -34,6 +34,8 @@ _LARGEST_ERROR = 0.03
 _SECOND_ORDER_SHARE = 0.1
 _ROUNDING_SHARE = 0.03
 """The noise that the slope's narrow words may add at the largest skew."""
+_MANY_MULTIPLIERS = 64
+"""So many cover a whole FPGA, and their operands get `travel_clocks` more to reach them."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,11 @@ class GainOffset:
     input: Bounded
     gain: Bounded
     offset: Bounded
-    latency = MULTIPLIER_LATENCY + 2
+    travel_clocks: int
+
+    @property
+    def latency(self) -> int:
+        return self.travel_clocks + MULTIPLIER_LATENCY + 2
 
     @property
     def exact(self) -> Bounded:
@@ -62,6 +68,7 @@ class Equalizer:
     input: Bounded
     tap: Bounded
     delay: int
+    travel_clocks: int
 
     @property
     def product(self) -> Bounded:
@@ -74,7 +81,7 @@ class Equalizer:
     @property
     def latency(self) -> int:
         """The differences, the multipliers and the adder tree."""
-        return 1 + MULTIPLIER_LATENCY + tree_depth(len(self.lags))
+        return 1 + self.travel_clocks + MULTIPLIER_LATENCY + tree_depth(len(self.lags))
 
 
 @dataclass(frozen=True)
@@ -92,6 +99,11 @@ class Deskew:
     second_filter: ConstantFilter | None
     second_derivative: Bounded
     equalizer: Equalizer | None
+    travel_clocks: int
+
+    @property
+    def multiplier_latency(self) -> int:
+        return self.travel_clocks + MULTIPLIER_LATENCY
 
     @property
     def delay(self) -> int:
@@ -123,16 +135,18 @@ class Deskew:
     def filter_latency(self) -> int:
         """With the rounding before and after."""
         filters = 2 + max(fir.latency for fir in (self.slope_filter, self.second_filter) if fir)
-        return max(filters, 1 + self.equalizer.latency - MULTIPLIER_LATENCY) if self.equalizer else filters
+        return (
+            max(filters, 1 + self.equalizer.latency - self.multiplier_latency) if self.equalizer else filters
+        )
 
     @property
     def slope_latency(self) -> int:
-        return self.filter_latency + (MULTIPLIER_LATENCY + 2 if self.second_filter else 0)
+        return self.filter_latency + (self.multiplier_latency + 2 if self.second_filter else 0)
 
     @property
     def products_latency(self) -> int:
         """Until every term of the sum is ready."""
-        return self.slope_latency + MULTIPLIER_LATENCY
+        return self.slope_latency + self.multiplier_latency
 
     @property
     def taps_latency(self) -> int:
@@ -278,7 +292,8 @@ def design_correction(config: Config, ranges: Sequence[Range]) -> Correction:
         # The taps' sum weighs one sample, which about doubles what its rounding adds.
         coarsest = math.sqrt(_ROUNDING_SHARE / 2) / (2 * config.max_tap)
         source_bits = max(source_bits, -math.floor(math.log2(coarsest)))
-    gain_offset = GainOffset(Bounded(1 << (config.bits - 1)), ranges[GAIN].word, ranges[OFFSET].word)
+    travel = int(config.lanes * (2 + len(lags)) >= _MANY_MULTIPLIERS)
+    gain_offset = GainOffset(Bounded(1 << (config.bits - 1)), ranges[GAIN].word, ranges[OFFSET].word, travel)
 
     def stage(source: Bounded, centre: int, second_taps: Reals | None) -> Deskew:
         narrow = source.rounded(min(source_bits, source.fraction_bits))
@@ -290,7 +305,7 @@ def design_correction(config: Config, ranges: Sequence[Range]) -> Correction:
             bits = _fewest_bits(2, second_taps, config, allowed / design_skew)
             second = ConstantFilter.quantised(second_taps, _fraction_bits(second_taps, bits), narrow, centre)
             second_derivative = second.output.rounded(slope_bits + math.ceil(math.log2(max_skew)))
-        equalizer = Equalizer(lags, narrow, ranges[FIRST_TAP].word, centre) if lags else None
+        equalizer = Equalizer(lags, narrow, ranges[FIRST_TAP].word, centre, travel) if lags else None
         return Deskew(
             gain_offset.output,
             source,
@@ -300,6 +315,7 @@ def design_correction(config: Config, ranges: Sequence[Range]) -> Correction:
             second,
             second_derivative,
             equalizer,
+            travel,
         )
 
     # Each stage's delay keeps the channels in their places, and the last one makes up whole beats.
