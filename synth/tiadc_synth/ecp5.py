@@ -13,6 +13,8 @@ from tiadc_tools import programs
 from tiadc_tools.cache import cached_build
 from tiadc_tools.errors import ToolError
 
+RAM_LUTS = 6
+"""A distributed RAM takes four LUTs to store and two to write."""
 _PLACER_INPUT = "netlist.json"
 # Above what the multipliers reach, so that the placer never stops trying.
 _AIM_MHZ = 250
@@ -34,8 +36,8 @@ def synthesise(verilog: str, top: str) -> Report:
 def _figures(cells: Mapping[str, int]) -> dict[str, int]:
     return {
         "multipliers": count(cells, "MULT18X18D"),
-        # A carry cell takes two LUTs, and a distributed RAM four to store and two to write.
-        "luts": count(cells, "LUT4") + 2 * count(cells, "CCU2C") + 6 * count(cells, "TRELLIS_DPR16X4"),
+        # A carry cell takes two LUTs.
+        "luts": count(cells, "LUT4") + 2 * count(cells, "CCU2C") + RAM_LUTS * count(cells, "TRELLIS_DPR16X4"),
         "flip_flops": count(cells, "TRELLIS_FF"),
     }
 

@@ -36,6 +36,10 @@ class _Copies(NamedTuple):
     def held(cls, channels: int, name: str) -> "_Copies":
         return cls(*(Signal(channels, init=(1 << channels) - 1, name=f"{name}_{bit}") for bit in cls._fields))
 
+    def spare(self) -> "_Copies":
+        """0, 1, 2, and 0 again, as after 3."""
+        return _Copies(~(self.low | self.high), self.low & ~self.high)
+
     def as_of(self, m: Module, strobe: Value, name: str) -> "_Copies":
         later = _Copies.held(len(self.low), name)
         with m.If(strobe):
@@ -43,8 +47,7 @@ class _Copies(NamedTuple):
         return later
 
     def of(self, m: Module, at: Value, name: str, channels: slice = slice(None)) -> Value:
-        pairs = zip(self.low[channels], self.high[channels], strict=True)
-        return _choice(m, at, [Cat(pair) for pair in pairs], name)
+        return named(m, Cat(bits[channels].bit_select(at, 1) for bits in self), name)
 
 
 class _Write(NamedTuple):
@@ -90,14 +93,11 @@ class BankMemory(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m, channels = Module(), len(self._bank.channels)
         current, loaded = _Copies.held(channels, "copy"), Signal(channels, name="loaded")
-        # 0, 1, 2, and 0 again, as after 3.
-        spare = _Copies(
-            named(m, ~(current.low | current.high), "spare_low"),
-            named(m, current.low & ~current.high, "spare_high"),
-        )
         with m.If(self.take):
             kept = ~loaded
-            m.d.sync += [now.eq(new & loaded | now & kept) for now, new in zip(current, spare, strict=True)]
+            m.d.sync += [
+                now.eq(new & loaded | now & kept) for now, new in zip(current, current.spare(), strict=True)
+            ]
         loading = named(m, (self.load << self.channel)[:channels], "loading")
         m.d.sync += loaded.eq(Mux(self.take, 0, loaded) | loading)
 
@@ -106,7 +106,7 @@ class BankMemory(wiring.Component):
         write = _Write(
             delayed_strobe(m, self.load, 1, "writing"),
             channel,
-            register(m, spare.of(m, channel, "its_spare"), "write_copy"),
+            register(m, Cat(_Copies(*current.of(m, channel, "its_copy")).spare()), "write_copy"),
             register(m, self.word, "write_word"),
         )
         memories = self._memories(m, write, self._groups, "group")

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -43,7 +44,7 @@ class Correction:
         first = self.delay - len(self.taps) // 2
         return [(tap, first + tap) for tap in range(len(self.taps)) if (parity - first - tap) % 2]
 
-    @property
+    @cached_property
     def output(self) -> Bounded:
         fraction_bits = max(tap.fraction_bits for tap in self.taps)
         gains = (sum((self.taps[tap] for tap, _ in self.phase(parity)), Bounded(1)) for parity in (0, 1))
