@@ -68,13 +68,15 @@ _DERIVATIVE |= {
         "equalizer_taps": 5,
         "initial_skew": (0.01, -0.02),
     },
-    "20-channels-6-lanes": {
+    # Enough multipliers for travel clocks, and enough groups of channels for a mirror.
+    "30-channels-18-lanes": {
         "bits": 6,
-        "channels": 20,
-        "lanes": 6,
+        "channels": 30,
+        "lanes": 18,
         "taps": 3,
+        "equalizer_taps": 3,
         "estimator": "external",
-        "initial_gain": tuple(channel / 100 for channel in range(19)),
+        "initial_gain": tuple(channel / 200 for channel in range(29)),
     },
 }
 DERIVATIVE = {name: Config(architecture="derivative", **options) for name, options in _DERIVATIVE.items()}

@@ -20,7 +20,8 @@ def store_port(design: Design) -> wiring.Signature:
 
     `banks` has a bit for the chosen bank. `channel` is the chosen channel, as early as the window's index.
     `write` loads that word, whose `word` follows a clock later. `take` puts the loads to use. `value` is the
-    chosen word in the window's format, and shows a take `corrector_latency` clocks later.
+    word that `channel` chose a clock ago, in the window's format. It shows a take `corrector_latency` clocks
+    later.
     """
     word = signed(max(bank.format.bits for bank in design.stored))
     chosen = {"banks": Out(len(design.stored)), "channel": Out(range(design.config.channels))}

@@ -54,7 +54,6 @@ class Window(wiring.Component):
         m, design = Module(), self._design
         with m.If(self.take):
             m.d.sync += self.pending_clamped.eq(0)
-        m.d.sync += self.value.eq(self.store.value if design.stored else 0)
         # The equalizer's banks are all alike.
         fitted = {
             name: self._fit(m, bank) for name, bank in {bank.quantity: bank for bank in design.banks}.items()
@@ -67,15 +66,19 @@ class Window(wiring.Component):
                     m.d.sync += self.pending_clamped.eq(1)
                 if not banks[0].learnt:
                     m.d.sync += self.store.word.eq(word)
+        value: Value | int = 0
         if design.learnt:
-            self._hold_learnt(m, {quantity: word for quantity, (word, _) in fitted.items()})
+            value = self._hold_learnt(m, {quantity: word for quantity, (word, _) in fitted.items()})
         if design.stored:
+            stored = decoded(m, design, self.store.value, "stored_value")
+            value = value | stored if design.learnt else stored
             m.d.comb += [
                 self.store.banks.eq(Cat(chosen[bank.name] for bank in design.stored)),
                 self.store.channel.eq(self.index),
                 self.store.write.eq(self.load),
                 self.store.take.eq(self.take),
             ]
+        m.d.comb += self.value.eq(value)
         return m
 
     def _chooses(self, m: Module, bank: Bank) -> Value:
@@ -98,7 +101,10 @@ class Window(wiring.Component):
         m.d.comb += word.eq(Mux(above, bank.limit, Mux(below, -bank.limit, in_range)))
         return word, above | below
 
-    def _hold_learnt(self, m: Module, words: dict[str, Value]) -> None:
+    def _hold_learnt(self, m: Module, words: dict[str, Value]) -> Value:
+        """Returns the chosen estimate, which is zero unless it is a learnt one."""
+        value = Signal.like(self.value, name="learnt_value")
+        m.d.sync += value.eq(0)
         with m.If(self.take):
             m.d.sync += self.pending.eq(0)
         ports = zip(self._design.learnt, words_in(self.pending_words), words_in(self.estimates), strict=True)
@@ -112,6 +118,7 @@ class Window(wiring.Component):
             with m.If(
                 decoded(m, self._design, self.index == entry.index, f"chosen_{name}", entry.index == 0)
             ):
-                m.d.sync += self.value.eq(published.shift_left(entry.window_shift))
+                m.d.sync += value.eq(published.shift_left(entry.window_shift))
                 with m.If(self.load):
                     m.d.sync += [self.pending[position].eq(1), held.eq(words[entry.quantity])]
+        return value

@@ -45,15 +45,19 @@ class ConstantFilter:
     fraction_bits: int
     centre: int
     input: Bounded
+    travel_clocks: int = 0
+    """For the samples to reach the lanes that use them."""
 
     @classmethod
     def quantised(
-        cls, taps: ArrayLike, fraction_bits: int, input: Bounded, centre: int = 0
+        cls, taps: ArrayLike, fraction_bits: int, input: Bounded, centre: int = 0, travel_clocks: int = 0
     ) -> "ConstantFilter":
         """Quantises an odd number of real taps, and delays their middle to `centre` if that is later."""
         words = quantise(taps, fraction_bits).tolist()
         padding = max(0, centre - len(words) // 2)
-        return cls((0,) * padding + tuple(words), fraction_bits, padding + len(words) // 2, input)
+        return cls(
+            (0,) * padding + tuple(words), fraction_bits, padding + len(words) // 2, input, travel_clocks
+        )
 
     @property
     def output(self) -> Bounded:
@@ -83,8 +87,8 @@ class ConstantFilter:
 
     @property
     def latency(self) -> int:
-        """Clocks: one to fold the mirrored taps, then the adder tree."""
-        return 1 + tree_depth(self.terms)
+        """Clocks: any travel, one to fold the mirrored taps, then the adder tree."""
+        return self.travel_clocks + 1 + tree_depth(self.terms)
 
     def response(self, frequency: ArrayLike) -> NDArray[np.complex128]:
         """The complex gain at frequencies in cycles per sample, with the centre's delay removed."""

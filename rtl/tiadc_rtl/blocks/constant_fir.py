@@ -1,6 +1,6 @@
 """An FIR filter with fixed taps."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from amaranth import Module, Value
 
@@ -9,7 +9,11 @@ from tiadc_model.design.formats import Bounded
 
 from .adder_graph import Node, plan
 from .delay_line import History
-from .pipeline import Stage, register
+from .pipeline import Stage, assignments, register
+from .relay import Relay
+
+_NEIGHBOURS = 4
+"""Lanes that share a copy of the samples, where those have far to travel."""
 
 
 class ConstantFir(Stage):
@@ -29,8 +33,10 @@ class ConstantFir(Stage):
         peaks = [self._design.input.peak * (2 if group.mirror_sign else 1) for group in groups]
         levels, total = plan([group.constant for group in groups], peaks)
         for lane in range(self.lanes):
+            if lane % _NEIGHBOURS == 0:
+                samples = self._samples(m, history, range(lane, min(lane + _NEIGHBOURS, self.lanes)))
             words = [
-                register(m, _folded(history, lane, group), f"lane_{lane}_folded_{group.delay}")
+                register(m, _folded(samples, lane, group), f"lane_{lane}_folded_{group.delay}")
                 for group in groups
             ]
             for number, level in enumerate(levels, 1):
@@ -45,12 +51,23 @@ class ConstantFir(Stage):
         self.drive_output(m, sums)
         return m
 
+    def _samples(self, m: Module, history: History, lanes: range) -> dict[int, Value]:
+        """What these lanes need, by its place after the beat's first sample."""
+        backs = [back for back, tap in enumerate(self._design.taps) if tap]
+        places = sorted({lane - back for lane in lanes for back in backs})
+        samples = [history.before(0, -place) for place in places]
+        if clocks := self._design.travel_clocks:
+            m.submodules[f"relay_{lanes[0]}"] = relay = Relay(self._design.input.bits, len(places), clocks)
+            m.d.comb += assignments(relay.i, samples)
+            samples = relay.o
+        return dict(zip(places, samples, strict=True))
 
-def _folded(history: History, lane: int, group: TapGroup) -> Value:
-    sample = history.before(lane, group.delay)
+
+def _folded(samples: Mapping[int, Value], lane: int, group: TapGroup) -> Value:
+    sample = samples[lane - group.delay]
     if not group.mirror_sign:
         return sample
-    mirror = history.before(lane, group.mirror)
+    mirror = samples[lane - group.mirror]
     return sample + mirror if group.mirror_sign > 0 else sample - mirror
 
 

@@ -113,7 +113,8 @@ class BankMemory(wiring.Component):
         for stage in self._stages:
             self._fetch(m, stage, memories, current)
         if self._groups > _MOST_GROUPS_SHOWN:
-            memories = self._memories(m, write, 1, "mirror")
+            # In two halves. A tool would put one registered memory in a block RAM, whose output is slow.
+            memories = self._memories(m, write, 2, "mirror")
         self._show(m, memories, current.as_of(m, self.publish, "published"))
         return m
 

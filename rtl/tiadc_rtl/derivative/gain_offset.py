@@ -27,6 +27,7 @@ class GainOffset(Stage):
             centred = code.shift_left(design.offset.fraction_bits) - self.offsets[lane]
             direct = delayed(m, centred, travel + MULTIPLIER_LATENCY, f"direct_{lane}")
             exact = register(m, direct.shift_left(shift) + excess, f"exact_{lane}", design.exact.bits)
-            outputs.append(register(m, round_word(exact, shift), f"rounded_{lane}", design.output.bits))
+            rounded = register(m, round_word(exact, shift), f"rounded_{lane}", design.output.bits)
+            outputs.append(delayed(m, rounded, travel, f"leaving_{lane}"))
         self.drive_output(m, outputs)
         return m

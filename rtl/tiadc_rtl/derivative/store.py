@@ -43,14 +43,18 @@ class Store(wiring.Component):
         self._valids = strobe_line(m, self.valid, max(map(self._fetch_clock, self.uses)), "valid")
         # A frame's words are shown once its last beat has left. A bus names the channel a clock early.
         self._takes = strobe_line(m, window.take, design.corrector_latency - has_bus(design), "take")
-        channel = decoded(m, design, window.channel, "channel")
-        for chosen, bank in zip(window.banks, design.stored, strict=True):
+        channel, banks = decoded(m, design, window.channel, "channel"), window.banks
+        if not has_bus(design):
+            banks = Signal.like(window.banks, name="shown_banks")
+            m.d.sync += banks.eq(window.banks)
+        for chosen, showing, bank in zip(window.banks, banks, design.stored, strict=True):
             memory = self._memory(m, bank)
             m.d.comb += [memory.channel.eq(channel), memory.shown_channel.eq(window.channel)]
             m.d.comb += [memory.load.eq(window.write & chosen), memory.word.eq(window.word)]
             m.d.comb += [memory.take.eq(window.take), memory.publish.eq(self._takes[-1])]
-            shown = decoded(m, design, memory.shown, f"shown_{bank.name}", at_reset=bank.resets[0])
-            with m.If(chosen):
+            shown = Signal.like(memory.shown, name=f"shown_{bank.name}", init=bank.resets[0])
+            m.d.sync += shown.eq(memory.shown)
+            with m.If(showing):
                 m.d.comb += window.value.eq(shown.shift_left(bank.window_shift))
         return m
 

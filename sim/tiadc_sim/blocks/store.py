@@ -39,10 +39,10 @@ def store_script(design: DerivativeDesign, rng: Rng) -> Script:
             # Outputs are read after the edge, by when an early channel has moved on, but not its bank.
             if early and before:
                 script.expect([window.value], [shown[before.base + entry.channel] << before.window_shift], 0)
-            shown = dict(current) if clock == frame - 3 else shown
-            current, before = dict(loaded) if last else current, entry
             if not early:
                 script.expect([window.value], [shown[entry.index] << entry.window_shift], 1)
+            shown = dict(current) if clock == frame - 3 else shown
+            current, before = dict(loaded) if last else current, entry
             if writing:
                 loaded[entry.index] = int(rng.integers(-entry.limit, entry.limit, endpoint=True))
                 script.drive(window.word, loaded[entry.index], after=1)

@@ -35,7 +35,7 @@ _SECOND_ORDER_SHARE = 0.1
 _ROUNDING_SHARE = 0.03
 """The noise that the slope's narrow words may add at the largest skew."""
 _MANY_MULTIPLIERS = 64
-"""So many cover a whole FPGA, and their operands get `travel_clocks` more to reach them."""
+"""So many cover a whole FPGA, so words get `travel_clocks` more to cross it."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,8 @@ class GainOffset:
 
     @property
     def latency(self) -> int:
-        return self.travel_clocks + MULTIPLIER_LATENCY + 2
+        """Words travel to the multipliers, and back."""
+        return 2 * self.travel_clocks + MULTIPLIER_LATENCY + 2
 
     @property
     def exact(self) -> Bounded:
@@ -298,12 +299,14 @@ def design_correction(config: Config, ranges: Sequence[Range]) -> Correction:
     def stage(source: Bounded, centre: int, second_taps: Reals | None) -> Deskew:
         narrow = source.rounded(min(source_bits, source.fraction_bits))
         first = ConstantFilter.quantised(
-            slope_taps, _fraction_bits(slope_taps, coefficient_bits), narrow, centre
+            slope_taps, _fraction_bits(slope_taps, coefficient_bits), narrow, centre, travel
         )
         second, second_derivative = None, Bounded(0)
         if second_taps is not None:
             bits = _fewest_bits(2, second_taps, config, allowed / design_skew)
-            second = ConstantFilter.quantised(second_taps, _fraction_bits(second_taps, bits), narrow, centre)
+            second = ConstantFilter.quantised(
+                second_taps, _fraction_bits(second_taps, bits), narrow, centre, travel
+            )
             second_derivative = second.output.rounded(slope_bits + math.ceil(math.log2(max_skew)))
         equalizer = Equalizer(lags, narrow, ranges[FIRST_TAP].word, centre, travel) if lags else None
         return Deskew(
