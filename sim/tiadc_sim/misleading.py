@@ -29,6 +29,11 @@ def misleading(scenes: Scenes, move: int) -> Iterator[Clocks]:
     # Offsets that rotate, by half a turn for each step.
     yield play(tone(6 * move, 0 * uneven, 0.04, 1 / config.channels - 0.6 / move))
 
+    # A step that is refused just after a load goes back to the loaded words.
+    for _ in range(6):
+        yield scenes.loads(scenes.value_in_range)
+        yield play(tone(move, errors(4.5, spread=0) * [[0], [0], [1]], 0.3, 0.155))
+
     # After a load, errors within any allowed drift, far past it, and within it again.
     yield scenes.loads(lambda _: 0)
     near = errors(0.3 * min(1, (config.max_drift or 1) / config.max_gain))

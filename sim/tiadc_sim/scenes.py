@@ -111,6 +111,9 @@ class Scenes:
         ]
         return clocks
 
+    def value_in_range(self, entry: Estimate) -> int:
+        return int(self.rng.integers(-entry.limit, entry.limit)) << entry.window_shift
+
     def any_value(self, entry: Estimate) -> int:
         """In range, at its very edge, just past it, or far past it."""
         limit, rng = entry.limit << entry.window_shift, self.rng

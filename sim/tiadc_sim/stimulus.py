@@ -152,9 +152,7 @@ def _reloads(scenes: Scenes, frames: int) -> Iterator[Clocks]:
         clocks = scenes.beats(scenes.noise(scenes.frame), busy=rng.choice([1, 1, 0.9]))
         chosen = [entries[at] for at in rng.integers(len(entries), size=len(clocks))]
         clocks["estimate_index"] = [entry.index for entry in chosen]
-        clocks["load_value"] = [
-            rng.integers(-entry.limit, entry.limit) << entry.window_shift for entry in chosen
-        ]
+        clocks["load_value"] = [scenes.value_in_range(entry) for entry in chosen]
         clocks["load"], clocks["hold_loads"] = rng.random(len(clocks)) < 0.7, frame % 5 == 1
         yield clocks
 

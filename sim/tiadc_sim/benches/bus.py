@@ -86,7 +86,7 @@ async def bus_restores_a_calibration(dut: Any) -> None:
     rig = await _started(dut, _FAST_SAMPLES)
     expect("freezing", await rig.write(CONTROL.offset, CONTROL.encode(freeze=1)), OKAY)
     entries, scenes = rig.design.estimates, Scenes(rig.design, seed_under_test())
-    words = [int(rig.rng.integers(-entry.limit, entry.limit)) << entry.window_shift for entry in entries]
+    words = [scenes.value_in_range(entry) for entry in entries]
     opposites = [
         ~word >> entry.window_shift << entry.window_shift for word, entry in zip(words, entries, strict=True)
     ]

@@ -73,6 +73,11 @@ def _scenes(design: LoopDesign, rng: Rng) -> Iterator[_Scene]:
         yield from (_Scene(-errors * 0.6, noise * 0.6), _Scene(-errors * 1.2, noise * 0.6))
         yield from (_Scene(-errors, np.where(own, large / clear, noise)), nothing, nothing)
 
+    # Alarms that neither the confirmation nor the recheck bears out.
+    for errors, ratio in ((small, 0.64 * remainder), (16 * small, hidden)):
+        yield _Scene(errors, errors / doubtful)
+        yield from [_Scene(errors, errors / ratio)] * 2
+
     # Offsets alone step at first, which the long interval outlasts.
     for turn in range(FEWEST_BLOCKS + 2):
         yield _Scene(small * [1, -1, (-1) ** turn], small / [doubtful, doubtful, clear])

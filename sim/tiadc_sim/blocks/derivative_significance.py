@@ -157,8 +157,9 @@ def significance_script(design: LoopDesign, rng: Rng) -> Script:
         if frame % 4 == 0:
             trial_normalisers = normalisers.copy()
         elif frame % 16 != 15:
-            # The power or the slope changes, by about as much as marks another signal, or by a few bits more.
-            change = rng.choice([-1, 1]) * OTHER_SIGNAL + any_size(rng, rng.choice([2, 2, 6, 10]), (1,))
+            # The power or the slope changes, by about as much as marks another signal, or by one higher bit.
+            size = OTHER_SIGNAL + any_size(rng, 3, (1,)) if frame % 2 else 4 + (OCTAVE << rng.integers(5))
+            change = rng.choice([-1, 1]) * size
             changed = np.arange(PARAMETERS) == rng.choice([AUTOCORRELATION_SLOPE, FRAMES])
             scaled = trial_normalisers * 2 ** (change * changed / OCTAVE)
             normalisers[:] = np.clip(scaled, -peak, peak)
