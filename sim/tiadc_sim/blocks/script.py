@@ -9,14 +9,14 @@ from amaranth import Signal
 from amaranth.lib import wiring
 from numpy.typing import NDArray
 
-from tiadc_model.design.formats import Bounded
+from tiadc_model.design.formats import Bounded, round_up
 from tiadc_rtl.blocks.pipeline import Stage
 
 Words = NDArray[np.int64]
 Filter = Callable[[Words], Words]
 Rng = np.random.Generator
 FRAME = 192
-"""Samples between changes of a block's other inputs."""
+"""Samples between changes of a block's other inputs. It is whole beats at a loop's counts of lanes."""
 
 
 class Script:
@@ -110,7 +110,7 @@ def stage_script(
             script.expect([stage.o.valid], [0], clock)
         model = start_model(script)
         for _ in range(frames):
-            samples = hard_words(rng, FRAME, *limits)
+            samples = hard_words(rng, round_up(FRAME, stage.lanes), *limits)
             script.stream([(stage.i.samples, samples, 0)], [(stage.o.samples, model(samples))])
     script.drive(stage.i.valid, 0)
     return script

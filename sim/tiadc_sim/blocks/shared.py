@@ -12,7 +12,7 @@ from tiadc_model.blocks.rounding import round_words
 from tiadc_model.design.base import Design
 from tiadc_model.design.bus import has_bus
 from tiadc_model.design.constant_filter import ConstantFilter
-from tiadc_model.design.formats import Bounded
+from tiadc_model.design.formats import Bounded, round_up
 from tiadc_model.design.parameters import WINDOW, Estimate
 from tiadc_rtl.blocks import constant_fir as rtl_fir
 from tiadc_rtl.blocks.pipeline import words_in
@@ -22,9 +22,9 @@ from tiadc_rtl.window import Window
 from .script import FRAME, Filter, Rng, Script, Words, stage_script
 
 
-def filled(kernel: Callable[..., None], *arguments: object) -> Words:
+def filled(kernel: Callable[..., None], *arguments: object, frame: int = FRAME) -> Words:
     """The frame that a kernel writes into its last argument."""
-    out = np.zeros(FRAME, np.int64)
+    out = np.zeros(frame, np.int64)
     kernel(*arguments, out)
     return out
 
@@ -35,8 +35,8 @@ def span(signal: Bounded) -> tuple[int, int]:
 
 def constant_fir_script(design: ConstantFilter, lanes: int, rng: Rng) -> Script:
     def start(_: Script) -> Filter:
-        fir = ConstantFir.of(design, FRAME, np.int64)
-        return lambda samples: filled(constant_fir, fir, samples)
+        fir = ConstantFir.of(design, round_up(FRAME, lanes), np.int64)
+        return lambda samples: filled(constant_fir, fir, samples, frame=len(samples))
 
     return stage_script(rtl_fir.ConstantFir(design, lanes), rng, span(design.input), start)
 
