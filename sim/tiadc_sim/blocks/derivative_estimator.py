@@ -16,7 +16,7 @@ from tiadc_model.design.derivative.loop import LoopDesign
 from tiadc_model.design.derivative.loop.detector import COUPLED, PARAMETERS, POWER
 from tiadc_model.design.derivative.loop.logarithm import OCTAVE
 from tiadc_model.design.derivative.loop.states import FEWEST_BLOCKS, QUICK, Trial
-from tiadc_model.design.derivative.ranges import GAIN
+from tiadc_model.design.derivative.ranges import GAIN, SKEW
 from tiadc_model.design.flags import Flag
 from tiadc_rtl.blocks.pipeline import words_in
 from tiadc_rtl.derivative.loop.estimator import CONDITIONS, Estimator
@@ -39,8 +39,9 @@ class _Scene(NamedTuple):
     noise: ArrayLike
     faint: float = 0
     """The share of the frames with too little signal."""
-    late: bool = False
-    """Loads have begun: they interrupt the loop, and give it a calibration to stay near."""
+    loaded: bool = False
+    """A load interrupts its first frame."""
+    calibrated: bool = False
 
 
 def _scenes(design: LoopDesign, rng: Rng) -> Iterator[_Scene]:
@@ -86,12 +87,16 @@ def _scenes(design: LoopDesign, rng: Rng) -> Iterator[_Scene]:
     yield from (_Scene(small / 4, small / slight * np.where(own, 8, 1)) for own in each)
     yield nothing
 
-    # Errors within the range, past it and far past it.
-    yield from (_Scene(size * ends, size * ends / 50) for size in (0.3, 0.3, 1.2, 1.2, -4))
+    # A skew far past its range leaves the offsets free.
+    yield from [_Scene(np.where(each[SKEW], 4 * ends, small), small / clear)] * 2
+    # Errors within the range, and past it until a trial fails. A load forgets that. Then far past it.
+    yield from (_Scene(size * ends, size * ends / 50) for size in (0.3, 1.2, 1.2, 1.2))
+    yield _Scene(1.2 * ends, ends / 50, loaded=True)
+    yield _Scene(-4 * ends, ends / 10)
     for turn in range(tests := _RANDOM_TESTS // design.channels):
         errors = rng.choice([-1, 1], PARAMETERS) * rng.choice([0, 0.002, 0.05, 0.5, 3], PARAMETERS) * ends
         noise = 1 + abs(errors) / rng.choice([doubtful, clear, clear], PARAMETERS)
-        yield _Scene(errors, noise, 0.9 * (rng.random() < 0.1), late=turn > tests / 2)
+        yield _Scene(errors, noise, 0.9 * (rng.random() < 0.1), rng.random() < 0.1, turn > tests / 2)
 
 
 def _readings(design: LoopDesign, scene: _Scene, sign: int, rng: Rng) -> Statistics:
@@ -109,14 +114,16 @@ def _readings(design: LoopDesign, scene: _Scene, sign: int, rng: Rng) -> Statist
     return Statistics(*(np.clip(words, -peak, peak).astype(np.int64, "C") for words in (normalisers, errors)))
 
 
-def _frames(design: LoopDesign, now: np.void, rng: Rng) -> Iterator[tuple[Statistics, bool]]:
-    """Each frame's readings, and whether its scene is late. `now` is the model's progress."""
+def _frames(design: LoopDesign, now: np.void, rng: Rng) -> Iterator[tuple[Statistics, _Scene]]:
+    """Each frame's readings and scene. `now` is the model's progress, which shows when a test has come."""
     signs = cycle((-1, 1))
     for scene in _scenes(design, rng):
+        if scene.loaded:
+            yield _readings(design, scene, next(signs), rng), scene
         tested = False
         while not tested:
             before = now["state"], now["frames"]
-            yield _readings(design, scene, next(signs), rng), scene.late
+            yield _readings(design, scene, next(signs), rng), scene._replace(loaded=False)
             tested = now["state"] != before[0] or now["frames"] < before[1]
 
 
@@ -125,11 +132,11 @@ def estimator_script(design: LoopDesign, rng: Rng) -> Script:
     script, (estimates, trusted) = Script(block, rng), np.zeros((2, PARAMETERS, channels), np.int64)
     # The first frame follows one clock of reset at once, and is faint, so it meets whatever has no reset.
     script.reset()
-    for frame, (readings, late) in enumerate(_frames(design, model.progress[0], rng)):
+    for frame, (readings, scene) in enumerate(_frames(design, model.progress[0], rng)):
         coupled, clipped = int(rng.integers(2)), frame % 97 in (40, 42, 60)
-        interrupted = frame == 1 or (late and rng.random() < 0.01)
+        interrupted = frame == 1 or scene.loaded
         weak = readings.normalisers[POWER] < design.detector.low_power
-        model.progress["calibrated"] = calibrated = late and bool(design.drifts)
+        model.progress["calibrated"] = calibrated = scene.calibrated and bool(design.drifts)
         conditions = weak, coupled, calibrated, clipped, interrupted
         ports = [getattr(block, name) for name in CONDITIONS]
         script.drive_all(ports, conditions)
