@@ -26,6 +26,7 @@ from .blocks.pipeline import (
     register,
     words_in,
 )
+from .blocks.relay import strobe_by_lane
 from .blocks.rounding import Rounder, overflows, saturate_word
 from .corrector import Corrector
 from .output_queue import OutputQueue
@@ -92,7 +93,7 @@ class Shell(wiring.Component):
             live = (getattr(corrector, name) for name in flag_names(design.flags & ~STICKY_FLAGS))
             reported = Cat(corrector.out_of_range | reported, *live)
         valid, words, overflow = self._output_words(m, corrector, codes, first_channel)
-        self._drive_stream(m, accepted, valid, words)
+        self._drive_stream(m, accepted, corrector.o.valid, valid, words)
         publishing = delayed_strobe(m, leaving, 1, "publishing")
         self._drive_flags(m, overflow, register(m, reported, "reported"), publishing)
         return m
@@ -145,9 +146,11 @@ class Shell(wiring.Component):
         design, output = self._design, self._design.output
         rounder = Rounder(design.corrected, design.corrected.rounded(output.fraction_bits), design.lanes)
         rounded = feed(m, "output_rounder", corrector.o, rounder)
-        line = DelayLine(design.input.bits, design.lanes, design.delay_samples, corrector.latency + 1)
+        lanes, travel = design.lanes, design.travel_clocks
+        line = DelayLine(design.input.bits, lanes, design.delay_samples, corrector.latency + 1, travel)
         uncorrected = feed(m, "bypass_line", codes, line)
-        bypass = delayed(m, self.bypass, design.latency_clocks - 1, "bypass")
+        bypass = delayed(m, self.bypass, design.latency_clocks - 1 - travel, "bypass")
+        bypasses = strobe_by_lane(m, bypass, lanes, travel, "bypass")
         fitted = [
             saturate_word(each, output.bits) if design.can_overflow else each for each in rounded.samples
         ]
@@ -158,26 +161,34 @@ class Shell(wiring.Component):
                 *assignments(aligner.i.samples, fitted),
                 aligner.first_channel.eq(delayed(m, first_channel, corrector.latency + 1, "first_channel")),
             ]
-            fitted, bypass = aligner.o.samples, named(m, bypass | aligner.skipped, "uncorrected")
+            fitted, bypasses = aligner.o.samples, [each | aligner.skipped for each in bypasses]
         words = [Signal(signed(output.bits), name=f"output_{lane}") for lane in range(design.lanes)]
-        for word, sample, code in zip(words, fitted, uncorrected.samples, strict=True):
+        for word, sample, code, bypass in zip(words, fitted, uncorrected.samples, bypasses, strict=True):
             m.d.comb += word.eq(Mux(bypass, code.shift_left(output.fraction_bits), sample))
-        lanes = [overflows(sample, output.bits) for sample in rounded.samples] if design.can_overflow else []
-        return rounded.valid, words, rounded.valid & Cat(lanes).any()
+        over = [overflows(sample, output.bits) for sample in rounded.samples] if design.can_overflow else []
+        return rounded.valid, words, rounded.valid & Cat(over).any()
 
-    def _drive_stream(self, m: Module, accepted: Value, valid: Value, words: list[Value]) -> None:
+    def _drive_stream(
+        self, m: Module, accepted: Value, coming: Value, valid: Value, words: list[Value]
+    ) -> None:
+        """`coming` is `valid`, a clock early."""
         design, leaving = self._design, {"m_axis_tdata": pack(self._design, words)}
         for name in mark_bits(design):
             # A mark waits as long as its samples do: some clocks, and then some beats.
             mark = delayed(m, getattr(self, f"s_axis_{name}"), design.latency_clocks - 1, name)
             history = History(m, valid, [mark], f"earlier_{name}")
             leaving[f"m_axis_{name}"] = history.before(0, design.delay_samples // design.lanes)
-        ports = [getattr(self, name) for name in leaving]
         if not design.config.backpressure:
             m.d.sync += self.m_axis_tvalid.eq(valid)
+            if design.travel_clocks:
+                data, slot = leaving.pop("m_axis_tdata"), design.output_slot_bits
+                for lane, strobe in enumerate(strobe_by_lane(m, coming, design.lanes, 1, "output_valid")):
+                    with m.If(strobe):
+                        m.d.sync += self.m_axis_tdata.word_select(lane, slot).eq(data.word_select(lane, slot))
             with m.If(valid):
-                m.d.sync += assignments(ports, leaving.values())
+                m.d.sync += [getattr(self, name).eq(value) for name, value in leaving.items()]
             return
+        ports = [getattr(self, name) for name in leaving]
         m.submodules.output_queue = queue = OutputQueue(len(Cat(ports)), design.latency_clocks)
         m.d.comb += [
             queue.accepted.eq(accepted),

@@ -57,6 +57,8 @@ class Design(ABC):
     frame_samples: int
     corrector_latency: int
     banks: tuple[Bank, ...]
+    travel_clocks: int = 0
+    """For the shell's strobes to reach each lane, in a core that fills a chip."""
     step_size: StepSize | None = None
     flags: Flag = USUAL_FLAGS
     warnings: tuple[str, ...] = ()

@@ -103,3 +103,8 @@ MULTIPLIER_LATENCY = 3
 def roomy_multiplier_latency(*operand_bits: int) -> int:
     """Past a DSP block's width, adding up the product's parts uses one of those clocks. This restores it."""
     return MULTIPLIER_LATENCY + (max(operand_bits) > DSP_BITS)
+
+
+def far_multiplier_latency(travel_clocks: int) -> int:
+    """The operands travel to the multiplier, and the product travels back."""
+    return MULTIPLIER_LATENCY + 2 * travel_clocks

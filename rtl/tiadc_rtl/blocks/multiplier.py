@@ -6,7 +6,7 @@ from amaranth import Module, Mux, Value, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from tiadc_model.design.formats import DSP_BITS, MULTIPLIER_LATENCY
+from tiadc_model.design.formats import DSP_BITS, MULTIPLIER_LATENCY, far_multiplier_latency
 
 from .pipeline import delayed, register
 
@@ -61,3 +61,8 @@ def multiply(
     m.submodules[f"multiplier_{name}"] = multiplier = Multiplier(len(a), len(b), bits, travel_clocks, latency)
     m.d.comb += [multiplier.a.eq(a), multiplier.b.eq(b)]
     return multiplier.product
+
+
+def multiply_afar(m: Module, a: Value, b: Value, name: str, product_bits: int, travel_clocks: int) -> Value:
+    latency = far_multiplier_latency(travel_clocks) - travel_clocks
+    return multiply(m, a, b, name, product_bits, travel_clocks, latency)

@@ -9,7 +9,7 @@ from tiadc_model.design.formats import Bounded
 from ..blocks.adder_tree import Term, add_terms
 from ..blocks.constant_fir import ConstantFir
 from ..blocks.delay_line import History
-from ..blocks.multiplier import multiply
+from ..blocks.multiplier import multiply_afar
 from ..blocks.pipeline import Stage, assignments, delayed, delayed_strobe, feed, register
 from ..blocks.rounding import Rounder, round_word
 from .equalizer import Equalizer, tap_ports
@@ -50,13 +50,20 @@ class Deskew(Stage):
             seconds = self._filtered(m, narrow, design.second_filter, design.second_derivative, "second")
             slopes = self._with_second_order(m, slopes, seconds)
 
-        history, product = History(m, self.i.valid, self.direct), design.full_slope * design.skew
+        history, product = (
+            History.afar(m, self.i.valid, self.direct, design.travel_clocks),
+            design.full_slope * design.skew,
+        )
         exact, corrected = design.exact.fraction_bits, []
         shift, subtracted = exact - design.direct.fraction_bits, design.products_latency
         excesses = self._equalized(m, narrow, design.equalizer) if design.equalizer else []
         for lane, slope in enumerate(slopes):
-            direct = delayed(m, history.before(lane, design.delay), subtracted, f"direct_{lane}")
-            error = multiply(m, slope, self.skews[lane], f"skew_{lane}", product.bits, design.travel_clocks)
+            direct = delayed(
+                m, history.before(lane, design.delay), subtracted - design.travel_clocks, f"direct_{lane}"
+            )
+            error = multiply_afar(
+                m, slope, self.skews[lane], f"skew_{lane}", product.bits, design.travel_clocks
+            )
             terms = [
                 Term(direct, design.direct.peak, shift),
                 Term(error, product.peak, exact - product.fraction_bits, sign=-1),
@@ -95,7 +102,7 @@ class Deskew(Stage):
         """slope + skew / 2 · second derivative."""
         design, term, full = self._design, self._design.second_order_term, []
         for lane, (slope, second) in enumerate(zip(slopes, seconds, strict=True)):
-            product = multiply(
+            product = multiply_afar(
                 m,
                 second,
                 self.second_order_skews[lane],

@@ -5,7 +5,7 @@ from tiadc_model.design.derivative import correction as numbers
 
 from ..blocks.adder_tree import Term, add_terms
 from ..blocks.delay_line import History
-from ..blocks.multiplier import multiply
+from ..blocks.multiplier import multiply_afar
 from ..blocks.pipeline import Stage, register
 
 
@@ -38,7 +38,9 @@ class Equalizer(Stage):
                     m, history.before(lane, design.delay + lag) - centre, f"difference_{name}"
                 )
                 products.append(
-                    multiply(m, difference, tap, f"tap_{name}", design.product.bits, design.travel_clocks)
+                    multiply_afar(
+                        m, difference, tap, f"tap_{name}", design.product.bits, design.travel_clocks
+                    )
                 )
             sums.append(add_terms(m, [Term(each, design.product.peak) for each in products], f"sum_{lane}"))
         self.drive_output(m, sums)

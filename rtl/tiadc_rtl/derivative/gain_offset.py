@@ -2,9 +2,9 @@ from amaranth import Module, signed
 from amaranth.lib.wiring import In
 
 from tiadc_model.design.derivative import correction as numbers
-from tiadc_model.design.formats import MULTIPLIER_LATENCY
+from tiadc_model.design.formats import far_multiplier_latency
 
-from ..blocks.multiplier import multiply
+from ..blocks.multiplier import multiply_afar
 from ..blocks.pipeline import Stage, delayed, register
 from ..blocks.rounding import round_word
 
@@ -23,9 +23,9 @@ class GainOffset(Stage):
         shift = design.exact.fraction_bits - design.output.fraction_bits
         product_bits, travel = (design.input * design.gain).bits, design.travel_clocks
         for lane, code in enumerate(self.i.samples):
-            excess = multiply(m, code, self.gains[lane], f"gain_{lane}", product_bits, travel)
+            excess = multiply_afar(m, code, self.gains[lane], f"gain_{lane}", product_bits, travel)
             centred = code.shift_left(design.offset.fraction_bits) - self.offsets[lane]
-            direct = delayed(m, centred, travel + MULTIPLIER_LATENCY, f"direct_{lane}")
+            direct = delayed(m, centred, far_multiplier_latency(travel), f"direct_{lane}")
             exact = register(m, direct.shift_left(shift) + excess, f"exact_{lane}", design.exact.bits)
             rounded = register(m, round_word(exact, shift), f"rounded_{lane}", design.output.bits)
             outputs.append(delayed(m, rounded, travel, f"leaving_{lane}"))

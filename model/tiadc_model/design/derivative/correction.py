@@ -12,7 +12,7 @@ from ..base import band_edges
 from ..config import MAX_TAPS, Config
 from ..constant_filter import ConstantFilter
 from ..errors import ConfigError
-from ..formats import MULTIPLIER_LATENCY, Bounded, quantise, round_up, tree_depth
+from ..formats import Bounded, far_multiplier_latency, quantise, round_up, tree_depth
 from ..geometry import Geometry
 from .equations import (
     Reals,
@@ -49,8 +49,8 @@ class GainOffset:
 
     @property
     def latency(self) -> int:
-        """Words travel to the multipliers, and back."""
-        return 2 * self.travel_clocks + MULTIPLIER_LATENCY + 2
+        """The result travels too."""
+        return far_multiplier_latency(self.travel_clocks) + 2 + self.travel_clocks
 
     @property
     def exact(self) -> Bounded:
@@ -82,7 +82,7 @@ class Equalizer:
     @property
     def latency(self) -> int:
         """The differences, the multipliers and the adder tree."""
-        return 1 + self.travel_clocks + MULTIPLIER_LATENCY + tree_depth(len(self.lags))
+        return 1 + far_multiplier_latency(self.travel_clocks) + tree_depth(len(self.lags))
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,7 @@ class Deskew:
 
     @property
     def multiplier_latency(self) -> int:
-        return self.travel_clocks + MULTIPLIER_LATENCY
+        return far_multiplier_latency(self.travel_clocks)
 
     @property
     def delay(self) -> int:

@@ -137,6 +137,7 @@ def derive(config: Config) -> DerivativeDesign:
         corrector_delay=correction.delay,
         frame_samples=loop.frame_samples if loop else frame,
         corrector_latency=latency,
+        travel_clocks=correction.gain_offset.travel_clocks,
         banks=banks,
         flags=USUAL_FLAGS | Flag.HOLDING if config.max_drift else USUAL_FLAGS,
         warnings=(short,) if worst > 1 and not chosen else (),
