@@ -8,6 +8,7 @@ from cocotb.triggers import ClockCycles, Timer
 
 from tiadc_model.design import registers
 from tiadc_model.design.bus import SLOWEST_RATIO, TIMEOUT_CLOCKS
+from tiadc_model.design.flags import Flag
 from tiadc_model.design.parameters import WINDOW
 from tiadc_model.design.registers import COMMAND, CONTROL, ESTIMATE, FLAGS, STATUS, estimate_offset
 
@@ -81,6 +82,11 @@ async def bus_decodes_every_address_bit(dut: Any) -> None:
             await traffic.write(register.offset, strobes)
 
 
+async def _loads_taken(rig: Rig) -> None:
+    while await rig.read(STATUS.offset) != (OKAY, STATUS.encode(frozen=1)):
+        pass
+
+
 @_test
 async def bus_restores_a_calibration(dut: Any) -> None:
     rig = await _started(dut, _FAST_SAMPLES)
@@ -102,11 +108,13 @@ async def bus_restores_a_calibration(dut: Any) -> None:
             waiting = STATUS.encode(load_pending=1, frozen=1)
             expect("STATUS before samples flow", await rig.read(STATUS.offset), (OKAY, waiting))
         rig.flowing = True
-        while await rig.read(STATUS.offset) != (OKAY, STATUS.encode(frozen=1)):
-            pass
+        await _loads_taken(rig)
         for entry, value in reversed([*zip(entries, values, strict=True)]):
             shown = (entry.accept(value)[0] << entry.window_shift) % (1 << WINDOW.bits)
             expect(f"estimate {entry.index}", await rig.read(estimate_offset(entry.index)), (OKAY, shown))
+    expect("a load past the range", await rig.write(estimate_offset(entries[0].index), WINDOW.highest), OKAY)
+    await _loads_taken(rig)
+    expect("out_of_range after it", (await rig.read(FLAGS.offset))[1] & Flag.OUT_OF_RANGE, Flag.OUT_OF_RANGE)
     await rig.reset_bus()
     expect("CONTROL after the bus's reset", await rig.read(CONTROL.offset), (OKAY, 1))
     await rig.reset_samples()
