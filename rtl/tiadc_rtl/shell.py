@@ -1,6 +1,6 @@
 """What surrounds either corrector: frames, commands, flags, the output word, bypass and marks."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from amaranth import Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import wiring
@@ -26,8 +26,8 @@ from .blocks.pipeline import (
     register,
     words_in,
 )
-from .blocks.relay import strobe_by_lane
-from .blocks.rounding import Rounder, overflows, saturate_word
+from .blocks.relay import NEIGHBOURS, strobe_by_lane
+from .blocks.rounding import Rounder, overflows, overflows_once_rounded, saturate_word
 from .corrector import Corrector
 from .output_queue import OutputQueue
 from .realignment import InputAligner, OutputAligner
@@ -49,6 +49,14 @@ def accepted_by(m: Module, design: Design, core: wiring.Component) -> Value:
     if design.config.backpressure:
         return named(m, core.s_axis_tvalid & core.s_axis_tready, "accepted")
     return core.s_axis_tvalid
+
+
+def _overflows_ahead(m: Module, design: Design, corrected: Sequence[Value]) -> list[Value]:
+    """For each few lanes, found beside the rounding. One clock cannot gather the lanes of a whole chip."""
+    shift = design.corrected.fraction_bits - design.output.fraction_bits
+    over = [overflows_once_rounded(sample, shift, design.output.bits) for sample in corrected]
+    firsts = range(0, design.lanes, NEIGHBOURS)
+    return [register(m, Cat(over[at : at + NEIGHBOURS]).any(), f"overflow_from_{at}") for at in firsts]
 
 
 class Shell(wiring.Component):
@@ -166,6 +174,8 @@ class Shell(wiring.Component):
         for word, sample, code, bypass in zip(words, fitted, uncorrected.samples, bypasses, strict=True):
             m.d.comb += word.eq(Mux(bypass, code.shift_left(output.fraction_bits), sample))
         over = [overflows(sample, output.bits) for sample in rounded.samples] if design.can_overflow else []
+        if over and travel:
+            over = _overflows_ahead(m, design, corrector.o.samples)
         return rounded.valid, words, rounded.valid & Cat(over).any()
 
     def _drive_stream(

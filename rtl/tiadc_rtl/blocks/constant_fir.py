@@ -10,10 +10,7 @@ from tiadc_model.design.formats import Bounded
 from .adder_graph import Node, plan
 from .delay_line import History
 from .pipeline import Stage, assignments, register
-from .relay import Relay
-
-_NEIGHBOURS = 4
-"""Lanes that share a copy of the samples, where those have far to travel."""
+from .relay import NEIGHBOURS, Relay
 
 
 class ConstantFir(Stage):
@@ -33,8 +30,8 @@ class ConstantFir(Stage):
         peaks = [self._design.input.peak * (2 if group.mirror_sign else 1) for group in groups]
         levels, total = plan([group.constant for group in groups], peaks)
         for lane in range(self.lanes):
-            if lane % _NEIGHBOURS == 0:
-                samples = self._samples(m, history, range(lane, min(lane + _NEIGHBOURS, self.lanes)))
+            if lane % NEIGHBOURS == 0:
+                samples = self._samples(m, history, range(lane, min(lane + NEIGHBOURS, self.lanes)))
             words = [
                 register(m, _folded(samples, lane, group), f"lane_{lane}_folded_{group.delay}")
                 for group in groups

@@ -8,6 +8,9 @@ from amaranth.lib.wiring import In, Out
 
 from .pipeline import assignments, delayed, delayed_strobe
 
+NEIGHBOURS = 4
+"""Lanes that lie close enough to share a register, in a core that fills a chip."""
+
 
 class Relay(wiring.Component):
     """Delays some words. Its hierarchy is kept, so that it can sit by the logic that reads it."""

@@ -26,6 +26,15 @@ def overflows(word: Value, bits: int) -> Value:
     return top.any() & ~top.all()
 
 
+def overflows_once_rounded(word: Value, shift: int, bits: int) -> Value:
+    """`overflows` of `round_word`, with no adder. At both ends of the range, a tie rounds up."""
+    if shift <= 0:
+        return overflows(word.shift_left(-shift), bits)
+    halves = word.shift_right(shift - 1)
+    top = halves.shift_right(bits)
+    return Mux(halves[:bits].all(), (top != -1) & (top != -2), (top != 0) & (top != -1))
+
+
 def saturate_word(word: Value, bits: int) -> Value:
     extreme = Cat((~word[-1]).replicate(bits - 1), word[-1])
     return Mux(overflows(word, bits), extreme, word[:bits]).as_signed()

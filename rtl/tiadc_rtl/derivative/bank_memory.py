@@ -12,42 +12,17 @@ from amaranth.lib.wiring import In, Out
 from tiadc_model.design.geometry import Geometry
 from tiadc_model.design.parameters import Bank
 
-from ..blocks.pipeline import assignments, delayed_strobe, named, register
+from ..blocks.pipeline import delayed_strobe, named, register
+from .copies import BUILT_IN, COPIES, Copies
 
-_COPIES = 3
-_BUILT_IN = 3
 _MOST_GROUPS_SHOWN = 4
-"""More lie too far apart to be read in one clock, so `shown` reads a mirror that holds every channel."""
+"""More lie too far apart to be read in one clock, so `shown` reads a mirror, and comes a clock later."""
 
 
 def _choice(m: Module, index: Value, values: Sequence[Value | int], name: str) -> Value:
     if len(values) == 1 or all(isinstance(value, int) and value == values[0] for value in values):
         return Value.cast(values[0])
     return named(m, Value.cast(Array(values)[index]), name)
-
-
-class _Copies(NamedTuple):
-    """Which copy of each channel's word counts: its two bits, each as a vector over the channels."""
-
-    low: Value
-    high: Value
-
-    @classmethod
-    def held(cls, channels: int, name: str) -> "_Copies":
-        return cls(*(Signal(channels, init=(1 << channels) - 1, name=f"{name}_{bit}") for bit in cls._fields))
-
-    def spare(self) -> "_Copies":
-        """0, 1, 2, and 0 again, as after 3."""
-        return _Copies(~(self.low | self.high), self.low & ~self.high)
-
-    def as_of(self, m: Module, strobe: Value, name: str) -> "_Copies":
-        later = _Copies.held(len(self.low), name)
-        with m.If(strobe):
-            m.d.sync += assignments(later, self)
-        return later
-
-    def of(self, m: Module, at: Value, name: str, channels: slice = slice(None)) -> Value:
-        return named(m, Cat(bits[channels].bit_select(at, 1) for bits in self), name)
 
 
 class _Write(NamedTuple):
@@ -76,6 +51,7 @@ class BankMemory(wiring.Component):
         self._bank, self._stages = bank, stages
         self._groups, word = math.gcd(geometry.channels, geometry.lanes), signed(bank.format.bits)
         self.formats = {"word": bank.format}
+        self.mirrored = self._groups > _MOST_GROUPS_SHOWN
         # Lanes that lie a whole turn of the channels apart always share a channel.
         lanes, row = min(geometry.lanes, geometry.channels), In(range(geometry.beats))
         ports = dict.fromkeys(("load", "take", "publish"), In(1))
@@ -92,7 +68,7 @@ class BankMemory(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m, channels = Module(), len(self._bank.channels)
-        current, loaded = _Copies.held(channels, "copy"), Signal(channels, name="loaded")
+        current, loaded = Copies.held(channels, "copy"), Signal(channels, name="loaded")
         with m.If(self.take):
             kept = ~loaded
             m.d.sync += [
@@ -103,44 +79,46 @@ class BankMemory(wiring.Component):
 
         # A word is stored three clocks after its load, which is when the first fetch can ask for it.
         channel = register(m, self.channel, "loaded_channel")
+        writing = delayed_strobe(m, self.load, 1, "writing")
+        if self.mirrored:
+            in_use = current.a_clock_later(m, self.channel, loaded, self.take)
+        else:
+            in_use = Copies(*current.of(m, channel, "its_copy"))
         write = _Write(
-            delayed_strobe(m, self.load, 1, "writing"),
+            writing,
             channel,
-            register(m, Cat(_Copies(*current.of(m, channel, "its_copy")).spare()), "write_copy"),
+            register(m, Cat(in_use.spare()), "write_copy"),
             register(m, self.word, "write_word"),
         )
-        memories = self._memories(m, write, self._groups, "group")
+        memories = self._memories(m, write)
         for stage in self._stages:
             self._fetch(m, stage, memories, current)
-        if self._groups > _MOST_GROUPS_SHOWN:
-            # In two halves. A tool would put one registered memory in a block RAM, whose output is slow.
-            memories = self._memories(m, write, 2, "mirror")
-        self._show(m, memories, current.as_of(m, self.publish, "published"))
+        published = current.as_of(m, self.publish, "published")
+        copy = published.of(m, self.shown_channel, "shown_copy")
+        m.d.comb += self.shown.eq(
+            self._mirror(m, write, copy) if self.mirrored else self._show(m, memories, copy)
+        )
         return m
 
-    def _place(self, m: Module, channel: Value, groups: int, name: str) -> tuple[Value, Value]:
+    def _place(self, m: Module, channel: Value, name: str) -> tuple[Value, Value]:
         """A channel's row and group."""
+        groups = self._groups
         if groups.bit_count() == 1:
             return channel[groups.bit_length() - 1 :], channel[: groups.bit_length() - 1]
         rows, members = zip(*(divmod(at, groups) for at in self._bank.channels), strict=True)
         row = _choice(m, channel, rows, f"{name}_row")[: rows[-1].bit_length()]
         return row, _choice(m, channel, members, f"{name}_group")
 
-    def _memories(self, m: Module, write: _Write, groups: int, name: str) -> list[Memory]:
-        row, group = self._place(m, write.channel, groups, "loaded")
-        address = named(m, Cat(register(m, row, f"{name}_row"), write.copy), f"{name}_address")
-        memories = [
-            Memory(shape=self.word.shape(), depth=_COPIES << len(row), init=[]) for _ in range(groups)
-        ]
-        for number, memory in enumerate(memories):
-            m.submodules[f"{name}_{number}"] = memory
-            port = memory.write_port()
-            mine = write.strobe & (group == number) if groups > 1 else write.strobe
-            m.d.comb += [port.addr.eq(address), port.data.eq(write.word)]
-            m.d.comb += port.en.eq(delayed_strobe(m, mine, 1, f"{name}_{number}_writing"))
+    def _memories(self, m: Module, write: _Write) -> list[Memory]:
+        row, group = self._place(m, write.channel, "loaded")
+        address, memories = named(m, Cat(register(m, row, "group_row"), write.copy), "group_address"), []
+        for number in range(self._groups):
+            mine = write.strobe & (group == number) if self._groups > 1 else write.strobe
+            writing = delayed_strobe(m, mine, 1, f"group_{number}_writing")
+            memories.append(_memory(m, COPIES << len(row), writing, address, write.word, f"group_{number}"))
         return memories
 
-    def _fetch(self, m: Module, stage: str, memories: list[Memory], copies: _Copies) -> None:
+    def _fetch(self, m: Module, stage: str, memories: list[Memory], copies: Copies) -> None:
         if stage != "input":
             copies = copies.as_of(m, getattr(self, f"{stage}_take"), f"{stage}_copy")
         for lane, port in enumerate(getattr(self, f"{stage}_words")):
@@ -148,16 +126,40 @@ class BankMemory(wiring.Component):
             members, name = slice(group, None, self._groups), f"{stage}_lane_{lane}"
             address = register(m, Cat(row, copies.of(m, row, f"{name}_copy", members)), f"{name}_address")
             built_in = _choice(m, address[: len(row)], self._bank.resets[members], f"{name}_built_in")
-            word = Mux(address[-2:] == _BUILT_IN, built_in, _read(m, memories[group], address))
+            word = Mux(address[-2:] == BUILT_IN, built_in, _read(m, memories[group], address))
             m.d.comb += port.eq(register(m, word, name, len(port)))
 
-    def _show(self, m: Module, memories: list[Memory], published: _Copies) -> None:
-        copy = published.of(m, self.shown_channel, "shown_copy")
-        row, group = self._place(m, self.shown_channel, len(memories), "shown")
+    def _show(self, m: Module, memories: list[Memory], copy: Value) -> Value:
+        row, group = self._place(m, self.shown_channel, "shown")
         address = named(m, Cat(row, copy), "shown_address")
         stored = _choice(m, group, [_read(m, memory, address) for memory in memories], "shown_stored")
         built_in = _choice(m, self.shown_channel, self._bank.resets, "shown_built_in")
-        m.d.comb += self.shown.eq(Mux(copy == _BUILT_IN, built_in, stored))
+        return Mux(copy == BUILT_IN, built_in, stored)
+
+    def _mirror(self, m: Module, write: _Write, copy: Value) -> Value:
+        """Reads all of a channel's copies while its own is being found, and chooses on the next clock."""
+        writing, channel = (
+            delayed_strobe(m, write.strobe, 1, "mirroring"),
+            register(m, write.channel, "mirror_row"),
+        )
+        words, resets = [], self._bank.resets
+        for number in range(COPIES):
+            name = f"mirror_{number}"
+            memory = _memory(m, len(resets), writing & (write.copy == number), channel, write.word, name)
+            words.append(register(m, _read(m, memory, self.shown_channel), f"{name}_word"))
+        built_in, late = (
+            Signal.like(self.word, name="built_in", init=resets[0]),
+            Signal(2, name="late_copy", init=BUILT_IN),
+        )
+        m.d.sync += [built_in.eq(_choice(m, self.shown_channel, resets, "shown_built_in")), late.eq(copy)]
+        return _choice(m, late, [*words, built_in], "mirrored")
+
+
+def _memory(m: Module, depth: int, writing: Value, address: Value, word: Value, name: str) -> Memory:
+    m.submodules[name] = memory = Memory(shape=word.shape(), depth=depth, init=[])
+    port = memory.write_port()
+    m.d.comb += [port.addr.eq(address), port.data.eq(word), port.en.eq(writing)]
+    return memory
 
 
 def _read(m: Module, memory: Memory, address: Value) -> Value:

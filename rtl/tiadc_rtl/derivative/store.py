@@ -52,8 +52,10 @@ class Store(wiring.Component):
             m.d.comb += [memory.channel.eq(channel), memory.shown_channel.eq(window.channel)]
             m.d.comb += [memory.load.eq(window.write & chosen), memory.word.eq(window.word)]
             m.d.comb += [memory.take.eq(window.take), memory.publish.eq(self._takes[-1])]
-            shown = Signal.like(memory.shown, name=f"shown_{bank.name}", init=bank.resets[0])
-            m.d.sync += shown.eq(memory.shown)
+            shown = memory.shown
+            if not memory.mirrored:
+                shown = Signal.like(memory.shown, name=f"shown_{bank.name}", init=bank.resets[0])
+                m.d.sync += shown.eq(memory.shown)
             with m.If(showing):
                 m.d.comb += window.value.eq(shown.shift_left(bank.window_shift))
         return m
