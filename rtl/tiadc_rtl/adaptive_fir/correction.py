@@ -44,7 +44,15 @@ class Correction(Stage):
             )
             for k, (sample, coefficient, tap) in enumerate(operands):
                 product = design.input * tap
-                value = multiply(m, sample, coefficient, f"{lane}_{k}", product.bits, travel)
+                value = multiply(
+                    m,
+                    sample,
+                    coefficient,
+                    f"{lane}_{k}",
+                    product.bits,
+                    travel,
+                    padded=design.travel_clocks > 0,
+                )
                 terms.append(Term(value, product.peak, fraction_bits - tap.fraction_bits))
             sums.append(add_terms(m, terms, f"sum_{lane}", self.latency - multiplied))
         self.drive_output(m, sums)

@@ -2,7 +2,7 @@
 
 from types import MappingProxyType
 
-from amaranth import Module, Mux, Value, signed
+from amaranth import Cat, Module, Mux, Value, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -18,24 +18,31 @@ class Multiplier(wiring.Component):
     """a × b, signed. The design has shown that the product fits its port.
 
     Its hierarchy is kept, so that its registers can sit by its own DSP block and are not merged with others'.
+    If there is a `zero`, it is tied low, and pads each operand from below to a DSP block's width.
     """
 
     verilog_attributes = MappingProxyType({"keep_hierarchy": "yes"})
 
-    def __init__(self, a_bits: int, b_bits: int, product_bits: int, travel_clocks: int, latency: int) -> None:
+    def __init__(
+        self, a_bits: int, b_bits: int, product_bits: int, travel_clocks: int, latency: int, padded: bool
+    ) -> None:
         self._travel_clocks, self.latency = travel_clocks, travel_clocks + latency
-        super().__init__(
-            {"a": In(signed(a_bits)), "b": In(signed(b_bits)), "product": Out(signed(product_bits))}
-        )
+        # Sign extension would give the sign's register many loads, and nextpnr then strands it far away.
+        self._padded = padded and min(a_bits, b_bits) < DSP_BITS and max(a_bits, b_bits) <= DSP_BITS
+        ports = {"a": In(signed(a_bits)), "b": In(signed(b_bits)), "product": Out(signed(product_bits))}
+        super().__init__(ports | {"zero": In(1)} if self._padded else ports)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         a, b = delayed(m, self.a, self._travel_clocks, "a"), delayed(m, self.b, self._travel_clocks, "b")
+        if self._padded:
+            a, b = (Cat(self.zero.replicate(DSP_BITS - len(each)), each).as_signed() for each in (a, b))
         a, b, bits = register(m, a, "a_held"), register(m, b, "b_held"), len(self.product)
         spare = self.latency - self._travel_clocks - MULTIPLIER_LATENCY
         a_low, b_low = (max(0, len(operand) - DSP_BITS) for operand in (a, b))
         if not 0 < a_low + b_low <= _MOST_ROWS:
-            first = register(m, a * b, "product_0", bits)
+            padding = len(a) + len(b) - len(self.a) - len(self.b)
+            first = register(m, (a * b).shift_right(padding) if padding else a * b, "product_0", bits)
             m.d.comb += self.product.eq(delayed(m, first, MULTIPLIER_LATENCY - 2 + spare, "product"))
             return m
         # The top bits go to one DSP block, and each low bit adds a row beside it, on the same clock.
@@ -56,13 +63,18 @@ def multiply(
     product_bits: int | None = None,
     travel_clocks: int = 0,
     latency: int = MULTIPLIER_LATENCY,
+    padded: bool = False,
 ) -> Value:
     bits = min(product_bits or len(a) + len(b), len(a) + len(b))
-    m.submodules[f"multiplier_{name}"] = multiplier = Multiplier(len(a), len(b), bits, travel_clocks, latency)
+    m.submodules[f"multiplier_{name}"] = multiplier = Multiplier(
+        len(a), len(b), bits, travel_clocks, latency, padded
+    )
     m.d.comb += [multiplier.a.eq(a), multiplier.b.eq(b)]
+    if "zero" in multiplier.signature.members:
+        m.d.comb += multiplier.zero.eq(0)
     return multiplier.product
 
 
 def multiply_afar(m: Module, a: Value, b: Value, name: str, product_bits: int, travel_clocks: int) -> Value:
     latency = far_multiplier_latency(travel_clocks) - travel_clocks
-    return multiply(m, a, b, name, product_bits, travel_clocks, latency)
+    return multiply(m, a, b, name, product_bits, travel_clocks, latency, padded=travel_clocks > 0)
