@@ -18,7 +18,7 @@ RAM_LUTS = 6
 _PLACER_INPUT = "netlist.json"
 # Above what the multipliers reach, so that the placer never stops trying.
 _AIM_MHZ = 250
-_MANY_MULTIPLIERS = 32
+_MANY_MULTIPLIERS = 24
 _MOST_HOURS = 2
 _RESOURCES = {"MULT18X18D": "multipliers", "TRELLIS_FF": "flip-flops", "TRELLIS_COMB": "LUTs"}
 
