@@ -1,7 +1,6 @@
 """The adaptive FIR on the odd samples, and the fixed delay beside it."""
 
 from collections.abc import Iterator
-from itertools import islice
 
 from amaranth import Module, Mux, Signal, Value, signed
 from amaranth.lib.wiring import In
@@ -17,8 +16,6 @@ from ..blocks.pipeline import Stage, delayed, delayed_strobe, word_list, words_i
 
 Operands = tuple[Value, Value, Bounded]
 """A sample, its coefficient, and the coefficient's format."""
-_STRETCH = 32
-"""Odd samples that share their strobes at one lane. More would lie too far apart."""
 
 
 class Correction(Stage):
@@ -66,13 +63,16 @@ class Correction(Stage):
             yield history.before(lane, back), self._bank[tap], self._design.taps[tap]
 
     def _alternating(self, m: Module) -> Iterator[Operands]:
-        """At one lane, each multiplier keeps its odd sample for two beats, and takes each phase's tap."""
-        taps, travel = self._design.taps, self._design.travel_clocks
+        """At one lane, each multiplier keeps its odd sample for two beats, and takes each phase's tap.
+
+        The samples spend their travel clocks before the delay line, so that a register drives its enable.
+        """
+        taps, travel, odd = self._design.taps, self._design.travel_clocks, odd_beat(m, self.i.valid)
+        shifting = delayed_strobe(m, self.i.valid & odd, travel, "odd_valid")
+        odd_history = History(m, shifting, [delayed(m, self.i.samples[0], travel, "sample")], "odd_history")
         phases = [{(back + 1) // 2: tap for tap, back in self._design.phase(parity)} for parity in (0, 1)]
-        places = sorted(phases[0].keys() | phases[1].keys())
-        line = list(islice(self._odd_samples(m), places[-1] + 1))
-        for place in places:
-            (sample, odd), pair = line[place], [phase.get(place) for phase in phases]
+        for place in sorted(phases[0].keys() | phases[1].keys()):
+            pair = [phase.get(place) for phase in phases]
             scale = max(taps[tap].fraction_bits for tap in pair if tap is not None)
             either = Bounded(max(taps[tap].rounded(scale).peak for tap in pair if tap is not None), scale)
             even_word, odd_word = (
@@ -81,19 +81,4 @@ class Correction(Stage):
             )
             coefficient = Signal(signed(either.bits), name=f"coefficient_{place}")
             m.d.comb += coefficient.eq(Mux(odd, odd_word, even_word))
-            yield sample, delayed(m, coefficient, travel, coefficient.name), either
-
-    def _odd_samples(self, m: Module) -> Iterator[tuple[Value, Value]]:
-        """The present sample and each odd one before it, beside a register that says if the beat is odd.
-
-        The samples spend their travel clocks before the delay line, so that a register drives its enable.
-        """
-        travel, first = self._design.travel_clocks, 0
-        sample = delayed(m, self.i.samples[0], travel, "sample")
-        while True:
-            odd = odd_beat(m, self.i.valid)
-            shifting = delayed_strobe(m, self.i.valid & odd, travel, "odd_valid")
-            history = History(m, shifting, [sample], "odd_history")
-            for place in range(first, _STRETCH + 1):
-                yield history.before(0, place), odd
-            sample, first = history.before(0, _STRETCH), 1
+            yield odd_history.before(0, place), delayed(m, coefficient, travel, coefficient.name), either
