@@ -5,7 +5,7 @@ lanes        the paper core's DSP blocks for each lane, and eight lanes against 
 channels     the logic of 64 channels against that of 8, with the external estimator
 transistors  the derivative core against the paper core, and its multipliers against its filter's length
 
-Results are cached by their Verilog. From a cold cache, `clock` takes about three hours.
+Results are cached by their Verilog. From a cold cache, `clock` takes several hours.
 """
 
 import math
