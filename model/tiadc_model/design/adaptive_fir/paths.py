@@ -14,7 +14,9 @@ from ..formats import DSP_BITS, MULTIPLIER_LATENCY, Bounded, roomy_multiplier_la
 from ..tones import analogue_frequency
 from .equations import Reals, band_select_taps, hilbert_taps, phase_shift
 
-_WIDE_LANES, _LONG_TAPS = 8, 40
+_WIDE_LANES = 8
+_LONG_TAPS = 47
+"""At one lane, 24 multipliers. Shorter filters keep the latency that they were released with."""
 _PHASE_CONSTANT_FRACTION_BITS = 9
 
 
