@@ -20,7 +20,7 @@ def store_port(design: Design) -> wiring.Signature:
 
     `banks` has a bit for the chosen bank. `channel` is the chosen channel, as early as the window's index.
     `write` loads that word, whose `word` follows a clock later. `take` puts the loads to use. `value` is the
-    word that `channel` chose a clock ago, in the window's format. It shows a take `corrector_latency` clocks
+    word that `channel` chose a clock ago, in the window's format. It shows a take `result_latency` clocks
     later.
     """
     word = signed(max(bank.format.bits for bank in design.stored))

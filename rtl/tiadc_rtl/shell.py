@@ -26,7 +26,7 @@ from .blocks.pipeline import (
     register,
     words_in,
 )
-from .blocks.relay import NEIGHBOURS, strobe_by_lane
+from .blocks.relay import NEIGHBOURS, fanned_out
 from .blocks.rounding import Rounder, overflows, overflows_once_rounded, saturate_word
 from .corrector import Corrector
 from .output_queue import OutputQueue
@@ -55,8 +55,11 @@ def _overflows_ahead(m: Module, design: Design, corrected: Sequence[Value]) -> l
     """For each few lanes, found beside the rounding. One clock cannot gather the lanes of a whole chip."""
     shift = design.corrected.fraction_bits - design.output.fraction_bits
     over = [overflows_once_rounded(sample, shift, design.output.bits) for sample in corrected]
-    firsts = range(0, design.lanes, NEIGHBOURS)
-    return [register(m, Cat(over[at : at + NEIGHBOURS]).any(), f"overflow_from_{at}") for at in firsts]
+    over = [register(m, each, f"overflow_{lane}") for lane, each in enumerate(over)]
+    return [
+        delayed(m, Cat(over[at : at + NEIGHBOURS]).any(), design.travel_clocks, f"overflow_from_{at}")
+        for at in range(0, design.lanes, NEIGHBOURS)
+    ]
 
 
 class Shell(wiring.Component):
@@ -84,7 +87,7 @@ class Shell(wiring.Component):
         accepted = accepted_by(m, design, self)
         codes, first_channel = self._connect_samples(m, corrector, accepted)
         last, take = self._frame_strobes(m, accepted)
-        leaving = delayed_strobe(m, last, corrector.latency, "last")
+        leaving = delayed_strobe(m, last, design.result_latency, "last")
         m.d.comb += [
             window.index.eq(self.next_index if has_bus(design) else self.estimate_index),
             window.load.eq(self.load),
@@ -101,9 +104,14 @@ class Shell(wiring.Component):
             live = (getattr(corrector, name) for name in flag_names(design.flags & ~STICKY_FLAGS))
             reported = Cat(corrector.out_of_range | reported, *live)
         valid, words, overflow = self._output_words(m, corrector, codes, first_channel)
-        self._drive_stream(m, accepted, corrector.o.valid, valid, words)
+        self._drive_stream(m, accepted, valid, words)
         publishing = delayed_strobe(m, leaving, 1, "publishing")
-        self._drive_flags(m, overflow, register(m, reported, "reported"), publishing)
+        self._drive_flags(
+            m,
+            overflow,
+            register(m, delayed(m, reported, design.travel_clocks, "report"), "reported"),
+            publishing,
+        )
         return m
 
     def _connect_samples(
@@ -155,10 +163,14 @@ class Shell(wiring.Component):
         rounder = Rounder(design.corrected, design.corrected.rounded(output.fraction_bits), design.lanes)
         rounded = feed(m, "output_rounder", corrector.o, rounder)
         lanes, travel = design.lanes, design.travel_clocks
-        line = DelayLine(design.input.bits, lanes, design.delay_samples, corrector.latency + 1, travel)
+        if travel:
+            rounded = feed(m, "output_wait", rounded, DelayLine(len(rounded.samples[0]), lanes, 0, travel))
+        line = DelayLine(design.input.bits, lanes, design.delay_samples, design.result_latency + 1, travel)
         uncorrected = feed(m, "bypass_line", codes, line)
-        bypass = delayed(m, self.bypass, design.latency_clocks - 1 - travel, "bypass")
-        bypasses = strobe_by_lane(m, bypass, lanes, travel, "bypass")
+        if travel:
+            bypasses = fanned_out(m, self.bypass, lanes, design.latency_clocks - 1, "bypass", reset=False)
+        else:
+            bypasses = [delayed(m, self.bypass, design.latency_clocks - 1, "bypass")] * lanes
         fitted = [
             saturate_word(each, output.bits) if design.can_overflow else each for each in rounded.samples
         ]
@@ -167,7 +179,9 @@ class Shell(wiring.Component):
             m.d.comb += [
                 aligner.i.valid.eq(rounded.valid),
                 *assignments(aligner.i.samples, fitted),
-                aligner.first_channel.eq(delayed(m, first_channel, corrector.latency + 1, "first_channel")),
+                aligner.first_channel.eq(
+                    delayed(m, first_channel, design.result_latency + 1, "first_channel")
+                ),
             ]
             fitted, bypasses = aligner.o.samples, [each | aligner.skipped for each in bypasses]
         words = [Signal(signed(output.bits), name=f"output_{lane}") for lane in range(design.lanes)]
@@ -178,10 +192,7 @@ class Shell(wiring.Component):
             over = _overflows_ahead(m, design, corrector.o.samples)
         return rounded.valid, words, rounded.valid & Cat(over).any()
 
-    def _drive_stream(
-        self, m: Module, accepted: Value, coming: Value, valid: Value, words: list[Value]
-    ) -> None:
-        """`coming` is `valid`, a clock early."""
+    def _drive_stream(self, m: Module, accepted: Value, valid: Value, words: list[Value]) -> None:
         design, leaving = self._design, {"m_axis_tdata": pack(self._design, words)}
         for name in mark_bits(design):
             # A mark waits as long as its samples do: some clocks, and then some beats.
@@ -192,7 +203,9 @@ class Shell(wiring.Component):
             m.d.sync += self.m_axis_tvalid.eq(valid)
             if design.travel_clocks:
                 data, slot = leaving.pop("m_axis_tdata"), design.output_slot_bits
-                for lane, strobe in enumerate(strobe_by_lane(m, coming, design.lanes, 1, "output_valid")):
+                clocks = design.latency_clocks - 1
+                valids = fanned_out(m, accepted, design.lanes, clocks, "output_valid")
+                for lane, strobe in enumerate(valids):
                     with m.If(strobe):
                         m.d.sync += self.m_axis_tdata.word_select(lane, slot).eq(data.word_select(lane, slot))
             with m.If(valid):

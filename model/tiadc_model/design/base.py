@@ -58,7 +58,7 @@ class Design(ABC):
     corrector_latency: int
     banks: tuple[Bank, ...]
     travel_clocks: int = 0
-    """For the shell's strobes to reach each lane, in a core that fills a chip."""
+    """For the lanes' overflows to reach the flags, in a core that fills a chip."""
     step_size: StepSize | None = None
     flags: Flag = USUAL_FLAGS
     warnings: tuple[str, ...] = ()
@@ -144,8 +144,13 @@ class Design(ABC):
         return self.corrector_delay + self.realignment_delay
 
     @property
+    def result_latency(self) -> int:
+        """From the corrector's input until the shell takes up its result."""
+        return self.corrector_latency + self.travel_clocks
+
+    @property
     def latency_clocks(self) -> int:
-        return self.corrector_latency + SHELL_LATENCY
+        return self.result_latency + SHELL_LATENCY
 
     @property
     def input(self) -> Format:

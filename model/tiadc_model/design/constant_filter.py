@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .formats import Bounded, quantise, tree_depth
+from .formats import Bounded, fan_out_latency, quantise, tree_depth
 
 
 def hann(length: int) -> NDArray[np.float64]:
@@ -88,7 +88,7 @@ class ConstantFilter:
     @property
     def latency(self) -> int:
         """Clocks: any travel, one to fold the mirrored taps, then the adder tree."""
-        return self.travel_clocks + 1 + tree_depth(self.terms)
+        return fan_out_latency(self.travel_clocks) + self.travel_clocks + 1 + tree_depth(self.terms)
 
     def response(self, frequency: ArrayLike) -> NDArray[np.complex128]:
         """The complex gain at frequencies in cycles per sample, with the centre's delay removed."""

@@ -94,6 +94,7 @@ def tree_depth(terms: int) -> int:
     return (terms - 1).bit_length()
 
 
+FAN_OUT_CLOCKS = 3
 DSP_BITS = 18
 """The operands that every FPGA's DSP block takes."""
 MULTIPLIER_LATENCY = 3
@@ -103,6 +104,11 @@ MULTIPLIER_LATENCY = 3
 def roomy_multiplier_latency(*operand_bits: int) -> int:
     """Past a DSP block's width, adding up the product's parts uses one of those clocks. This restores it."""
     return MULTIPLIER_LATENCY + (max(operand_bits) > DSP_BITS)
+
+
+def fan_out_latency(travel_clocks: int) -> int:
+    """For a strobe to reach every lane."""
+    return FAN_OUT_CLOCKS if travel_clocks else 0
 
 
 def far_multiplier_latency(travel_clocks: int) -> int:

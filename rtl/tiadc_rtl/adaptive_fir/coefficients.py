@@ -13,15 +13,18 @@ from ..blocks.multiplier import multiply
 from ..blocks.pipeline import assignments, delayed, register, word_list, words_in
 from ..blocks.rom import look_up
 from ..blocks.rounding import round_word
+from .stretches import update_on
 
 
 class Coefficients(wiring.Component):
     """Finds the correction filter's coefficients for the skew in `word`.
 
-    `bank` is whole `design.latency` clocks after `start` or reset, if `word` holds still from then.
+    `bank` is whole `latency` clocks after `start` or reset, if `word` holds still from then.
     """
 
-    def __init__(self, design: CoefficientBank) -> None:
+    def __init__(self, design: CoefficientBank, fan_out_clocks: int) -> None:
+        self._fan_out_clocks = fan_out_clocks if design.table is None else 0
+        self.latency = design.latency + self._fan_out_clocks
         self._design, bank = design, word_list(entry.bits for entry in design.entries)
         self.formats = {"word": design.skew}
         super().__init__({"start": In(1), "word": In(signed(design.skew.bits)), "bank": Out(bank)})
@@ -79,6 +82,6 @@ class Coefficients(wiring.Component):
         ports = words_in(self.bank)
         widths = accumulate(map(len, ports), max)
         places = [Signal(signed(bits), name=f"next_{k}", reset_less=True) for k, bits in enumerate(widths)]
-        with m.If(busy):
-            m.d.sync += assignments(places, [*places[1:], newest])
+        arriving = delayed(m, newest, self._fan_out_clocks, "newest")
+        update_on(m, busy, self._fan_out_clocks, assignments(places, [*places[1:], arriving]), "busy")
         m.d.comb += assignments(ports, places)

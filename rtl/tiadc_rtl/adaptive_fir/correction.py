@@ -6,13 +6,14 @@ from amaranth import Module, Mux, Signal, Value, signed
 from amaranth.lib.wiring import In
 
 from tiadc_model.design.adaptive_fir import paths
-from tiadc_model.design.formats import MULTIPLIER_LATENCY, Bounded
+from tiadc_model.design.formats import Bounded
 
 from ..blocks.adder_tree import Term, add_terms
 from ..blocks.beat_counter import odd_beat
 from ..blocks.delay_line import History
 from ..blocks.multiplier import multiply
-from ..blocks.pipeline import Stage, delayed, delayed_strobe, word_list, words_in
+from ..blocks.pipeline import Stage, assignments, delayed, delayed_strobe, word_list, words_in
+from .stretches import stretches, update_on
 
 Operands = tuple[Value, Value, Bounded]
 """A sample, its coefficient, and the coefficient's format."""
@@ -21,7 +22,8 @@ Operands = tuple[Value, Value, Bounded]
 class Correction(Stage):
     """Adds to each delayed sample the odd samples, filtered by H(z) − 1. The sum is exact.
 
-    A beat meets the taps that are in `bank` on its own clock. Taps that meet even samples cost nothing.
+    A beat reads its taps `design.fan_out_clocks` clocks after it enters. Those that meet even samples cost
+    nothing.
     """
 
     def __init__(self, design: paths.Correction, input_bits: int, lanes: int) -> None:
@@ -33,7 +35,7 @@ class Correction(Stage):
     def elaborate(self, platform: object) -> Module:
         m, design = Module(), self._design
         history, sums = History(m, self.i.valid, self.i.samples), []
-        fraction_bits, multiplied = design.output.fraction_bits, design.travel_clocks + MULTIPLIER_LATENCY
+        fraction_bits, multiplied = design.output.fraction_bits, design.products_latency
         for lane in range(self.lanes):
             direct = delayed(m, history.before(lane, design.delay), multiplied, f"direct_{lane}")
             terms = [Term(direct, design.input.peak, fraction_bits)]
@@ -69,9 +71,14 @@ class Correction(Stage):
         """
         taps, travel, odd = self._design.taps, self._design.travel_clocks, odd_beat(m, self.i.valid)
         shifting = delayed_strobe(m, self.i.valid & odd, travel, "odd_valid")
-        odd_history = History(m, shifting, [delayed(m, self.i.samples[0], travel, "sample")], "odd_history")
         phases = [{(back + 1) // 2: tap for tap, back in self._design.phase(parity)} for parity in (0, 1)]
-        for place in sorted(phases[0].keys() | phases[1].keys()):
+        places, fan_out = sorted(phases[0].keys() | phases[1].keys()), self._design.fan_out_clocks
+        newest = delayed(m, self.i.samples[0], fan_out + travel, "sample")
+        older = [Signal(newest.shape(), name=f"odd_history_0_{back + 1}") for back in range(places[-1])]
+        history = [newest, *older]
+        update_on(m, shifting, fan_out, assignments(older, history[:-1]), "shifting")
+        odds = [copy for copy, run in stretches(m, odd, fan_out, places, "odd") for _ in run]
+        for place, is_odd in zip(places, odds, strict=True):
             pair = [phase.get(place) for phase in phases]
             scale = max(taps[tap].fraction_bits for tap in pair if tap is not None)
             either = Bounded(max(taps[tap].rounded(scale).peak for tap in pair if tap is not None), scale)
@@ -80,5 +87,5 @@ class Correction(Stage):
                 for tap in pair
             )
             coefficient = Signal(signed(either.bits), name=f"coefficient_{place}")
-            m.d.comb += coefficient.eq(Mux(odd, odd_word, even_word))
-            yield odd_history.before(0, place), delayed(m, coefficient, travel, coefficient.name), either
+            m.d.comb += coefficient.eq(Mux(is_odd, odd_word, even_word))
+            yield history[place], delayed(m, coefficient, travel, coefficient.name), either

@@ -14,6 +14,7 @@ from .coefficients import Coefficients
 from .correction import Correction
 from .detector import Detector
 from .phase_filter import PhaseFilter
+from .stretches import update_on
 
 
 class AdaptiveFir(Corrector):
@@ -56,8 +57,8 @@ class AdaptiveFir(Corrector):
 
     def _bank(self, m: Module, estimate: Value) -> list[Signal]:
         """The coefficients in use, which change all together as a frame ends."""
-        design = self._design
-        m.submodules.coefficients = coefficients = Coefficients(design.bank)
+        design, fan_out = self._design, self._design.correction.fan_out_clocks
+        m.submodules.coefficients = coefficients = Coefficients(design.bank, fan_out)
         word = Signal(signed(design.bank.skew.bits), init=design.skew_word(design.estimates[0].reset))
         m.d.sync += word.eq(round_word(estimate, WINDOW.fraction_bits - design.bank.skew.fraction_bits))
         m.d.comb += coefficients.word.eq(word)
@@ -66,8 +67,7 @@ class AdaptiveFir(Corrector):
             Signal(signed(entry.bits), name=f"coefficient_{k}", init=reset)
             for k, (entry, reset) in enumerate(zip(design.bank.entries, design.reset_bank, strict=True))
         ]
-        with m.If(self.last):
-            m.d.sync += assignments(bank, words_in(coefficients.bank))
+        update_on(m, self.last, fan_out, assignments(bank, words_in(coefficients.bank)), "last")
         return bank
 
     def _remove_phase(

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from amaranth import Module, Value
 
 from tiadc_model.design.constant_filter import ConstantFilter, TapGroup
-from tiadc_model.design.formats import Bounded
+from tiadc_model.design.formats import Bounded, fan_out_latency
 
 from .adder_graph import Node, plan
 from .delay_line import History
@@ -26,7 +26,8 @@ class ConstantFir(Stage):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        history, groups, sums = History(m, self.i.valid, self.i.samples), self._design.groups, []
+        history = History.afar(m, self.i.valid, self.i.samples, fan_out_latency(self._design.travel_clocks))
+        groups, sums = self._design.groups, []
         peaks = [self._design.input.peak * (2 if group.mirror_sign else 1) for group in groups]
         levels, total = plan([group.constant for group in groups], peaks)
         for lane in range(self.lanes):

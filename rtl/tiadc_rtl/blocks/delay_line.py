@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from amaranth import Module, Signal, Value
 
 from .pipeline import Stage, delayed
-from .relay import strobe_by_lane
+from .relay import fanned_out
 
 
 class History:
@@ -16,11 +16,12 @@ class History:
         self._lanes = [[sample] for sample in samples]
 
     @classmethod
-    def afar(cls, m: Module, valid: Value, samples: Sequence[Value], travel_clocks: int) -> "History":
-        """The same, `travel_clocks` later, so that `valid` has time to reach each lane."""
-        late = [delayed(m, sample, travel_clocks, f"waiting_{lane}") for lane, sample in enumerate(samples)]
+    def afar(cls, m: Module, valid: Value, samples: Sequence[Value], clocks: int) -> "History":
+        """The same, `clocks` later. If there are any, `valid` spends the last few on its way to each lane."""
+        late = [delayed(m, sample, clocks, f"waiting_{lane}") for lane, sample in enumerate(samples)]
         history = cls(m, valid, late)
-        history._valids = strobe_by_lane(m, valid, len(samples), travel_clocks, "valid")
+        if clocks:
+            history._valids = fanned_out(m, valid, len(samples), clocks, "valid")
         return history
 
     def before(self, lane: int, back: int) -> Value:
@@ -44,8 +45,8 @@ class DelayLine(Stage):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        history = History.afar(m, self.i.valid, self.i.samples, self._travel_clocks)
-        clocks = self.latency - self._travel_clocks
+        clocks = self._travel_clocks or self.latency
+        history = History.afar(m, self.i.valid, self.i.samples, self.latency - clocks)
         late = [history.before(lane, self._samples) for lane in range(self.lanes)]
         self.drive_output(m, [delayed(m, sample, clocks, f"lane_{lane}") for lane, sample in enumerate(late)])
         return m

@@ -2,9 +2,11 @@
 
 from types import MappingProxyType
 
-from amaranth import Module, Value, signed
+from amaranth import Cat, Module, Value, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
+
+from tiadc_model.design.formats import FAN_OUT_CLOCKS
 
 from .pipeline import assignments, delayed, delayed_strobe
 
@@ -28,27 +30,51 @@ class Relay(wiring.Component):
         return m
 
 
-class StrobeRelay(wiring.Component):
-    """Delays a strobe. Its hierarchy is kept, so that each lane can have its own."""
+class Branch(wiring.Component):
+    """One branch of a `FanOut`."""
 
     verilog_attributes = Relay.verilog_attributes
 
-    def __init__(self, latency: int) -> None:
-        self.latency = latency
+    def __init__(self, latency: int, reset: bool) -> None:
+        self.latency, self._delay = latency, delayed_strobe if reset else delayed
         super().__init__({"i": In(1), "o": Out(1)})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.d.comb += self.o.eq(delayed_strobe(m, self.i, self.latency, "strobe"))
+        m.d.comb += self.o.eq(self._delay(m, self.i, self.latency, "branch"))
         return m
 
 
-def strobe_by_lane(m: Module, strobe: Value, lanes: int, travel_clocks: int, name: str) -> list[Value]:
-    """The strobe, `travel_clocks` later. One register cannot reach every lane of a core that fills a chip."""
-    if not travel_clocks:
-        return [strobe] * lanes
-    relays = [StrobeRelay(travel_clocks) for _ in range(lanes)]
-    for lane, relay in enumerate(relays):
-        m.submodules[f"{name}_relay_{lane}"] = relay
-        m.d.comb += relay.i.eq(strobe)
-    return [relay.o for relay in relays]
+class FanOut(wiring.Component):
+    """A tree of registers that gives each lane a copy of `i`, at least `FAN_OUT_CLOCKS` later.
+
+    One register cannot reach every lane of a core that fills a chip. Each branch here feeds at most four,
+    because nextpnr ignores timing when it places a register that has more loads.
+    """
+
+    def __init__(self, lanes: int, latency: int, reset: bool) -> None:
+        self.latency, self._reset = latency, reset
+        super().__init__({"i": In(1), "o": Out(lanes)})
+
+    def elaborate(self, platform: object) -> Module:
+        m, spare = Module(), self.latency - FAN_OUT_CLOCKS
+        # Neighbouring lanes may end far apart, so a clock to spare is best spent near the leaves.
+        latencies = [1 + (spare >= FAN_OUT_CLOCKS - level) for level in range(FAN_OUT_CLOCKS)]
+        delay = delayed_strobe if self._reset else delayed
+        sources = [delay(m, self.i, self.latency - sum(latencies), "trunk")]
+        for level, latency in enumerate(latencies, 1):
+            lanes_each = NEIGHBOURS ** (FAN_OUT_CLOCKS - level)
+            branches = [Branch(latency, self._reset) for _ in range(0, len(self.o), lanes_each)]
+            for at, branch in enumerate(branches):
+                m.submodules[f"level_{level}_{at}"] = branch
+                m.d.comb += branch.i.eq(sources[at // NEIGHBOURS if level > 1 else 0])
+            sources = [branch.o for branch in branches]
+        m.d.comb += self.o.eq(Cat(sources))
+        return m
+
+
+def fanned_out(m: Module, bit: Value, lanes: int, clocks: int, name: str, reset: bool = True) -> list[Value]:
+    """A copy for each lane, `clocks` later."""
+    m.submodules[f"{name}_fan_out"] = tree = FanOut(lanes, clocks, reset)
+    m.d.comb += tree.i.eq(bit)
+    return list(tree.o)

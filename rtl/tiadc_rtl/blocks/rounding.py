@@ -21,6 +21,11 @@ def floor_and_carry(word: Value, shift: int) -> tuple[Value, Value]:
     return word[shift:].as_signed(), word[shift - 1] & Cat(word[: shift - 1], word[shift]).any()
 
 
+def with_sticky_bit(word: Value, low_bits: int) -> Value:
+    """The low bits as one, which says whether any was set. Rounding at a higher bit needs no more of them."""
+    return Cat(word[:low_bits].any(), word.shift_right(low_bits)).as_signed()
+
+
 def overflows(word: Value, bits: int) -> Value:
     top = word[bits - 1 :]
     return top.any() & ~top.all()

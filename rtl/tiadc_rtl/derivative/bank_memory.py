@@ -12,7 +12,8 @@ from amaranth.lib.wiring import In, Out
 from tiadc_model.design.geometry import Geometry
 from tiadc_model.design.parameters import Bank
 
-from ..blocks.pipeline import delayed_strobe, named, register
+from ..blocks.pipeline import delayed, delayed_strobe, named, register
+from ..blocks.relay import fanned_out
 from .copies import BUILT_IN, COPIES, Copies
 
 _MOST_GROUPS_SHOWN = 4
@@ -44,11 +45,11 @@ class BankMemory(wiring.Component):
     Copy 3 stands for the built-in word, which counts until the first load. So the memories need no reset.
 
     A lane only ever meets one group of the channels, and each group has a memory of its own. A row is a
-    channel's place in its group. A stage gets its words two clocks after it gives their rows.
+    channel's place in its group. A stage gets its words `fetch_clocks` clocks after it gives their rows.
     """
 
-    def __init__(self, bank: Bank, geometry: Geometry, stages: Sequence[str]) -> None:
-        self._bank, self._stages = bank, stages
+    def __init__(self, bank: Bank, geometry: Geometry, stages: Sequence[str], fetch_clocks: int) -> None:
+        self._bank, self._stages, self.fetch_clocks = bank, stages, fetch_clocks
         self._groups, word = math.gcd(geometry.channels, geometry.lanes), signed(bank.format.bits)
         self.formats = {"word": bank.format}
         self.mirrored = self._groups > _MOST_GROUPS_SHOWN
@@ -121,13 +122,32 @@ class BankMemory(wiring.Component):
     def _fetch(self, m: Module, stage: str, memories: list[Memory], copies: Copies) -> None:
         if stage != "input":
             copies = copies.as_of(m, getattr(self, f"{stage}_take"), f"{stage}_copy")
+        rows, clocks = getattr(self, f"{stage}_rows"), self.fetch_clocks - 1
+        far = clocks > 1
+        late_rows = [self._by_group(m, row, f"{stage}_row_{at}") for at, row in enumerate(rows) if far]
         for lane, port in enumerate(getattr(self, f"{stage}_words")):
-            row, group = getattr(self, f"{stage}_rows")[lane // self._groups], lane % self._groups
+            turn, group = divmod(lane, self._groups)
             members, name = slice(group, None, self._groups), f"{stage}_lane_{lane}"
-            address = register(m, Cat(row, copies.of(m, row, f"{name}_copy", members)), f"{name}_address")
-            built_in = _choice(m, address[: len(row)], self._bank.resets[members], f"{name}_built_in")
+            copy = copies.of(m, rows[turn], f"{name}_copy", members)
+            if far:
+                address = named(
+                    m,
+                    Cat(late_rows[turn][group], delayed(m, copy, clocks, f"{name}_copy")),
+                    f"{name}_address",
+                )
+            else:
+                address = register(m, Cat(rows[turn], copy), f"{name}_address")
+            built_in = _choice(m, address[:-2], self._bank.resets[members], f"{name}_built_in")
             word = Mux(address[-2:] == BUILT_IN, built_in, _read(m, memories[group], address))
             m.d.comb += port.eq(register(m, word, name, len(port)))
+
+    def _by_group(self, m: Module, row: Value, name: str) -> list[Value]:
+        """A copy of the row for each group's memory."""
+        bits = [
+            fanned_out(m, bit, self._groups, self.fetch_clocks - 1, f"{name}_bit_{at}", reset=False)
+            for at, bit in enumerate(row)
+        ]
+        return [Cat(copy) for copy in zip(*bits, strict=True)]
 
     def _show(self, m: Module, memories: list[Memory], copy: Value) -> Value:
         row, group = self._place(m, self.shown_channel, "shown")

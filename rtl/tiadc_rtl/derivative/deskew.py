@@ -50,17 +50,14 @@ class Deskew(Stage):
             seconds = self._filtered(m, narrow, design.second_filter, design.second_derivative, "second")
             slopes = self._with_second_order(m, slopes, seconds)
 
-        history, product = (
-            History.afar(m, self.i.valid, self.direct, design.travel_clocks),
-            design.full_slope * design.skew,
-        )
+        product = design.full_slope * design.skew
+        waited = design.products_latency - 1 if design.travel_clocks else 0
+        history = History.afar(m, self.i.valid, self.direct, waited)
         exact, corrected = design.exact.fraction_bits, []
         shift, subtracted = exact - design.direct.fraction_bits, design.products_latency
         excesses = self._equalized(m, narrow, design.equalizer) if design.equalizer else []
         for lane, slope in enumerate(slopes):
-            direct = delayed(
-                m, history.before(lane, design.delay), subtracted - design.travel_clocks, f"direct_{lane}"
-            )
+            direct = delayed(m, history.before(lane, design.delay), subtracted - waited, f"direct_{lane}")
             error = multiply_afar(
                 m, slope, self.skews[lane], f"skew_{lane}", product.bits, design.travel_clocks
             )
@@ -89,7 +86,7 @@ class Deskew(Stage):
 
     def _equalized(self, m: Module, source: wiring.PureInterface, design: numbers.Equalizer) -> list[Term]:
         m.submodules.equalizer = equalizer = Equalizer(design, self.lanes)
-        wait = self._design.taps_latency - 2
+        wait = self._design.taps_latency - design.taps_latency - 1
         late = [delayed(m, word, wait, f"to_equalize_{lane}") for lane, word in enumerate(source.samples)]
         m.d.comb += equalizer.i.valid.eq(delayed_strobe(m, source.valid, wait, "to_equalize_valid"))
         m.d.comb += assignments(equalizer.i.samples, late)

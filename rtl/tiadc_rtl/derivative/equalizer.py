@@ -19,7 +19,7 @@ def tap_ports(design: numbers.Equalizer | None, lanes: int) -> dict[str, Member]
 class Equalizer(Stage):
     """The exact sum, over the lags, of tap * (i[n - lag] - i[n]), where n is `design.delay` samples back.
 
-    Each lane's taps enter one clock after its sample, with the most negative lag's first.
+    Each lane's taps enter `design.taps_latency` clocks after its sample, with the most negative lag's first.
     """
 
     def __init__(self, design: numbers.Equalizer, lanes: int) -> None:
@@ -29,7 +29,7 @@ class Equalizer(Stage):
 
     def elaborate(self, platform: object) -> Module:
         m, design, sums = Module(), self._design, []
-        history = History(m, self.i.valid, self.i.samples)
+        history = History.afar(m, self.i.valid, self.i.samples, design.taps_latency - 1)
         for lane in range(self.lanes):
             centre, products = history.before(lane, design.delay), []
             for at, lag in enumerate(design.lags):

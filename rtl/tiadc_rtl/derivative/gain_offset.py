@@ -6,7 +6,7 @@ from tiadc_model.design.formats import far_multiplier_latency
 
 from ..blocks.multiplier import multiply_afar
 from ..blocks.pipeline import Stage, delayed, register
-from ..blocks.rounding import round_word
+from ..blocks.rounding import round_word, with_sticky_bit
 
 
 class GainOffset(Stage):
@@ -22,11 +22,15 @@ class GainOffset(Stage):
         m, design, outputs = Module(), self._design, []
         shift = design.exact.fraction_bits - design.output.fraction_bits
         product_bits, travel = (design.input * design.gain).bits, design.travel_clocks
+        # The product's low bits would otherwise stay by their DSP block, far from the rounding.
+        merged = max(0, shift - 2) if travel else 0
+        shift, exact_bits = shift - merged, design.exact.bits - merged
         for lane, code in enumerate(self.i.samples):
             excess = multiply_afar(m, code, self.gains[lane], f"gain_{lane}", product_bits, travel)
+            excess = with_sticky_bit(excess, merged + 1) if merged else excess
             centred = code.shift_left(design.offset.fraction_bits) - self.offsets[lane]
             direct = delayed(m, centred, far_multiplier_latency(travel), f"direct_{lane}")
-            exact = register(m, direct.shift_left(shift) + excess, f"exact_{lane}", design.exact.bits)
+            exact = register(m, direct.shift_left(shift) + excess, f"exact_{lane}", exact_bits)
             rounded = register(m, round_word(exact, shift), f"rounded_{lane}", design.output.bits)
             outputs.append(delayed(m, rounded, travel, f"leaving_{lane}"))
         self.drive_output(m, outputs)

@@ -9,7 +9,7 @@ from amaranth.lib.wiring import In, Out
 from tiadc_model.design.bus import has_bus
 from tiadc_model.design.derivative import DerivativeDesign
 from tiadc_model.design.derivative.correction import Use
-from tiadc_model.design.derivative.design import FETCH_LATENCY
+from tiadc_model.design.derivative.design import fetch_latency
 from tiadc_model.design.parameters import Bank
 
 from ..blocks.pipeline import strobe_line
@@ -28,6 +28,7 @@ class Store(wiring.Component):
     def __init__(self, design: DerivativeDesign) -> None:
         self._design, self._groups = design, math.gcd(design.config.channels, design.lanes)
         self.uses = [use for use in design.correction.uses if not design.banks[use.bank].learnt]
+        self._fetching = fetch_latency(design.geometry, design.travel_clocks)
         self._row_counters: dict[tuple[int, int], Signal] = {}
         words = {use.name: Out(signed(design.banks[use.bank].format.bits)) for use in self.uses}
         super().__init__(
@@ -42,7 +43,7 @@ class Store(wiring.Component):
         m, design, window = Module(), self._design, self.window
         self._valids = strobe_line(m, self.valid, max(map(self._fetch_clock, self.uses)), "valid")
         # A frame's words are shown once its last beat has left. A bus names the channel a clock early.
-        self._takes = strobe_line(m, window.take, design.corrector_latency - has_bus(design), "take")
+        self._takes = strobe_line(m, window.take, design.result_latency - has_bus(design), "take")
         channel, banks = decoded(m, design, window.channel, "channel"), window.banks
         if not has_bus(design):
             banks = Signal.like(window.banks, name="shown_banks")
@@ -61,7 +62,7 @@ class Store(wiring.Component):
         return m
 
     def _fetch_clock(self, use: Use) -> int:
-        return use.clock + self._design.corrector_latency - self._design.correction.latency - FETCH_LATENCY
+        return use.clock + self._design.corrector_latency - self._design.correction.latency - self._fetching
 
     def _memory(self, m: Module, bank: Bank) -> BankMemory:
         design = self._design
@@ -71,7 +72,7 @@ class Store(wiring.Component):
             for use in self.uses
             if design.banks[use.bank] is bank
         }
-        m.submodules[bank.name] = memory = BankMemory(bank, design.geometry, list(uses))
+        m.submodules[bank.name] = memory = BankMemory(bank, design.geometry, list(uses), self._fetching)
         for stage, use in uses.items():
             clock, words = self._fetch_clock(use), getattr(memory, f"{stage}_words")
             if use.stage:

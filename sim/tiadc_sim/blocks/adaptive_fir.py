@@ -42,7 +42,7 @@ def _correction(design: AdaptiveFirDesign, rng: Rng) -> Script:
 
         def correct(codes: Words) -> Words:
             bank = np.clip(rng.integers(-2 * peaks, 2 * peaks), -peaks, peaks)
-            script.drive_all(words_in(script.block.bank), bank)
+            script.drive_all(words_in(script.block.bank), bank, design.correction.fan_out_clocks)
             correction.use_bank(state, bank)
             return filled(correction.correct, state, codes)
 
@@ -53,7 +53,7 @@ def _correction(design: AdaptiveFirDesign, rng: Rng) -> Script:
 
 
 def _coefficients(design: AdaptiveFirDesign, rng: Rng) -> Script:
-    block, limit = Coefficients(design.bank), design.bank.skew_limit
+    block, limit = Coefficients(design.bank, design.correction.fan_out_clocks), design.bank.skew_limit
     script, source = Script(block, rng), coefficients.Coefficients.of(design.bank)
     bank = np.zeros(len(design.bank.entries), np.int64)
     for turn, word in enumerate([limit, -limit, 0, 1, -1, *rng.integers(-limit, limit, 7).tolist()]):
@@ -64,8 +64,8 @@ def _coefficients(design: AdaptiveFirDesign, rng: Rng) -> Script:
         else:
             script.reset()
         coefficients.make_bank(source, word, bank)
-        script.expect(words_in(block.bank), bank, design.bank.latency - 1)
-        script.now += design.bank.latency - 1
+        script.expect(words_in(block.bank), bank, block.latency - 1)
+        script.now += block.latency - 1
     return script
 
 

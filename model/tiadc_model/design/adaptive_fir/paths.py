@@ -10,13 +10,23 @@ from numpy.typing import ArrayLike
 from ..base import output_format
 from ..config import Config
 from ..constant_filter import ConstantFilter
-from ..formats import DSP_BITS, MULTIPLIER_LATENCY, Bounded, roomy_multiplier_latency, round_up, tree_depth
+from ..formats import (
+    DSP_BITS,
+    FAN_OUT_CLOCKS,
+    MULTIPLIER_LATENCY,
+    Bounded,
+    roomy_multiplier_latency,
+    round_up,
+    tree_depth,
+)
 from ..tones import analogue_frequency
 from .equations import Reals, band_select_taps, hilbert_taps, phase_shift
 
 _WIDE_LANES = 8
 _LONG_TAPS = 47
 """At one lane, 24 multipliers. Shorter filters keep the latency that they were released with."""
+_CHIP_WIDE_TAPS = 95
+"""At one lane, 48 multipliers."""
 _PHASE_CONSTANT_FRACTION_BITS = 9
 
 
@@ -34,12 +44,15 @@ class Correction:
     delay: int
     travel_clocks: int
     """Many multipliers cover a whole FPGA, so operands get a clock more to reach them."""
+    fan_out_clocks: int
+    """For a strobe to reach every tap of a very long filter. Its samples and its bank wait as long."""
 
     @classmethod
     def of(cls, config: Config, taps: tuple[Bounded, ...]) -> "Correction":
         delay = _whole_delay(config, len(taps) // 2)
         spread = config.lanes >= _WIDE_LANES or (config.lanes == 1 and len(taps) >= _LONG_TAPS)
-        return cls(Bounded(2 ** (config.bits - 1)), taps, delay, int(spread))
+        fan_out = FAN_OUT_CLOCKS if config.lanes == 1 and len(taps) >= _CHIP_WIDE_TAPS else 0
+        return cls(Bounded(2 ** (config.bits - 1)), taps, delay, int(spread), fan_out)
 
     def phase(self, parity: int) -> list[tuple[int, int]]:
         """The (tap, samples back) pairs that meet an odd sample when the output's index has this parity."""
@@ -53,8 +66,12 @@ class Correction:
         return self.input * Bounded(max(gain.rounded(fraction_bits).peak for gain in gains), fraction_bits)
 
     @property
+    def products_latency(self) -> int:
+        return self.fan_out_clocks + self.travel_clocks + MULTIPLIER_LATENCY
+
+    @property
     def latency(self) -> int:
-        return self.travel_clocks + MULTIPLIER_LATENCY + tree_depth(len(self.taps) // 2 + 2)
+        return self.products_latency + tree_depth(len(self.taps) // 2 + 2)
 
 
 @dataclass(frozen=True)

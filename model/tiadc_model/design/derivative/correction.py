@@ -12,7 +12,7 @@ from ..base import band_edges
 from ..config import MAX_TAPS, Config
 from ..constant_filter import ConstantFilter
 from ..errors import ConfigError
-from ..formats import Bounded, far_multiplier_latency, quantise, round_up, tree_depth
+from ..formats import Bounded, fan_out_latency, far_multiplier_latency, quantise, round_up, tree_depth
 from ..geometry import Geometry
 from .equations import (
     Reals,
@@ -80,9 +80,14 @@ class Equalizer:
         return self.product * Bounded(len(self.lags))
 
     @property
+    def taps_latency(self) -> int:
+        """Until the differences are ready."""
+        return fan_out_latency(self.travel_clocks) + 1
+
+    @property
     def latency(self) -> int:
         """The differences, the multipliers and the adder tree."""
-        return 1 + far_multiplier_latency(self.travel_clocks) + tree_depth(len(self.lags))
+        return self.taps_latency + far_multiplier_latency(self.travel_clocks) + tree_depth(len(self.lags))
 
 
 @dataclass(frozen=True)
@@ -152,7 +157,8 @@ class Deskew:
     @property
     def taps_latency(self) -> int:
         """The equalizer starts as late as it can, because its input is narrower than its sum."""
-        return self.products_latency - self.equalizer.latency + 1 if self.equalizer else 0
+        equalizer = self.equalizer
+        return self.products_latency - equalizer.latency + equalizer.taps_latency if equalizer else 0
 
     @property
     def latency(self) -> int:

@@ -8,6 +8,7 @@ from ..base import Design, Diagram, output_format
 from ..calibration import Calibration
 from ..config import EXTERNAL, HARDWARE, Config
 from ..flags import USUAL_FLAGS, Flag
+from ..formats import FAN_OUT_CLOCKS
 from ..geometry import Geometry
 from ..parameters import estimates_in
 from .correction import Correction, design_correction
@@ -31,8 +32,11 @@ _FRACTION_BITS = 5
 """Of a sample inside the core. Fewer would hide small corrections from the detector."""
 _SHORTEST_FRAME = 512
 """Without a loop, frames only time the loads. Shorter ones would slow the model."""
-FETCH_LATENCY = 2
-"""Clocks to find a word's address in memory, and to read it."""
+
+
+def fetch_latency(geometry: Geometry, travel_clocks: int) -> int:
+    """Clocks to find a word's address in memory, and to read it. A row that changes may have to fan out."""
+    return (FAN_OUT_CLOCKS if travel_clocks and geometry.beats > 1 else 1) + 1
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -118,8 +122,9 @@ def derive(config: Config) -> DerivativeDesign:
             delay=correction.delay,
         )
     # Words in memory are fetched ahead of their sample, and a frame outlasts the pipeline.
-    latency = correction.latency + (0 if loop else FETCH_LATENCY)
-    frame = Geometry(config.channels, config.lanes).whole(max(_SHORTEST_FRAME, (latency + 2) * config.lanes))
+    geometry, travel_clocks = Geometry(config.channels, config.lanes), correction.gain_offset.travel_clocks
+    latency = correction.latency + (0 if loop else fetch_latency(geometry, travel_clocks))
+    frame = geometry.whole(max(_SHORTEST_FRAME, (latency + travel_clocks + 2) * config.lanes))
 
     worst = loss_bound_db(config, correction, ranges[SKEW], config.design_skew, output_step=0)
     short = (
@@ -137,7 +142,7 @@ def derive(config: Config) -> DerivativeDesign:
         corrector_delay=correction.delay,
         frame_samples=loop.frame_samples if loop else frame,
         corrector_latency=latency,
-        travel_clocks=correction.gain_offset.travel_clocks,
+        travel_clocks=travel_clocks,
         banks=banks,
         flags=USUAL_FLAGS | Flag.HOLDING if config.max_drift else USUAL_FLAGS,
         warnings=(short,) if worst > 1 and not chosen else (),
