@@ -8,6 +8,8 @@ from tiadc_synth.report import Report, count, fpga_report
 
 # Yosys packs registers only into the 7 series' DSP block. UltraScale's has the same ones, named alike.
 _PACK_ULTRASCALE = ("chtype -map DSP48E2 DSP48E1", "xilinx_dsp -family xc7", "chtype -map DSP48E1 DSP48E2")
+# A padded operand's register is packed only once its padding is seen to be constant.
+_OPEN_PADDED = "setattr -mod -unset keep_hierarchy i:zero %m"
 
 
 def synthesise(verilog: str, top: str, family: str = DEFAULT_FAMILY) -> Report:
@@ -16,6 +18,7 @@ def synthesise(verilog: str, top: str, family: str = DEFAULT_FAMILY) -> Report:
         verilog,
         [
             *yosys.elaborate(top),
+            _OPEN_PADDED,
             f"{synth} -run :coarse",
             *(() if family == "xc7" else _PACK_ULTRASCALE),
             f"{synth} -run coarse:map_luts",

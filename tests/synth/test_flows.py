@@ -4,7 +4,11 @@ import re
 from pathlib import Path
 
 import pytest
+from amaranth import Module, signed
+from amaranth.lib import wiring
 
+from tiadc_rtl.blocks.multiplier import multiply_afar
+from tiadc_rtl.verilog import to_verilog
 from tiadc_synth import asic, ecp5, xilinx
 from tiadc_tools.errors import ToolError
 
@@ -76,6 +80,24 @@ def test_xilinx_packs_the_registers_into_its_dsp_blocks(family, block):
     report = xilinx.synthesise(SHARED_OPERAND, "top", family)
     assert (report.cells, report.multipliers, report.fmax_mhz) == ({block: 2}, 2, None)
     assert report.blocks["first"] == {"multipliers": 1, "luts": 0, "flip_flops": 0}
+
+
+class FarProduct(wiring.Component):
+    a: wiring.In(signed(8))
+    b: wiring.In(signed(8))
+    product: wiring.Out(signed(16))
+
+    def elaborate(self, platform):
+        m = Module()
+        m.d.comb += self.product.eq(multiply_afar(m, self.a, self.b, "far", 16, travel_clocks=1))
+        return m
+
+
+def test_padding_takes_no_register_and_leaves_xilinx_free_to_pack_the_operands():
+    verilog = to_verilog(FarProduct(), "top")
+    assert ecp5.synthesise(verilog, "top").flip_flops == 2 * 16 + 3 * 16
+    # The DSP block holds both clocks of the operands, and two of the product's three.
+    assert xilinx.synthesise(verilog, "top").flip_flops == 16
 
 
 def test_each_block_has_its_registers_the_gates_that_feed_them_and_the_blocks_inside_it():

@@ -35,9 +35,9 @@ class Multiplier(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         a, b = delayed(m, self.a, self._travel_clocks, "a"), delayed(m, self.b, self._travel_clocks, "b")
+        a, b, bits = register(m, a, "a_held"), register(m, b, "b_held"), len(self.product)
         if self._padded:
             a, b = (Cat(self.zero.replicate(DSP_BITS - len(each)), each).as_signed() for each in (a, b))
-        a, b, bits = register(m, a, "a_held"), register(m, b, "b_held"), len(self.product)
         spare = self.latency - self._travel_clocks - MULTIPLIER_LATENCY
         a_low, b_low = (max(0, len(operand) - DSP_BITS) for operand in (a, b))
         if not 0 < a_low + b_low <= _MOST_ROWS:
