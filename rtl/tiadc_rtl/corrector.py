@@ -34,7 +34,8 @@ class Corrector(Stage):
 
     `last` is high with each frame's last valid beat. A loop's commands count on that clock alone: `freeze`,
     `mu_adjust`, and for each learnt estimate a bit of `load` with its word, in range, in `load_words`. The
-    shell reads `estimates` and the flags as that beat leaves on `o`. `out_of_range` is about that frame.
+    shell reads the flags as that beat leaves on `o`, and `estimates` `travel_clocks` later. `out_of_range` is
+    about that frame.
 
     The banks that no loop moves are reached through `window`.
     """

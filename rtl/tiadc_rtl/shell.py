@@ -106,12 +106,8 @@ class Shell(wiring.Component):
         valid, words, overflow = self._output_words(m, corrector, codes, first_channel)
         self._drive_stream(m, accepted, valid, words)
         publishing = delayed_strobe(m, leaving, 1, "publishing")
-        self._drive_flags(
-            m,
-            overflow,
-            register(m, delayed(m, reported, design.travel_clocks, "report"), "reported"),
-            publishing,
-        )
+        reported = delayed(m, reported, design.travel_clocks, "report")
+        self._drive_flags(m, overflow, register(m, reported, "reported"), publishing)
         return m
 
     def _connect_samples(

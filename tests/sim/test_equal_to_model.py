@@ -36,6 +36,12 @@ def test_the_core_equals_its_model_at_length(name, tmp_path):
     assert passed(run_long(design, exported_verilog(design), seed=1, folder=tmp_path)) == ["long run"]
 
 
+def test_a_core_that_fills_a_chip_and_has_a_loop_equals_its_model(tmp_path):
+    design = derive(CORES["equalizer-and-loop"].replace(lanes=16, max_drift=0.05))
+    assert design.travel_clocks
+    assert passed(run_core("icarus", design, exported_verilog(design), seed=1, folder=tmp_path)) == ["core"]
+
+
 def test_the_cores_include_table_one():
     rows = [(derive(config).taps, derive(config).coefficient_bits) for config in TABLE_ONE.values()]
     assert rows == [(29, 10), (47, 11), (67, 13), (123, 15)]

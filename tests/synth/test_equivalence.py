@@ -12,6 +12,8 @@ from broken_verilog import with_slip
 from regression_cores import CORES
 from small_cores import SMALL_CORES
 from tiadc_model.design import derive
+from tiadc_rtl.blocks.relay import FanOut
+from tiadc_rtl.blocks.ring import Ring
 from tiadc_rtl.core import Core
 from tiadc_rtl.corrector import Corrector
 from tiadc_rtl.shell import Shell
@@ -78,6 +80,11 @@ def test_every_kind_of_block_alone():
     assert {"Multiplier", "Rom", "ConstantFir", "Crossing", "Coefficients"} <= {
         kind.__name__ for kind in seen
     }
+
+
+def test_the_blocks_that_only_a_core_that_fills_a_chip_has():
+    blocks = [Ring(bits=4, latency=9), FanOut(lanes=18, latency=7, reset=True)]
+    assert find_difference(*both_exports(Bare(blocks), "top")) is None
 
 
 SLIPS = {

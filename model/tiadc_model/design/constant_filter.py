@@ -87,7 +87,7 @@ class ConstantFilter:
 
     @property
     def latency(self) -> int:
-        """Clocks: any travel, one to fold the mirrored taps, then the adder tree."""
+        """Clocks: any fan-out and travel, one to fold the mirrored taps, then the adder tree."""
         return fan_out_latency(self.travel_clocks) + self.travel_clocks + 1 + tree_depth(self.terms)
 
     def response(self, frequency: ArrayLike) -> NDArray[np.complex128]:

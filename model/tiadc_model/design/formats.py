@@ -95,6 +95,7 @@ def tree_depth(terms: int) -> int:
 
 
 FAN_OUT_CLOCKS = 3
+"""The levels of a tree that takes one bit to 64 lanes, four ways at each level."""
 DSP_BITS = 18
 """The operands that every FPGA's DSP block takes."""
 MULTIPLIER_LATENCY = 3

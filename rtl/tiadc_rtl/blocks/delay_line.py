@@ -6,6 +6,7 @@ from amaranth import Module, Signal, Value
 
 from .pipeline import Stage, delayed
 from .relay import fanned_out
+from .ring import delayed_long
 
 
 class History:
@@ -17,8 +18,8 @@ class History:
 
     @classmethod
     def afar(cls, m: Module, valid: Value, samples: Sequence[Value], clocks: int) -> "History":
-        """The same, `clocks` later. If there are any, `valid` spends the last few on its way to each lane."""
-        late = [delayed(m, sample, clocks, f"waiting_{lane}") for lane, sample in enumerate(samples)]
+        """The same, `clocks` later. If there are any, `valid` spends them on its way to each lane."""
+        late = [delayed_long(m, sample, clocks, f"waiting_{lane}") for lane, sample in enumerate(samples)]
         history = cls(m, valid, late)
         if clocks:
             history._valids = fanned_out(m, valid, len(samples), clocks, "valid")

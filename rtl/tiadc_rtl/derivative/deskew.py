@@ -51,6 +51,7 @@ class Deskew(Stage):
             slopes = self._with_second_order(m, slopes, seconds)
 
         product = design.full_slope * design.skew
+        # In a core that fills a chip, most of the wait comes first, which lets a memory hold it.
         waited = design.products_latency - 1 if design.travel_clocks else 0
         history = History.afar(m, self.i.valid, self.direct, waited)
         exact, corrected = design.exact.fraction_bits, []
