@@ -1,4 +1,4 @@
-from amaranth import Module, signed
+from amaranth import Module, Value, signed
 from amaranth.lib.wiring import In
 
 from tiadc_model.design.derivative import correction as numbers
@@ -6,6 +6,7 @@ from tiadc_model.design.formats import far_multiplier_latency
 
 from ..blocks.multiplier import multiply_afar
 from ..blocks.pipeline import Stage, delayed, register
+from ..blocks.relay import Relay
 from ..blocks.rounding import round_word, with_sticky_bit
 
 
@@ -28,10 +29,20 @@ class GainOffset(Stage):
         for lane, code in enumerate(self.i.samples):
             excess = multiply_afar(m, code, self.gains[lane], f"gain_{lane}", product_bits, travel)
             excess = with_sticky_bit(excess, merged + 1) if merged else excess
-            centred = code.shift_left(design.offset.fraction_bits) - self.offsets[lane]
-            direct = delayed(m, centred, far_multiplier_latency(travel), f"direct_{lane}")
+            direct = self._centred(m, lane)
             exact = register(m, direct.shift_left(shift) + excess, f"exact_{lane}", exact_bits)
             rounded = register(m, round_word(exact, shift), f"rounded_{lane}", design.output.bits)
             outputs.append(delayed(m, rounded, travel, f"leaving_{lane}"))
         self.drive_output(m, outputs)
         return m
+
+    def _centred(self, m: Module, lane: int) -> Value:
+        """code - offset, beside the product."""
+        design, code, offset = self._design, self.i.samples[lane], self.offsets[lane]
+        clocks = far_multiplier_latency(design.travel_clocks)
+        if travel := design.travel_clocks * design.shares_words:
+            m.submodules[f"offset_relay_{lane}"] = relay = Relay(len(offset), 1, travel)
+            m.d.comb += relay.i[0].eq(offset)
+            code, offset = delayed(m, code, travel, f"code_{lane}"), relay.o[0]
+        centred = code.shift_left(design.offset.fraction_bits) - offset
+        return delayed(m, centred, clocks - travel, f"direct_{lane}")

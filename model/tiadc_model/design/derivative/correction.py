@@ -46,6 +46,8 @@ class GainOffset:
     gain: Bounded
     offset: Bounded
     travel_clocks: int
+    shares_words: bool
+    """Several lanes have the same channel, so one register gives them all its words."""
 
     @property
     def latency(self) -> int:
@@ -300,7 +302,13 @@ def design_correction(config: Config, ranges: Sequence[Range]) -> Correction:
         coarsest = math.sqrt(_ROUNDING_SHARE / 2) / (2 * config.max_tap)
         source_bits = max(source_bits, -math.floor(math.log2(coarsest)))
     travel = int(config.lanes * (2 + len(lags)) >= _MANY_MULTIPLIERS)
-    gain_offset = GainOffset(Bounded(1 << (config.bits - 1)), ranges[GAIN].word, ranges[OFFSET].word, travel)
+    gain_offset = GainOffset(
+        Bounded(1 << (config.bits - 1)),
+        ranges[GAIN].word,
+        ranges[OFFSET].word,
+        travel,
+        config.lanes > config.channels,
+    )
 
     def stage(source: Bounded, centre: int, second_taps: Reals | None) -> Deskew:
         narrow = source.rounded(min(source_bits, source.fraction_bits))
