@@ -11,7 +11,7 @@ from tiadc_model.design.formats import Bounded
 from ..blocks.adder_tree import Term, add_terms
 from ..blocks.beat_counter import odd_beat
 from ..blocks.delay_line import History
-from ..blocks.multiplier import multiply
+from ..blocks.multiplier import Padding, multiply
 from ..blocks.pipeline import Stage, assignments, delayed, delayed_strobe, word_list, words_in
 from .stretches import stretches, update_on
 
@@ -53,7 +53,7 @@ class Correction(Stage):
                     f"{lane}_{k}",
                     product.bits,
                     travel,
-                    padded=design.travel_clocks > 0,
+                    padding=Padding.BEFORE_REGISTERS if design.travel_clocks else Padding.NONE,
                 )
                 terms.append(Term(value, product.peak, fraction_bits - tap.fraction_bits))
             sums.append(add_terms(m, terms, f"sum_{lane}", self.latency - multiplied))

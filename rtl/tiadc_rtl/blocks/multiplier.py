@@ -1,5 +1,6 @@
 """A true multiplier."""
 
+from enum import Enum, auto
 from types import MappingProxyType
 
 from amaranth import Cat, Module, Mux, Value, signed
@@ -14,6 +15,19 @@ _MOST_ROWS = 4
 """More would take longer to add than a synthesis tool's own chain of DSP blocks."""
 
 
+class Padding(Enum):
+    """Where the operands get zeros below them.
+
+    Sign extension would give the sign's register many loads, and nextpnr then strands it far away.
+    """
+
+    NONE = auto()
+    BEFORE_REGISTERS = auto()
+    """A tool can then pack the registers into the DSP block without flattening."""
+    AFTER_REGISTERS = auto()
+    """The zeros then need no routes, which a full chip cannot spare."""
+
+
 class Multiplier(wiring.Component):
     """a × b, signed. The design has shown that the product fits its port.
 
@@ -24,20 +38,18 @@ class Multiplier(wiring.Component):
     verilog_attributes = MappingProxyType({"keep_hierarchy": "yes"})
 
     def __init__(
-        self, a_bits: int, b_bits: int, product_bits: int, travel_clocks: int, latency: int, padded: bool
+        self, a_bits: int, b_bits: int, product_bits: int, travel_clocks: int, latency: int, padding: Padding
     ) -> None:
         self._travel_clocks, self.latency = travel_clocks, travel_clocks + latency
-        # Sign extension would give the sign's register many loads, and nextpnr then strands it far away.
-        self._padded = padded and min(a_bits, b_bits) < DSP_BITS and max(a_bits, b_bits) <= DSP_BITS
+        has_room = min(a_bits, b_bits) < DSP_BITS and max(a_bits, b_bits) <= DSP_BITS
+        self._padding = padding if has_room else Padding.NONE
         ports = {"a": In(signed(a_bits)), "b": In(signed(b_bits)), "product": Out(signed(product_bits))}
-        super().__init__(ports | {"zero": In(1)} if self._padded else ports)
+        super().__init__(ports if self._padding is Padding.NONE else ports | {"zero": In(1)})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         a, b = delayed(m, self.a, self._travel_clocks, "a"), delayed(m, self.b, self._travel_clocks, "b")
-        a, b, bits = register(m, a, "a_held"), register(m, b, "b_held"), len(self.product)
-        if self._padded:
-            a, b = (Cat(self.zero.replicate(DSP_BITS - len(each)), each).as_signed() for each in (a, b))
+        a, b, bits = self._held(m, a, "a_held"), self._held(m, b, "b_held"), len(self.product)
         spare = self.latency - self._travel_clocks - MULTIPLIER_LATENCY
         a_low, b_low = (max(0, len(operand) - DSP_BITS) for operand in (a, b))
         if not 0 < a_low + b_low <= _MOST_ROWS:
@@ -54,6 +66,14 @@ class Multiplier(wiring.Component):
         m.d.comb += self.product.eq(register(m, top.shift_left(a_low + b_low) + low, "whole_product", bits))
         return m
 
+    def _held(self, m: Module, operand: Value, name: str) -> Value:
+        def padded(word: Value, place: Padding) -> Value:
+            if self._padding is not place:
+                return word
+            return Cat(self.zero.replicate(DSP_BITS - len(word)), word).as_signed()
+
+        return padded(register(m, padded(operand, Padding.BEFORE_REGISTERS), name), Padding.AFTER_REGISTERS)
+
 
 def multiply(
     m: Module,
@@ -63,11 +83,11 @@ def multiply(
     product_bits: int | None = None,
     travel_clocks: int = 0,
     latency: int = MULTIPLIER_LATENCY,
-    padded: bool = False,
+    padding: Padding = Padding.NONE,
 ) -> Value:
     bits = min(product_bits or len(a) + len(b), len(a) + len(b))
     m.submodules[f"multiplier_{name}"] = multiplier = Multiplier(
-        len(a), len(b), bits, travel_clocks, latency, padded
+        len(a), len(b), bits, travel_clocks, latency, padding
     )
     m.d.comb += [multiplier.a.eq(a), multiplier.b.eq(b)]
     if "zero" in multiplier.signature.members:
@@ -77,4 +97,5 @@ def multiply(
 
 def multiply_afar(m: Module, a: Value, b: Value, name: str, product_bits: int, travel_clocks: int) -> Value:
     latency = far_multiplier_latency(travel_clocks) - travel_clocks
-    return multiply(m, a, b, name, product_bits, travel_clocks, latency, padded=travel_clocks > 0)
+    padding = Padding.AFTER_REGISTERS if travel_clocks else Padding.NONE
+    return multiply(m, a, b, name, product_bits, travel_clocks, latency, padding)
