@@ -205,7 +205,7 @@ def generate() -> Iterator[bool]:
         with tempfile.TemporaryDirectory() as folder:
             configs = [tiadc.Config(architecture="derivative", lanes=lanes, **options) for lanes in LANES]
             jobs = [partial(generating, config, Path(folder, str(config.lanes))) for config in configs]
-            times = best_seconds(*jobs, turns=1)
+            times = best_seconds(*jobs)
             sizes = [Path(folder, str(c.lanes), f"{c.name}.v").stat().st_size / 1e6 for c in configs]
         for lanes, seconds, size in zip(LANES, times, sizes, strict=True):
             print(f"{'':7}{name}, lanes {lanes}: {seconds:.1f} s, {size:.2f} MB, {seconds / size:.1f} s a MB")
