@@ -93,6 +93,8 @@ def draw_options(rng, architecture):
     options = {"architecture": architecture}
     # The range comes before the options that need a large one. Cores with a loop must stay common.
     for name in sorted(list(OPTIONS)[1:], key=lambda name: name not in _FIRST):
+        if name in ("profiles", "loader", "initial_profiles"):
+            continue
         chance = 0.25 if name in ("invert", "whole_skew", "linearity_bits") else 0.5
         if name in ("linearity_bits", "dynamic_linearity", "slope_skew"):
             # Few draws would otherwise have all that --slope-skew needs.

@@ -10,6 +10,7 @@ from tiadc_model.design.config_file import read_options
 from tiadc_model.design.kinds import OPTIONAL
 from tiadc_model.design.options import flag_of
 
+_FLAGS = {name: rule for name, rule in OPTIONS.items() if rule.item is not tuple}
 _METAVARS = {int: "N", float: "X", str: "NAME", tuple: "X,X,…"}
 _FROM_CAPTURES = {"architecture", "bits", "channels", "zone", "bandwidth", "design_skew"}
 _FROM_CAPTURES |= {"invert", "whole_skew", "slope_skew", "design_noise"}
@@ -58,7 +59,7 @@ def add_core_options(
     """
     parser.add_argument("--config", metavar="FILE", help="read options from a config.toml; flags override it")
     groups = {title: parser.add_argument_group(title) for title in (_EITHER, _PORTS, *_ONE_CORE.values())}
-    for name, rule in OPTIONS.items():
+    for name, rule in _FLAGS.items():
         default, note = getattr(Config, name), ""
         if name in lists:
             note = " (a list is swept)"
@@ -82,7 +83,7 @@ def add_core_options(
 
 
 def chosen_flags(args: argparse.Namespace) -> dict[str, Any]:
-    return {name: value for name in (*OPTIONS, "calibration") if (value := getattr(args, name)) is not None}
+    return {name: value for name in (*_FLAGS, "calibration") if (value := getattr(args, name)) is not None}
 
 
 def given_options(args: argparse.Namespace) -> dict[str, Any]:
@@ -97,5 +98,5 @@ def config_from(args: argparse.Namespace) -> Config:
 
 def option_files(args: argparse.Namespace) -> list[str]:
     """Every file that the options came from, which the command must not overwrite."""
-    named = read_options(args.config).get("calibration") if args.config else None
-    return [str(path) for path in (args.config, args.calibration, named) if path]
+    named = read_options(args.config).get("calibration", ()) if args.config else ()
+    return [str(path) for path in (args.config, args.calibration, *named) if path]

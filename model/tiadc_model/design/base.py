@@ -59,6 +59,8 @@ class Design(ABC):
     corrector_latency: int
     banks: tuple[Bank, ...]
     tables: tuple[Table, ...] = ()
+    later_resets: tuple[tuple[int, ...], ...] = ()
+    """The built-in words of each profile after the first. Empty if they are all the same as the first's."""
     travel_clocks: int = 0
     """For the lanes' overflows to reach the flags, in a core that fills a chip."""
     step_size: StepSize | None = None
@@ -165,8 +167,15 @@ class Design(ABC):
 
     @cached_property
     def resets(self) -> tuple[int, ...]:
-        """The words of the built-in calibration."""
+        """The words of the built-in calibration, in the first profile."""
         return tuple(word for holder in (*self.banks, *self.tables) for word in holder.resets)
+
+    @property
+    def profile_resets(self) -> tuple[tuple[int, ...], ...]:
+        """The built-in words of every profile."""
+        return (
+            (self.resets, *self.later_resets) if self.later_resets else (self.resets,) * self.config.profiles
+        )
 
     @cached_property
     def positions(self) -> dict[int, int]:

@@ -2,8 +2,10 @@
 
 import json
 import os
+import re
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 from .errors import ConfigError
@@ -31,10 +33,12 @@ class Calibration(Errors):
     `invert` names the channels whose codes are negated first, and their errors are those that then remain.
     The two tables act before that, and the other errors are those behind them.
     Codes are those of a `bits`-bit converter. A kind of error that the core does not hold is empty.
+    `core` is the identity of the cores that it was fitted for, if that is known.
 
 """ + "".join(f"    - `{kind.name}`: {kind.meaning}\n" for kind in KINDS)
 
     invert: tuple[int, ...] = ()
+    core: str | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         if not is_whole(self.bits):
@@ -47,6 +51,10 @@ class Calibration(Errors):
         if not is_list or len(set(given) & set(range(self.channels))) < len(given):
             raise ConfigError(f"a calibration's `invert` lists its channels, each once, not {given!r:.80}")
         object.__setattr__(self, "invert", tuple(sorted(map(int, given))))
+        if self.core is not None and not (
+            isinstance(self.core, str) and re.fullmatch("[0-9a-f]{8}", self.core)
+        ):
+            raise ConfigError(f"a calibration's `core` is eight hexadecimal digits, not {self.core!r:.40}")
 
     def _checked(self, kind: Kind) -> tuple[Any, ...]:
         given, subject = getattr(self, kind.name), f"a calibration's `{kind.name}`"
@@ -83,7 +91,9 @@ class Calibration(Errors):
         number = max(kind.file_format for kind in KINDS if getattr(self, kind.name))
         if self.invert or max(map(abs, self.skew)) > 1:
             number = max(number, _ALIGNED_FORMAT)
-        return json.dumps({"format": number, "bits": self.bits, "estimates": self.to_json()}, indent=2) + "\n"
+        # Readers of every format pass over a key that they do not know, so `core` needs no new number.
+        heading = {"format": number, "bits": self.bits} | ({"core": self.core} if self.core else {})
+        return json.dumps(heading | {"estimates": self.to_json()}, indent=2) + "\n"
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Calibration":
@@ -101,6 +111,17 @@ class Calibration(Errors):
             *others, last = names = [*(kind.name for kind in KINDS), "invert"]
             for name in sorted(stored["estimates"].keys() - names):
                 raise ConfigError(f"a calibration has {', '.join(others)} and {last}, not {name!r:.40}")
-            return cls(bits=stored.get("bits", ""), **{"skew": ()} | stored["estimates"])
+            return cls(
+                bits=stored.get("bits", ""), core=stored.get("core"), **{"skew": ()} | stored["estimates"]
+            )
         except ConfigError as error:
             raise ConfigError(f"{path}: {error}") from None
+
+
+Saved = Calibration | str | os.PathLike[str]
+"""A calibration, or the file that saves one."""
+
+
+def calibrations_in(given: Saved | Sequence[Saved]) -> list[Calibration]:
+    each = [given] if isinstance(given, Calibration | str | os.PathLike) else given
+    return [one if isinstance(one, Calibration) else Calibration.load(one) for one in each]

@@ -2,10 +2,12 @@
 
 import difflib
 import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import InitVar, dataclass, fields
 from typing import Any, Self
 
-from .calibration import Calibration
+from .calibration import Calibration, Saved, calibrations_in
 from .config_file import read_options, write_options
 from .errors import ConfigError
 from .identifiers import check_name
@@ -17,6 +19,7 @@ from .kinds import (
     MAX_SKEW,
     MIN_LINEARITY_BITS,
     OPTIONAL,
+    SKEW,
     SMALL_SKEW,
     Kind,
     KindOptions,
@@ -31,9 +34,13 @@ from .options import Option, derivative_option, flag_of, option, paper_option
 HARDWARE, EXTERNAL = "hardware", "external"
 MAX_TAPS, MAX_CHANNELS, MAX_LANES = 511, 64, 64
 MAX_SNAPSHOT, MAX_USER_BITS, MAX_WHOLE_SKEW = 1 << 20, 1024, 16
+MAX_PROFILES = 64
+_MOST_BUILT_IN = 1 << 17
+"""Values in the profiles after the first. A manifest with more would be too large to read back."""
 LOOP_CHANNELS, LOOP_LANES = (2, 4, 8), (1, 2, 4, 8, 16)
 """The counts for which a loop exists in hardware."""
-_INITIAL = tuple(kind.initial_option for kind in KINDS)
+_OF_A_PROFILE = tuple(kind.initial_option for kind in KINDS)
+_INITIAL = (*_OF_A_PROFILE, "initial_profiles")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -41,6 +48,7 @@ class Config(KindOptions):
     """The frozen, validated options of a core. A field left at `None` is worked out from the others.
 
     `calibration`, a saved calibration or its path, sets the `initial_*` fields.
+    A list has one for each profile.
     """
 
     architecture: str = option(ADAPTIVE_FIR, str, "the kind of core", choices=(ADAPTIVE_FIR, DERIVATIVE))
@@ -92,6 +100,13 @@ class Config(KindOptions):
     band_select_width: float | None = paper_option(
         None, float, "width of each of those bands", limits=(0.01, 0.2)
     )
+    profiles: int = derivative_option(
+        1, int, "whole calibrations that it holds, of which `profile` chooses one", limits=(1, MAX_PROFILES)
+    )
+    loader: bool = derivative_option(False, bool, "add a stream of bytes that takes a calibration image")
+    initial_profiles: tuple[tuple[Values, ...], ...] = derivative_option(
+        (), tuple, "for each profile after the first, the lists of the other initial options", item=tuple
+    )
     input_coding: str = option(
         "twos-complement", str, "coding of an input word", choices=("twos-complement", "offset-binary")
     )
@@ -108,7 +123,7 @@ class Config(KindOptions):
     control: str = option("ports", str, "how firmware reaches the core", choices=("ports", "axi-lite"))
     snapshot: int = option(0, int, "raw samples in a capture buffer on the bus", limits=(0, MAX_SNAPSHOT))
     name: str = option("tiadc_core", str, "the top module, and the prefix of every other name")
-    calibration: InitVar[Calibration | str | os.PathLike[str] | None] = None
+    calibration: InitVar[Saved | Sequence[Saved] | None] = None
 
     def __new__(cls, **given: Any) -> Self:
         for name in sorted(given.keys() - OPTIONS.keys() - {"calibration"}):
@@ -122,21 +137,22 @@ class Config(KindOptions):
         config.__dict__["_named"] = frozenset(named)
         return config
 
-    def __post_init__(self, calibration: Calibration | str | os.PathLike[str] | None) -> None:
+    def __post_init__(self, calibration: Saved | Sequence[Saved] | None) -> None:
         for name, rule in OPTIONS.items():
             value = getattr(self, name)
             self.__dict__[name] = getattr(Config, name) if value is None else rule.check(name, value)
         self._check_alignment()
         self._check_tables()
         if calibration is not None:
-            self._start_from(
-                calibration if isinstance(calibration, Calibration) else Calibration.load(calibration)
-            )
+            self._start_from(calibrations_in(calibration))
         has_holds = bool(optional_kinds(self)) or not self.has_loop
-        check_name(self.name, ["hold_loads"] * has_holds + ["first_channel"] * self.channel_select)
+        ports = ["hold_loads"] * has_holds + ["first_channel"] * self.channel_select
+        ports += ["profile"] * (self.profiles > 1) + ["calibration_loaded", "calibration_error"] * self.loader
+        check_name(self.name, ports)
         self._check_applicable()
         self._check_together()
         self._check_shell()
+        self._check_profiles()
         if self.lane_order == tuple(range(self.lanes)):
             self.__dict__["lane_order"] = ()
 
@@ -159,7 +175,8 @@ class Config(KindOptions):
     @property
     def _beyond_a_loop(self) -> list[str]:
         """What the configuration asks for that no loop in hardware takes."""
-        given = [flag_of(name) for name in ("invert", "whole_skew", "linearity_bits") if getattr(self, name)]
+        names = "invert", "whole_skew", "linearity_bits", "profiles", "loader"
+        given = [flag_of(name) for name in names if getattr(self, name) != getattr(Config, name)]
         return given + [f"a --max-skew above {SMALL_SKEW:g}"] * self.interpolates
 
     @property
@@ -183,6 +200,15 @@ class Config(KindOptions):
             **{name: value for name, value in self.chosen.items() if name not in replaced} | changes
         )
 
+    def of_profile(self, number: int) -> "Config":
+        """The same core, with that profile's built-in calibration in every profile."""
+        if not self.initial_profiles:
+            return self
+        own = dict.fromkeys(_OF_A_PROFILE) if number else {}
+        # A kind that is newer than the file has no list.
+        lists = zip(_OF_A_PROFILE, self.initial_profiles[number - 1] if number else (), strict=False)
+        return self.replace(initial_profiles=None, **own | {name: values or None for name, values in lists})
+
     @classmethod
     def load(cls, path: str | os.PathLike[str], /, **overrides: Any) -> "Config":
         """Reads a `config.toml`."""
@@ -204,9 +230,18 @@ class Config(KindOptions):
     def __repr__(self) -> str:
         return f"Config({', '.join(f'{name}={value!r}' for name, value in self.chosen.items())})"
 
-    def _start_from(self, calibration: Calibration) -> None:
+    def _start_from(self, calibrations: list[Calibration]) -> None:
         if self.is_calibrated:
             raise ConfigError("--calibration sets every initial estimate; drop it or the --initial options")
+        check_profile_count(len(calibrations), self.profiles)
+        profiles = []
+        for number, calibration in enumerate(calibrations):
+            with naming_profile(number, len(calibrations)):
+                profiles.append(self._initial_lists(calibration))
+        self.__dict__.update(zip(_OF_A_PROFILE, profiles[0], strict=True))
+        self.__dict__["initial_profiles"] = tuple(profiles[1:]) if len(set(profiles)) > 1 else ()
+
+    def _initial_lists(self, calibration: Calibration) -> tuple[Values, ...]:
         if calibration.channels != self.channels:
             raise ConfigError(
                 f"the calibration is for {calibration.channels} channels, but --channels is {self.channels}"
@@ -219,11 +254,11 @@ class Config(KindOptions):
             raise ConfigError(
                 f"the calibration needs --architecture derivative and --invert {_listed(calibration.invert)}"
             )
-        for kind in KINDS:
-            self.__dict__[kind.initial_option] = self._initial(kind, calibration)
-        if self.whole_skew or (self.max_drift and not self.is_calibrated):
+        lists = {kind: self._initial(kind, calibration) for kind in KINDS}
+        if self.whole_skew or (self.max_drift and not any(lists.values())):
             # "No mismatch" is a calibration too. A loop must stay near it, and whole samples contradict it.
-            self.__dict__["initial_skew"] = calibration.skew[1:]
+            lists[SKEW] = calibration.skew[1:]
+        return tuple(lists.values())
 
     def _initial(self, kind: Kind, calibration: Calibration) -> Values:
         rows, count = kind.by_channel(calibration), kind.count(self)
@@ -378,6 +413,37 @@ class Config(KindOptions):
                 f"once, not {_listed(self.lane_order):.200}"
             )
 
+    def _check_profiles(self) -> None:
+        if later := self.initial_profiles:
+            check_profile_count(len(later) + 1, self.profiles)
+        if any(len(lists) > len(KINDS) for lists in later):
+            raise ConfigError(
+                f"each of initial_profiles has up to {len(KINDS)} lists; give --calibration again"
+            )
+        if (count := sum(len(values) for lists in later for values in lists)) > _MOST_BUILT_IN:
+            raise ConfigError(
+                f"the profiles after the first may have {_MOST_BUILT_IN:,} built-in values, and these have "
+                f"{count:,}; build one calibration in, and load the rest from an image"
+            )
+
+
+def check_profile_count(calibrations: int, profiles: int) -> None:
+    if calibrations not in (1, profiles):
+        fill = ", or add --fill to work out those between them" * (1 < calibrations < profiles)
+        takes = f"one for each of its {profiles} profiles, or one for all{fill}"
+        if profiles == 1:
+            takes = f"one, unless it has --profiles {calibrations}" if calibrations else "one"
+        raise ConfigError(f"{calibrations} calibrations were given, and the core takes {takes}")
+
+
+@contextmanager
+def naming_profile(number: int, count: int) -> Iterator[None]:
+    """Says which of several calibrations an error is about."""
+    try:
+        yield
+    except ConfigError as error:
+        raise (ConfigError(f"profile {number}: {error}") if count > 1 else error) from None
+
 
 def _listed(numbers: tuple[float, ...]) -> str:
     return ",".join(map(str, numbers))
@@ -389,7 +455,7 @@ def _options() -> dict[str, Option]:
     ahead_of = {
         "design_skew": [kind.size_option for kind in OPTIONAL],
         "max_drift": [kind.range_option for kind in KINDS],
-        "input_coding": list(_INITIAL),
+        "initial_profiles": list(_OF_A_PROFILE),
     }
     own = [name for name in rules if not hasattr(KindOptions, name)]
     return {each: rules[each] for name in own for each in (*ahead_of.get(name, ()), name)} | rules

@@ -27,8 +27,9 @@ def read_options(path: str | os.PathLike[str]) -> dict[str, Any]:
     for name, value in options.items():
         if isinstance(value, dict):
             raise ConfigError(f"{path}: options go at the top level, not in a table [{name:.60}]")
-    if "calibration" in options:
-        options["calibration"] = Path(path).parent / str(options["calibration"])
+    if (named := options.get("calibration")) is not None:
+        names = named if isinstance(named, list) else [named]
+        options["calibration"] = [Path(path).parent / str(name) for name in names]
     return options
 
 

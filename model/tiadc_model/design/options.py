@@ -22,7 +22,7 @@ class Option:
     limits: tuple[float, float] | None = None
     architecture: str | None = None
     item: type = float
-    """Of a list."""
+    """Of a list. `tuple` stands for lists of lists of numbers, which no flag takes."""
     odd: bool = False
 
     def check(self, name: str, value: Any) -> Any:
@@ -41,6 +41,11 @@ class Option:
         return plain
 
     def _plain(self, name: str, value: Any) -> Any:
+        if self.item is tuple:
+            if _is_list(value) and all(_is_list(row) and all(map(_is_list, row)) for row in value):
+                numbers = Option(tuple, self.help)
+                return tuple(tuple(numbers.check(name, each) for each in row) for row in value)
+            raise ConfigError(f"{name} is written by --calibration, as lists of lists, not {value!r:.60}")
         if self.kind is tuple:
             is_list = isinstance(value, Iterable) and not isinstance(value, str)
             items = list(value) if is_list else [value]
@@ -63,6 +68,10 @@ _KIND_NAMES = {
     str: "text",
     tuple: "a list of numbers",
 }
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple)
 
 
 def is_number(value: Any) -> bool:

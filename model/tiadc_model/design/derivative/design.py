@@ -25,6 +25,7 @@ from .ranges import (
     LEARNT,
     Ranges,
     banks_of,
+    built_in_words,
     calibration_for,
     corrections_in,
     initial_words,
@@ -176,7 +177,7 @@ class DerivativeDesign(Design):
 
 def derive(config: Config) -> DerivativeDesign:
     ranges = ranges_of(config)
-    words = initial_words(config, ranges)
+    words, *later = built_in_words(config, ranges)
     banks = banks_of(config, ranges, words)
     base = first_table_index(config, bank_index_bits(len(banks), config.channels))
     tables = tables_of(config, ranges, words[len(banks) * config.channels :], base)
@@ -212,6 +213,7 @@ def derive(config: Config) -> DerivativeDesign:
         travel_clocks=travel_clocks,
         banks=banks,
         tables=tables,
+        later_resets=tuple(later),
         flags=USUAL_FLAGS | optional_flags,
         warnings=loss_warnings(config, correction, ranges),
         correction=correction,

@@ -1,7 +1,7 @@
 """Each kind's words in this core: their formats, their limits, and the rounding to them."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from operator import add
 
@@ -11,7 +11,7 @@ from .. import kinds
 from ..alignment import Alignment
 from ..base import band_edges
 from ..calibration import Calibration
-from ..config import MAX_WHOLE_SKEW, Config
+from ..config import MAX_WHOLE_SKEW, Config, naming_profile
 from ..corrections import Rows, calibration_of, correcting_factors, corrections_for
 from ..errors import ConfigError
 from ..formats import Bounded
@@ -167,6 +167,15 @@ def initial_words(config: Config, ranges: Ranges) -> tuple[int, ...]:
             raise _beyond(config, kind, errors[kind])
         words += own
     return tuple(words)
+
+
+def built_in_words(config: Config, ranges: Ranges) -> Iterator[tuple[int, ...]]:
+    """Of each profile, or of the first alone if they are all the same."""
+    count = len(config.initial_profiles) + 1
+    for number in range(count):
+        with naming_profile(number, count):
+            words = initial_words(config.of_profile(number), ranges)
+        yield words
 
 
 def corrections_in(config: Config, ranges: Ranges, words: Sequence[int]) -> Rows:
