@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .calibration import Calibration
 from .config import Config
 from .flags import STICKY_FLAGS, USUAL_FLAGS, Flag
-from .formats import Bounded, Format, round_up
+from .formats import Bounded, Format, round_up, tree_depth
 from .geometry import Geometry
 from .kinds import Kind
 from .parameters import Bank, Estimate, Table, bank_index_bits, estimates_in
@@ -189,6 +189,33 @@ class Design(ABC):
     @property
     def index_bits(self) -> int:
         return self.table_indices[-1].bit_length() if self.tables else self.bank_index_bits
+
+    @property
+    def has_profiles(self) -> bool:
+        return self.config.profiles > 1
+
+    @property
+    def profile_bits(self) -> int:
+        return tree_depth(self.config.profiles)
+
+    @property
+    def window_profile_bits(self) -> int:
+        """Of `estimate_index`, above `index_bits`. They hold 0 for the chosen profile, or p + 1 for p."""
+        return self.config.profiles.bit_length() if self.has_profiles else 0
+
+    @property
+    def full_index_bits(self) -> int:
+        return self.index_bits + self.window_profile_bits
+
+    def index_in(self, profile: int, index: int) -> int:
+        """The `estimate_index` of a word in that profile, whichever is chosen."""
+        return (profile + 1) * self.has_profiles << self.index_bits | index
+
+    @property
+    def sections(self) -> tuple[range, ...]:
+        """The places in `indices` of the banks' words, and of any tables'. A profile's load as wholes."""
+        banks = range(len(self.estimates))
+        return (banks, range(banks.stop, len(self.indices))) if self.tables else (banks,)
 
     @property
     def sizes(self) -> dict[str, int]:

@@ -22,7 +22,7 @@ MEANINGS = {
     Flag.LOW_SIGNAL: "There is too little signal to learn from; derivative only.",
     Flag.SETTLED: "The estimates have settled; derivative only.",
     Flag.HOLDING: "The signal would pull the loop past its allowed drift, so it holds; with --max-drift.",
-    Flag.TABLES_INCOMPLETE: "The last load of the tables is unfinished, or was out of order; with tables.",
+    Flag.TABLES_INCOMPLETE: "The last load is unfinished, or was out of order; with tables or --profiles.",
 }
 
 

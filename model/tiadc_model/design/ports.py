@@ -25,6 +25,18 @@ def mark_bits(design: Design) -> dict[str, int]:
     return {name: bits for name, bits in marks.items() if bits}
 
 
+def loader_ports(design: Design) -> list[Port]:
+    ports = [
+        Port("s_axis_cal_tdata", "input", 8, "A byte of a calibration image."),
+        Port("s_axis_cal_tvalid", "input", 1, "High while a byte is offered."),
+        Port("s_axis_cal_tready", "output", 1, "High while the loader can take a byte. Low during rst."),
+        Port("s_axis_cal_tlast", "input", 1, "High with an image's last byte."),
+        Port("calibration_loaded", "output", 1, "The last image was loaded."),
+        Port("calibration_error", "output", 1, "The last image was refused, and changed nothing."),
+    ]
+    return ports if design.config.loader else []
+
+
 def stream_ports(design: Design) -> list[Port]:
     config, marks = design.config, mark_bits(design).items()
     taken, given = design.lanes * design.input_slot_bits, design.lanes * design.output_slot_bits
@@ -46,6 +58,7 @@ def stream_ports(design: Design) -> list[Port]:
             Port(f"m_axis_{name}", "output", bits, f"The s_axis_{name} that came with these samples.")
             for name, bits in marks
         ),
+        *loader_ports(design),
     ]
 
 
@@ -63,7 +76,9 @@ def _index_meaning(design: Design) -> str:
         f" The {table.name} table follows from {table.base}, with {1 << table.entry_bits} for each channel."
         for table in design.tables
     )
-    return f"The channel for {first.name}, plus {single}.{''.join((*lists, *tables))}"
+    profiles = f" The bits from {design.index_bits} up are 0 for the chosen profile, or p + 1 for profile p."
+    more = "".join((*lists, *tables, profiles * design.has_profiles))
+    return f"The channel for {first.name}, plus {single}.{more}"
 
 
 def control_ports(design: Design) -> list[Port]:
@@ -78,12 +93,14 @@ def control_ports(design: Design) -> list[Port]:
     hold = Port("hold_loads", "input", 1, "Loads wait while it is high, and then take effect together.")
     channel_bits = tree_depth(design.config.channels)
     first = Port("first_channel", "input", channel_bits, "The channel of the first sample after reset.")
+    profile = Port("profile", "input", design.profile_bits, "Chooses the next frame's calibration.")
     return [
         Port("freeze", "input", 1, freeze),
         Port("bypass", "input", 1, "Passes the input through at the same delay."),
         *([first] if design.config.channel_select else []),
+        *([profile] if design.has_profiles else []),
         *([mu] if design.step_size else []),
-        Port("estimate_index", "input", design.index_bits, _index_meaning(design)),
+        Port("estimate_index", "input", design.full_index_bits, _index_meaning(design)),
         Port("estimate", "output", WINDOW.bits, "The indexed estimate, with 30 fraction bits.", signed=True),
         Port("load", "input", 1, "A pulse writes the indexed estimate."),
         Port("load_value", "input", WINDOW.bits, "The value that a load writes.", signed=True),

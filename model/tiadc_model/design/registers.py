@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
 from .base import MU_ADJUST, Design
-from .config import MAX_CHANNELS, MAX_SNAPSHOT, OPTIONS, Config
+from .config import MAX_CHANNELS, MAX_PROFILES, MAX_SNAPSHOT, OPTIONS, Config
 from .flags import MEANINGS, flag_names
 from .formats import tree_depth
 from .kinds import INTERPOLATOR, MAX_LINEARITY_BITS, OPTIONAL, dynamic_bits
@@ -124,6 +124,34 @@ SUM_COUNT = Register(
     "How many samples each sum holds, in 64 bits with the low word first; with --snapshot.",
     words=2,
 )
+PROFILE = Register(
+    "PROFILE",
+    0x030,
+    Access.READ_WRITE,
+    "Chooses a calibration, from the next frame boundary; with --profiles.",
+    (Field("profile", 0, tree_depth(MAX_PROFILES), "A value past the last profile means the last."),),
+)
+WINDOW_PROFILE = Register(
+    "WINDOW_PROFILE",
+    0x034,
+    Access.READ_WRITE,
+    "Whose words the window reads and loads; with --profiles.",
+    (
+        Field(
+            "window_profile",
+            0,
+            MAX_PROFILES.bit_length(),
+            "0 for the chosen profile, or p + 1 for profile p.",
+        ),
+    ),
+)
+PROFILE_IN_USE = Register(
+    "PROFILE_IN_USE",
+    0x038,
+    Access.READ,
+    "As published at the last frame boundary; with --profiles.",
+    (Field("profile_in_use", 0, tree_depth(MAX_PROFILES), "The profile that corrects the samples."),),
+)
 ESTIMATE = Register(
     "ESTIMATE",
     0x100,
@@ -157,7 +185,7 @@ WINDOWS = ESTIMATE, TABLES
 """In both, index i is at `estimate_offset(i)`."""
 REGISTERS = (
     *(ID, VERSION, CONFIG_HASH, CONTROL, MU, FLAGS, COMMAND, STATUS),
-    *(FIRST_CHANNEL, SUM_COUNT, ESTIMATE, SUMS, SNAPSHOT, TABLES),
+    *(FIRST_CHANNEL, SUM_COUNT, PROFILE, WINDOW_PROFILE, PROFILE_IN_USE, ESTIMATE, SUMS, SNAPSHOT, TABLES),
 )
 
 
@@ -168,16 +196,19 @@ def registers_of(design: Design) -> list[Register]:
         HOLD_LOADS: design.stored,
         TABLES: design.tables,
         FIRST_CHANNEL: config.channel_select,
+        **dict.fromkeys((PROFILE, WINDOW_PROFILE, PROFILE_IN_USE), design.has_profiles),
         **dict.fromkeys((TAKE_SNAPSHOT, SNAPSHOT_READY, SUM_COUNT, SUMS, SNAPSHOT), config.snapshot),
         **{part: part.mask & design.flags for part in FLAGS.fields},
     }
     words = {ESTIMATE: 1 << design.bank_index_bits, TABLES: len(design.table_indices)}
     words |= {SUMS: 2 * config.channels, SNAPSHOT: -(-config.snapshot // 2)}
+    bits = {FIRST_CHANNEL: tree_depth(config.channels), WINDOW_PROFILE: design.window_profile_bits}
+    bits |= dict.fromkeys((PROFILE, PROFILE_IN_USE), design.profile_bits)
 
     def own(register: Register) -> Register:
         fields = tuple(part for part in register.fields if optional.get(part, True))
-        if register == FIRST_CHANNEL:
-            fields = (replace(fields[0], bits=tree_depth(config.channels)),)
+        if register in bits:
+            fields = (replace(fields[0], bits=bits[register]),)
         if register == TABLES:
             register = replace(register, offset=estimate_offset(design.table_indices.start))
         return replace(register, fields=fields, words=words.get(register, register.words))

@@ -36,6 +36,10 @@ from .uneven_slope import slope_cautions
 
 _SHORTEST_FRAME = 512
 """Without a loop, frames only time the loads. Shorter ones would slow the model."""
+RAM_READ_CLOCKS = 4
+"""The address, the RAM's own register, one to leave the RAM's block, and the choice of RAM or constants."""
+_PROFILE_FETCH_LATENCY = 1 + RAM_READ_CLOCKS
+"""A profile's page is looked up first."""
 
 
 def fetch_latency(geometry: Geometry, travel_clocks: int) -> int:
@@ -181,7 +185,8 @@ def derive(config: Config) -> DerivativeDesign:
     banks = banks_of(config, ranges, words)
     base = first_table_index(config, bank_index_bits(len(banks), config.channels))
     tables = tables_of(config, ranges, words[len(banks) * config.channels :], base)
-    optional_flags = Flag.HOLDING * bool(config.max_drift) | Flag.TABLES_INCOMPLETE * bool(tables)
+    optional_flags = Flag.HOLDING * bool(config.max_drift)
+    optional_flags |= Flag.TABLES_INCOMPLETE * (bool(tables) or config.profiles > 1)
     correction = design_correction(config, ranges)
     loop = None
     if config.has_loop:
@@ -197,7 +202,8 @@ def derive(config: Config) -> DerivativeDesign:
         )
     # Words in memory are fetched ahead of their sample, and a frame outlasts the pipeline.
     geometry, travel_clocks = Geometry(config.channels, config.lanes), correction.gain_offset.travel_clocks
-    latency = correction.latency + (0 if loop else fetch_latency(geometry, travel_clocks))
+    fetching = _PROFILE_FETCH_LATENCY if config.profiles > 1 else fetch_latency(geometry, travel_clocks)
+    latency = correction.latency + (0 if loop else fetching)
     frame = geometry.whole(max(_SHORTEST_FRAME, (latency + travel_clocks + 2) * config.lanes))
 
     design = DerivativeDesign(
