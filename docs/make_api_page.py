@@ -25,7 +25,7 @@ SECTIONS = {
 }
 INTERNAL = {
     "Capture": "require_one_record is_wrapped limits full_scale core_flags advised_scale scale",
-    "Config": "package has_loop is_calibrated chosen",
+    "Config": "package has_loop is_calibrated chosen of_profile",
     "Noise": "sample",
     "Tone": "sample",
 }

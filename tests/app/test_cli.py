@@ -172,6 +172,8 @@ def test_help_has_the_usual_flags_first_and_the_rest_by_core(command, capsys):
     first = next(flags for flags in groups.values() if flags)
     assert "\n" not in usage and "--config" in first and len(first) <= 12
     for name, rule in OPTIONS.items():
+        if rule.item is tuple:
+            continue
         (title,) = (title for title, flags in groups.items() if flag_of(name) in flags)
         assert flag_of(name) in first or title.startswith(rule.architecture or "either core")
 

@@ -65,7 +65,8 @@ def test_it_prints_the_array_or_its_json(capsys):
     assert (main(command), capsys.readouterr().out) == (0, expected.text)
     assert main([*command, "--json"]) == 0
     printed = json.loads(capsys.readouterr().out)
-    assert printed == {"array": "boot", "indices": [0, 1, 16, 17, 32, 33], "words": list(expected.words)}
+    assert (printed["array"], printed["indices"]) == ("boot", [0, 1, 16, 17, 32, 33])
+    assert printed["profiles"] == [printed["words"]] == [list(expected.words)]
 
 
 def test_a_c_file_links_into_firmware(folder):
@@ -95,9 +96,12 @@ def test_an_array_for_another_kind_of_core_does_not_compile(folder):
         ("saved.json --config config.toml --array int", "not a C identifier"),
         ("saved.json --config config.toml --out saved.json", "this command's input"),
         ("saved.json --config config.toml --out config.toml", "this command's input"),
-        ("saved.json --config config.toml --out boot.bin", "writes only C, and .bin is reserved"),
-        ("saved.json --config config.toml --out boot.Mem", "writes only C, and .mem is reserved"),
-        ("saved.json --config config.toml --out BOOT.HEX", "writes only C, and .hex is reserved"),
+        ("saved.json --config config.toml --label x", "--label is for an image"),
+        (f"saved.json --config config.toml --out a.bin --label {'é' * 33}", "up to 64 bytes"),
+        ("saved.json saved.json --config config.toml", "takes one, unless it has --profiles 2"),
+        ("saved.json,saved.json --architecture derivative --bits 8 --profiles 3", "or add --fill"),
+        ("saved.json --architecture derivative --bits 8 --profiles 3 --fill", "at least two"),
+        ("saved.json saved.json --architecture derivative --profiles 2", "saved.json: the calibration's"),
         ("config.toml", "not a saved calibration"),
         ("absent.json", "cannot read absent.json"),
     ],

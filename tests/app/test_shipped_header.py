@@ -12,19 +12,18 @@ from support.c_header import (
     EXAMPLE,
     OK,
     OUT_OF_RANGE,
-    READ,
     STRICT,
     TRY_AGAIN,
-    WRITE,
     WRONG_CORE,
     Bus,
+    Registers,
     library,
     on_the_board,
 )
 from support.shipped_cores import CORES, WITH_BUS, compiler, run, shipped
 from tiadc import Calibration, Config, ConfigError
 from tiadc_model.design import derive
-from tiadc_model.design.registers import CONFIG_HASH, CONTROL, MU, STATUS, constants_of, estimate_offset
+from tiadc_model.design.registers import CONFIG_HASH, CONTROL, MU, constants_of, estimate_offset
 
 
 @pytest.mark.parametrize(("language", "standard"), [("c", "c99"), ("c++", "c++11")])
@@ -97,38 +96,6 @@ def test_the_conversions_agree_with_pythons_and_refuse_the_same_values(config, t
         for wild in (np.nan, np.inf, -1e30):
             mismatch[:], mismatch[kind, 1] = 0, wild
             assert c.tiadc_core_from_mismatch(as_struct(mismatch).ctypes, words.ctypes) == OUT_OF_RANGE
-
-
-class Registers:
-    """A stand-in for the core that goes wrong on demand. Its estimates drift until freeze takes hold."""
-
-    def __init__(self, design):
-        self.values = {register.offset: value for register, value in constants_of(design).items()}
-        self.values[CONTROL.offset] = CONTROL.encode(bypass=1)
-        self.accesses, self.frozen_for, self.load_pending, self.fail_at, self.reset_at = 0, 0, 0, None, None
-        self.unfrozen_writes = 0
-        self.bus = ctypes.byref(Bus(READ(self._read), WRITE(self._write)))
-
-    def _fails(self):
-        self.accesses += 1
-        if self.accesses == self.reset_at:
-            self.values[CONTROL.offset] = 0
-        self.frozen_for = (self.frozen_for + 1) * (self.values[CONTROL.offset] & 1)
-        return self.accesses == self.fail_at
-
-    def _read(self, _, offset, value):
-        failed = self._fails()
-        self.values[STATUS.offset] = STATUS.encode(frozen=self.frozen_for > 3, load_pending=self.load_pending)
-        drift = self.accesses if offset >= estimate_offset(0) and self.frozen_for <= 3 else 0
-        value[0] = self.values.get(offset, 0) + drift
-        return failed
-
-    def _write(self, _, offset, value):
-        if self._fails():
-            return 2
-        self.unfrozen_writes += offset >= estimate_offset(0) and not self.frozen_for
-        self.values[offset] = value
-        return 0
 
 
 @pytest.fixture(scope="module")

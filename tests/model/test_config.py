@@ -137,7 +137,8 @@ def test_the_manuals_tables_are_the_options():
         ):
             worked_out = default in ("worked out", "none")
             listed[flag, values, None if worked_out else default] = only and only[1]
-    assert listed == {documented(name): rule.architecture for name, rule in OPTIONS.items()}
+    flags = {name: rule for name, rule in OPTIONS.items() if rule.item is not tuple}
+    assert listed == {documented(name): rule.architecture for name, rule in flags.items()}
 
 
 def test_the_manuals_ports_are_the_designs():

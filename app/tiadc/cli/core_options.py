@@ -2,10 +2,12 @@
 
 import argparse
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
+from pathlib import Path
 from typing import Any
 
-from tiadc_model.design.config import ADAPTIVE_FIR, DERIVATIVE, OPTIONS, Config
+from tiadc.cli.main import NEXT_FILE
+from tiadc_model.design.config import ADAPTIVE_FIR, DERIVATIVE, OPTIONS, Config, overridden
 from tiadc_model.design.config_file import read_options
 from tiadc_model.design.kinds import OPTIONAL
 from tiadc_model.design.options import flag_of
@@ -23,11 +25,11 @@ _ONE_CORE = {ADAPTIVE_FIR: f"{ADAPTIVE_FIR} only (the paper's core)", DERIVATIVE
 USUAL = "architecture", "bits", "channels", "lanes"
 
 
-def numbers(text: str) -> tuple[float, ...]:
+def numbers(text: str, example: str = "0.01,-0.02") -> tuple[float, ...]:
     try:
         return tuple(float(item) for item in text.split(","))
     except ValueError:
-        raise argparse.ArgumentTypeError(f"give numbers, such as 0.01,-0.02, not {text!r:.40}") from None
+        raise argparse.ArgumentTypeError(f"give numbers, such as {example}, not {text!r:.40}") from None
 
 
 def whole_numbers(text: str) -> tuple[int, ...]:
@@ -78,25 +80,47 @@ def add_core_options(
         title = _ONE_CORE.get(rule.architecture or "", _PORTS if name in _INTERFACE else _EITHER)
         (parser if name in usual else groups[title]).add_argument(flag_of(name), **settings)
     (parser if "calibration" in usual else groups[_EITHER]).add_argument(
-        "--calibration", metavar="FILE", help="start every estimate from a saved calibration"
+        "--calibration",
+        metavar="FILE",
+        action="append",
+        help="start every estimate from a saved calibration; with --profiles, one for each or one for all",
     )
 
 
+def add_fill_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--fill",
+        action="store_true",
+        help="spread two or more calibrations evenly over the profiles, and work out those between them",
+    )
+
+
+def files_in(words: Iterable[str]) -> list[str]:
+    """Commas part files too, unless they are in a file's own name."""
+    whole = (each for word in words for each in word.split(NEXT_FILE))
+    return [name for each in whole for name in ([each] if Path(each).exists() else each.split(","))]
+
+
 def chosen_flags(args: argparse.Namespace) -> dict[str, Any]:
-    return {name: value for name in (*_FLAGS, "calibration") if (value := getattr(args, name)) is not None}
+    flags = {name: value for name in _FLAGS if (value := getattr(args, name)) is not None}
+    if args.calibration:
+        profiles = flags.get("profiles") or (args.config and read_options(args.config).get("profiles")) or 1
+        # With one profile, a repeated flag overrides the earlier, as any other does.
+        flags["calibration"] = files_in(args.calibration if profiles != 1 else args.calibration[-1:])
+    return flags
 
 
 def given_options(args: argparse.Namespace) -> dict[str, Any]:
     """From `--config` and the flags, not yet checked together, for a command that chooses the rest."""
-    return (read_options(args.config) if args.config else {}) | chosen_flags(args)
+    return overridden(read_options(args.config) if args.config else {}, chosen_flags(args))
 
 
-def config_from(args: argparse.Namespace) -> Config:
-    flags = chosen_flags(args)
+def config_from(args: argparse.Namespace, **overrides: Any) -> Config:
+    flags = chosen_flags(args) | overrides
     return Config(**flags) if args.config is None else Config.load(args.config, **flags)
 
 
 def option_files(args: argparse.Namespace) -> list[str]:
     """Every file that the options came from, which the command must not overwrite."""
     named = read_options(args.config).get("calibration", ()) if args.config else ()
-    return [str(path) for path in (args.config, args.calibration, *named) if path]
+    return [str(path) for path in (args.config, *files_in(args.calibration or ()), *named) if path]

@@ -1,28 +1,44 @@
 import argparse
+import warnings
 
 import tiadc
 from tiadc.cli.console import add_json_flag, print_json
-from tiadc.cli.core_options import add_core_options, config_from, option_files
+from tiadc.cli.core_options import add_core_options, add_fill_flag, config_from, files_in, option_files
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "%(prog)s CALIBRATION [options]"
+    parser.usage = "%(prog)s CALIBRATION [CALIBRATION ...] [options]"
     parser.epilog = "Describe the core that will load it, most simply with --config and its config.toml."
     parser.add_argument("saved", metavar="CALIBRATION", help="a calibration saved by `fit` or `calibrate`")
-    parser.add_argument("--out", metavar="FILE", help="the .h or .c file to write (default standard output)")
-    parser.add_argument("--array", metavar="NAME", help="the array's name (default CORE_calibration)")
+    parser.add_argument("later", metavar="...", nargs="*", default=(), help="one for each further profile")
+    parser.add_argument(
+        "--out",
+        metavar="FILE",
+        help="an image: .bin, or .mem or .hex for $readmemh; any other name gets C (default standard output)",
+    )
+    parser.add_argument("--array", metavar="NAME", help="the C array's name (default CORE_calibration)")
+    parser.add_argument("--label", metavar="TEXT", help="for an image, such as the board's serial number")
+    add_fill_flag(parser)
     add_json_flag(parser)
     add_core_options(parser, usual=())
 
 
 def run(args: argparse.Namespace) -> int:
     result = tiadc.export(
-        args.saved, config_from(args), out=args.out, array=args.array, inputs=option_files(args)
+        files_in([args.saved, *args.later]),
+        config_from(args),
+        out=args.out,
+        array=args.array,
+        label=args.label,
+        fill=args.fill,
+        inputs=option_files(args),
     )
     if args.json:
         print_json(result.to_json())
     elif args.out is None:
         print(result.text, end="")
     else:
-        print(f"Wrote {result.array}[{len(result.words)}] to {args.out}")
+        print(f"Wrote {result.summary} to {args.out}")
+    for message in result.warnings:
+        warnings.warn(message, stacklevel=1)
     return 0

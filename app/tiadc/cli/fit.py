@@ -1,16 +1,11 @@
 import argparse
+from functools import partial
 
 import tiadc
 from tiadc.cli.console import add_json_flag, print_result, progress_bar
-from tiadc.cli.core_options import add_core_options, given_options, option_files
+from tiadc.cli.core_options import add_core_options, given_options, numbers, option_files
 from tiadc.cli.file_options import add_file_options, file_options_from
-
-
-def _frequencies(text: str) -> list[float]:
-    try:
-        return [float(value) for value in text.split(",")]
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"takes numbers, such as 491e6,683e6, not {text!r:.40}") from None
+from tiadc_model.design.config_file import read_options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--report", metavar="FILE.html", help="write a self-contained page with the plots")
     parser.add_argument(
         "--tone",
-        type=_frequencies,
+        type=partial(numbers, example="491e6,683e6"),
         metavar="F,F,…",
         help="each capture's tone before aliasing, in hertz if the sample rate is known, and otherwise in "
         "cycles per sample; it settles the zone and the polarity",
@@ -34,12 +29,30 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="the tones are filtered, so their harmonics are the converter's, and tables may remove them",
     )
+    line = parser.add_argument_group("judging a unit")
+    line.add_argument(
+        "--max-image",
+        type=float,
+        metavar="DBC",
+        help="fail, and save only the page, unless no image above this can remain anywhere in the band",
+    )
+    line.add_argument(
+        "--fixed",
+        action=argparse.BooleanOptionalAction,
+        help="the core is built already, so choose nothing (the default for a generated --config, unless "
+        "--out asks for a new core)",
+    )
     add_json_flag(parser)
     add_file_options(parser, separate=True)
     add_core_options(parser, ("bits", "channels", "lanes", "zone", "sample_rate"), from_captures=True)
 
 
 def run(args: argparse.Namespace) -> int:
+    from tiadc.jobs.fit.fixed import is_fixed
+
+    fixed = args.fixed
+    if fixed is None and args.config:
+        fixed = is_fixed(read_options(args.config), [args.config], args.max_image, args.out)
     with progress_bar("Fitting", logged=True) as progress:
         result = tiadc.fit(
             args.capture,
@@ -49,6 +62,8 @@ def run(args: argparse.Namespace) -> int:
             first_channel=args.first_channel,
             tone=args.tone,
             clean_source=args.clean_source,
+            max_image=args.max_image,
+            fixed=fixed,
             progress=progress,
             inputs=option_files(args),
             **file_options_from(args),

@@ -24,11 +24,13 @@ COMMANDS = {
     "verify": "Compare a core's Verilog with its model, clock by clock.",
     "explore": "Find the cheapest core that meets a goal.",
     "synth": "Synthesise a core, and report its size and speed.",
-    "export": "Write a saved calibration as a C array for firmware.",
+    "export": "Write saved calibrations as C for firmware, or as an image for a flash memory.",
     "reproduce": "Redraw the paper's figures and table beside its values.",
     "demo": "Repair a simulated converter with each core's Verilog.",
     "setup": "Install the simulators and synthesis tools into your cache.",
 }
+NEXT_FILE = "\0"
+"""No file's name can hold it."""
 BAD_INPUT = 2
 INTERRUPTED, READER_LEFT = 130, 141
 """As a shell reports a program that SIGINT or SIGPIPE ended."""
@@ -62,6 +64,18 @@ def _attach_numbers(arguments: Sequence[str]) -> list[str]:
     return joined
 
 
+def _attach_files(arguments: Sequence[str]) -> list[str]:
+    """Lets --calibration take several words, in the commands that name no other files of their own."""
+    joined: list[str] = []
+    for argument in arguments:
+        follows = joined[-2:-1] == ["--calibration"] and joined[0] not in ("fit", "calibrate", "export")
+        if follows and not argument.startswith("-"):
+            joined[-1] += NEXT_FILE + argument
+        else:
+            joined.append(argument)
+    return joined
+
+
 def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     # Abbreviated flags would become promises that the next new flag breaks.
     parser = _Parser(prog="tiadc", description="Calibrate time-interleaved ADCs.", allow_abbrev=False)
@@ -73,7 +87,7 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
             module = import_module(f"tiadc.cli.{name}")
             module.add_arguments(command)
             command.set_defaults(run=module.run)
-    parsed = parser.parse_args(_attach_numbers(arguments))
+    parsed = parser.parse_args(_attach_files(_attach_numbers(arguments)))
     if parsed.version:
         print(f"tiadc {tiadc.__version__}")
         parser.exit()

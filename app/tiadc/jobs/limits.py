@@ -1,8 +1,20 @@
 """What the cores and the commands can take. One job's advice must agree with another's refusals."""
 
+import math
+
 from tiadc_model.design.config import OPTIONS
 
 USUAL_BITS = (8, 10, 12, 14, 16)
+HEADROOM = 2.0
+"""A range is this many times the error that was measured, for drift."""
+OTHER_BOARDS = 0.25
+"""A large skew comes from the board. Another unit's may differ by this much, which is 40 ps at 6.4 GS/s."""
+
+
+def rounded_up(value: float) -> float:
+    decade = math.floor(math.log10(value))
+    steps = (float(f"{step}e{decade}") for step in (1, 1.5, 2, 3, 4, 5, 6, 8, 10))
+    return next(step for step in steps if step >= value)
 
 
 def smallest(option: str) -> float:

@@ -2,14 +2,14 @@
 
 import json
 import os
-import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 from .errors import ConfigError
-from .kinds import KINDS, SKEW, Errors, Kind, OptionalKind
+from .kinds import INTERPOLATOR, KINDS, SKEW, Errors, Kind, OptionalKind, Values
 from .options import is_number, is_whole
 from .stored import check_format, quoted_line, read_text
 
@@ -33,12 +33,12 @@ class Calibration(Errors):
     `invert` names the channels whose codes are negated first, and their errors are those that then remain.
     The two tables act before that, and the other errors are those behind them.
     Codes are those of a `bits`-bit converter. A kind of error that the core does not hold is empty.
-    `core` is the identity of the cores that it was fitted for, if that is known.
+    `core` has the options of the core that it was fitted for, if they are known.
 
 """ + "".join(f"    - `{kind.name}`: {kind.meaning}\n" for kind in KINDS)
 
     invert: tuple[int, ...] = ()
-    core: str | None = field(default=None, compare=False)
+    core: dict[str, Any] | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         if not is_whole(self.bits):
@@ -51,10 +51,8 @@ class Calibration(Errors):
         if not is_list or len(set(given) & set(range(self.channels))) < len(given):
             raise ConfigError(f"a calibration's `invert` lists its channels, each once, not {given!r:.80}")
         object.__setattr__(self, "invert", tuple(sorted(map(int, given))))
-        if self.core is not None and not (
-            isinstance(self.core, str) and re.fullmatch("[0-9a-f]{8}", self.core)
-        ):
-            raise ConfigError(f"a calibration's `core` is eight hexadecimal digits, not {self.core!r:.40}")
+        if not isinstance(self.core, dict | None):
+            raise ConfigError(f"a calibration's `core` holds options by name, not {self.core!r:.40}")
 
     def _checked(self, kind: Kind) -> tuple[Any, ...]:
         given, subject = getattr(self, kind.name), f"a calibration's `{kind.name}`"
@@ -74,6 +72,20 @@ class Calibration(Errors):
         ):
             raise ConfigError(f"every list in {subject} needs {kind.shape}")
         return tuple(row if kind.is_list else row[0] for row in rows if row)
+
+    def between(self, other: "Calibration", share: float) -> "Calibration":
+        """The calibration that lies this share of the way from this one to `other`, on a straight line."""
+        for name in ("bits", "channels", "invert"):
+            if (own := getattr(self, name)) != (its := getattr(other, name)):
+                raise ConfigError(f"no calibration lies between two whose `{name}` are {own} and {its}")
+        errors: dict[str, Any] = {}
+        for kind in KINDS:
+            rows = (
+                [first + share * (second - first) for first, second in zip(*pair, strict=True)]
+                for pair in zip(*_alike(kind, self, other), strict=True)
+            )
+            errors[kind.name] = [row if kind.is_list else row[0] for row in rows if row]
+        return replace(self, core=self.core if self.core == other.core else None, **errors)
 
     @property
     def channels(self) -> int:
@@ -118,10 +130,55 @@ class Calibration(Errors):
             raise ConfigError(f"{path}: {error}") from None
 
 
+def _alike(kind: Kind, *calibrations: Calibration) -> list[list[Values]]:
+    """Each one's lists of this kind, by channel, and all of one length."""
+    given = [kind.by_channel(each) for each in calibrations]
+    counts = {len(rows[0]) if rows else 0 for rows in given}
+    if kind is INTERPOLATOR and len(counts) > 1:
+        raise ConfigError(
+            "these calibrations' interpolators differ in length; fit each with the same --config"
+        )
+    count = max(counts)
+    return [
+        [kind.widened(row, count) if isinstance(kind, OptionalKind) else row for row in rows]
+        or [(0.0,) * count] * calibrations[0].channels
+        for rows in given
+    ]
+
+
+def filled(calibrations: Sequence[Calibration], profiles: int) -> list[Calibration]:
+    """One for each profile. Those given are spread evenly, from the first profile to the last."""
+    if not 2 <= len(calibrations) <= profiles:
+        raise ConfigError(
+            "--fill takes at least two calibrations, and no more than --profiles, "
+            f"but was given {len(calibrations)} with --profiles {profiles}"
+        )
+    places = (divmod(number * (len(calibrations) - 1), profiles - 1) for number in range(profiles))
+    return [
+        calibrations[at].between(calibrations[at + 1], rest / (profiles - 1)) if rest else calibrations[at]
+        for at, rest in places
+    ]
+
+
 Saved = Calibration | str | os.PathLike[str]
 """A calibration, or the file that saves one."""
 
 
+def _each(given: Saved | Sequence[Saved]) -> Sequence[Saved]:
+    return [given] if isinstance(given, Calibration | str | os.PathLike) else given
+
+
 def calibrations_in(given: Saved | Sequence[Saved]) -> list[Calibration]:
-    each = [given] if isinstance(given, Calibration | str | os.PathLike) else given
-    return [one if isinstance(one, Calibration) else Calibration.load(one) for one in each]
+    return [each if isinstance(each, Calibration) else Calibration.load(each) for each in _each(given)]
+
+
+def paths_in(given: Saved | Sequence[Saved]) -> list[Path]:
+    return [Path(each) for each in _each(given) if not isinstance(each, Calibration)]
+
+
+def names_in(given: Saved | Sequence[Saved]) -> list[str]:
+    """For messages."""
+    numbered = enumerate(_each(given), 1)
+    return [
+        f"calibration {number}" if isinstance(each, Calibration) else str(each) for number, each in numbered
+    ]

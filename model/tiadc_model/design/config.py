@@ -2,14 +2,13 @@
 
 import difflib
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import InitVar, dataclass, fields
 from typing import Any, Self
 
 from .calibration import Calibration, Saved, calibrations_in
 from .config_file import read_options, write_options
-from .errors import ConfigError
+from .errors import ConfigError, about
 from .identifiers import check_name
 from .interpolator_terms import filter_length
 from .kinds import (
@@ -212,13 +211,9 @@ class Config(KindOptions):
     @classmethod
     def load(cls, path: str | os.PathLike[str], /, **overrides: Any) -> "Config":
         """Reads a `config.toml`."""
-        stored = read_options(path)
-        if overrides.get("calibration") is not None:
-            stored = {name: value for name, value in stored.items() if name not in _INITIAL}
-        elif overrides.keys() & _INITIAL:
-            stored.pop("calibration", None)
+        options = overridden(read_options(path), overrides)
         try:
-            return cls(**stored | overrides)
+            return cls(**options)
         except ConfigError as error:
             source = f"{path} with the options beside it" if overrides else path
             raise ConfigError(f"{source}: {error}") from None
@@ -236,7 +231,7 @@ class Config(KindOptions):
         check_profile_count(len(calibrations), self.profiles)
         profiles = []
         for number, calibration in enumerate(calibrations):
-            with naming_profile(number, len(calibrations)):
+            with about(f"profile {number}", len(calibrations) > 1):
                 profiles.append(self._initial_lists(calibration))
         self.__dict__.update(zip(_OF_A_PROFILE, profiles[0], strict=True))
         self.__dict__["initial_profiles"] = tuple(profiles[1:]) if len(set(profiles)) > 1 else ()
@@ -427,6 +422,16 @@ class Config(KindOptions):
             )
 
 
+def overridden(stored: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """A file's options with others over them. Those that the others make pointless go."""
+    dropped = ["max_drift", "detector_bits"] * (overrides.get("estimator") == EXTERNAL)
+    if overrides.get("calibration") is not None:
+        dropped += _INITIAL
+    elif overrides.keys() & _INITIAL:
+        dropped.append("calibration")
+    return {name: value for name, value in stored.items() if name not in dropped} | dict(overrides)
+
+
 def check_profile_count(calibrations: int, profiles: int) -> None:
     if calibrations not in (1, profiles):
         fill = ", or add --fill to work out those between them" * (1 < calibrations < profiles)
@@ -434,15 +439,6 @@ def check_profile_count(calibrations: int, profiles: int) -> None:
         if profiles == 1:
             takes = f"one, unless it has --profiles {calibrations}" if calibrations else "one"
         raise ConfigError(f"{calibrations} calibrations were given, and the core takes {takes}")
-
-
-@contextmanager
-def naming_profile(number: int, count: int) -> Iterator[None]:
-    """Says which of several calibrations an error is about."""
-    try:
-        yield
-    except ConfigError as error:
-        raise (ConfigError(f"profile {number}: {error}") if count > 1 else error) from None
 
 
 def _listed(numbers: tuple[float, ...]) -> str:

@@ -8,6 +8,7 @@ import json
 import struct
 import zlib
 from collections.abc import Sequence
+from typing import Any
 
 from .base import Design
 from .config import Config
@@ -28,20 +29,26 @@ _GIVE_WORDS_THEIR_MEANING = (
 )
 
 
-def identity(design: Design) -> int:
-    """32 bits, alike for cores that correct alike, whatever their names, lanes, ports and built-in words.
+def word_options(design: Design) -> dict[str, Any]:
+    """Alike for cores that correct alike, whatever their names, lanes, ports and built-in words.
 
-    Images in the field hold it, so it must never change. Defaults are left out, so a new option cannot.
+    Defaults are left out, so that a new option changes nothing. A saved calibration has this as its `core`.
     """
     config, sizes = design.config, design.sizes
     options = {name: getattr(config, name) for name in _GIVE_WORDS_THEIR_MEANING}
     facts = {name: value for name, value in options.items() if value != getattr(Config, name)}
     facts |= {name: sizes[name] for name in ("taps", "coefficient_bits", "estimate_bits")}
-    return int.from_bytes(hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).digest()[:4])
+    return {name: list(value) if isinstance(value, tuple) else value for name, value in facts.items()}
+
+
+def identity(design: Design) -> int:
+    """32 bits. Images in the field hold it, so it must never change."""
+    text = json.dumps(word_options(design), sort_keys=True)
+    return int.from_bytes(hashlib.sha256(text.encode()).digest()[:4])
 
 
 def identity_text(design: Design) -> str:
-    """As a saved calibration and the manifest have it."""
+    """As the manifest has it."""
     return f"{identity(design):08x}"
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 from numbers import Integral
 from typing import Unpack
 
@@ -18,6 +19,7 @@ from tiadc_lab.capture import FileOptions, Source, read_capture
 from tiadc_model.design import derive
 from tiadc_model.design.config import Config
 from tiadc_model.design.errors import ConfigError
+from tiadc_model.design.image import word_options
 from tiadc_sim.engines import open_engine
 
 _MAX_REPEAT = 10**6
@@ -71,7 +73,8 @@ def calibrate(
         before = findings.uncorrected(playback, span)
         after = kept[span.start - kept_span.start : span.stop - kept_span.start]
         tones = findings.measure(before, after, capture, design.config)
-        *_, calibration = outcome.history.values()
+        *_, last = outcome.history.values()
+        calibration = replace(last, core=word_options(design))
         result = CalibrateResult(
             samples=capture.samples,
             estimates=Estimates.of(calibration, playback.scale.step),

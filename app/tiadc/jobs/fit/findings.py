@@ -1,6 +1,7 @@
 """Says what deserves attention in a fit, and what to capture next."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -134,24 +135,35 @@ def warnings_of_tables(config: Config, linearity: Linearity | None) -> Iterator[
         yield "the tables are left at 0, since they need clear tones or pairs, at no round fraction of fs"
 
 
-def _failed_checks(
-    band: Band, checks: Mapping[Record, Check | None], response: Response, config: Config
-) -> Iterator[str]:
-    worse, surprises = [], []
+class Surprise(NamedTuple):
+    """A held-out tone whose image is well above what was predicted."""
+
+    image_dbc: float
+    bound_dbc: float
+    name: str
+
+
+def surprises_in(band: Band, checks: Mapping[Record, Check | None], response: Response) -> list[Surprise]:
+    """The largest first."""
+    surprises = []
     for (record, found), age in zip(checks.items(), ages(len(checks)), strict=True):
-        if found and is_worse(found, config):
-            worse.append(record.name)
-        elif found and record.tone and record.survey:
+        if found and record.tone and record.survey:
             # The promise is for the last capture, and for the strongest.
             level = response.level.bias_at(record.survey.sweep.amplitude)
             since = age * response.drifted(record.tone)[0] + DEVIATIONS * (level[0] + record.survey.bias)
             bound = float(decibels(np.interp(record.tone, band.frequencies, band.bound) + since))
             if found.image_dbc > max(bound, found.floor_dbc) + 2 * _BEYOND_BOUND_DB:
-                surprises.append((found.image_dbc, bound, record.name))
-    if worse:
+                surprises.append(Surprise(found.image_dbc, bound, record.name))
+    return sorted(surprises, reverse=True)
+
+
+def _failed_checks(
+    band: Band, checks: Mapping[Record, Check | None], response: Response, config: Config
+) -> Iterator[str]:
+    if worse := [record.name for record, found in checks.items() if found and is_worse(found, config)]:
         yield f"the check found {listed(worse)} worse after the core than before"
-    if surprises:
-        (image, bound, name), *rest = sorted(surprises, reverse=True)
+    if surprises := [each for each in surprises_in(band, checks, response) if each.name not in worse]:
+        (image, bound, name), *rest = surprises
         others = f", and too much in {listed([name for *_, name in rest])}" if rest else ""
         yield (
             f"the check found an image of {image:.0f} dBc in {name}, where at most {bound:.0f} dBc was "
@@ -160,6 +172,8 @@ def _failed_checks(
 
 
 def _way_to_less(options: Options, captures: int) -> str:
+    if options.fixed:
+        return "this unit's channels differ by more than the core was built for"
     limits = *(kind.size_option for kind in OPTIONAL), "design_skew", "taps"
     if limit := next((name for name in limits if name in options.given), None):
         return f"for less, leave out {flag_of(limit)}"

@@ -11,6 +11,7 @@ from tiadc.jobs.fit import findings, mirror
 from tiadc.jobs.fit.check import check
 from tiadc.jobs.fit.choices import Unsettled
 from tiadc.jobs.fit.drift import DriftReport
+from tiadc.jobs.fit.fixed import check_limit, for_fixed_core, is_fixed, judged
 from tiadc.jobs.fit.learning import learn, learn_behind
 from tiadc.jobs.fit.linearity import LinearityReport
 from tiadc.jobs.fit.options import Options
@@ -23,6 +24,7 @@ from tiadc.jobs.fit.tables import alignment_of, find_linearity
 from tiadc.jobs.fit.taps import TOLERATED_LOSS_DB, image_for_loss
 from tiadc.jobs.fit.uneven import UnevenReport
 from tiadc.jobs.generate import write_core
+from tiadc.jobs.generate.manifest import listed_files
 from tiadc.outputs import PathLike, check_outputs, whole_file
 from tiadc_lab.capture import FileOptions, Source
 from tiadc_lab.errors import RecordError
@@ -32,6 +34,7 @@ from tiadc_model.design import derive
 from tiadc_model.design.alignment import Alignment
 from tiadc_model.design.config import Config
 from tiadc_model.design.errors import ConfigError
+from tiadc_model.design.image import word_options
 from tiadc_model.model import Model
 
 CALIBRATION, PAGE = "calibration.json", "fit.html"
@@ -47,6 +50,8 @@ def fit(
     first_channel: int | Sequence[int] | None = None,
     tone: float | Sequence[float] | None = None,
     clean_source: bool = False,
+    max_image: float | None = None,
+    fixed: bool | None = None,
     progress: Callable[[int, int], None] | None = None,
     inputs: Iterable[PathLike] = (),
     **options: Any,
@@ -57,11 +62,16 @@ def fit(
     neither they nor `config` name is chosen from the captures. `tone` is each capture's before aliasing, in
     hertz if the sample rate is known. `clean_source` says that the tones are filtered, so that their
     harmonics are the converter's. `inputs` are further files that are never changed. If no capture teaches
-    anything, the result has a `failure`, and only `report` is written.
+    anything, or an image above `max_image` dBc may remain, the result has a `failure`, and only the page is
+    written. `fixed` says whether the core is built already, so that nothing is chosen. By default a `config`
+    is, given any two of these: it came from `fit` or `cover`, there is a `max_image`, and there is no `out`.
     """
     file_options = {name: options.pop(name) for name in list(options) if name in FileOptions.__annotations__}
     given = (config.chosen if config else {}) | options
-    core_options = Options(given)
+    check_limit(max_image)
+    if fixed is None:
+        fixed = is_fixed(config.chosen if config else {}, (), max_image, out)
+    core_options = Options(given, fixed)
     records = read_records(captures, first_channel, tone, cast(FileOptions, file_options), core_options)
     sources = [*inputs, *(path for record in records for path in record.capture.paths)]
     in_folder: list[Path] = []
@@ -77,16 +87,18 @@ def fit(
         own = Options(given | {"invert": invert, "zone": core_options["zone"]})
         with suppress(RecordError, ConfigError):
             again = read_records([record.capture for record in records], first_channel, None, {}, own)
-            return mirror.if_better(_find(again, own, clean_source, None), plain)
+            return mirror.if_better(_find(again, own, clean_source, max_image, None), plain)
         return None
 
     try:
-        found = _find(records, core_options, clean_source, progress)
+        found = _find(records, core_options, clean_source, max_image, progress)
     except RecordError:
         if not (other := mirrored(None)):
             raise
-        return _write(other, out, save_calibration, report, sources)
-    return _write(mirrored(found) or found, out, save_calibration, report, sources)
+        found = other
+    else:
+        found = for_fixed_core(found) if fixed else mirrored(found) or found
+    return _write(replace(found, max_image_dbc=max_image), out, save_calibration, report, sources)
 
 
 def _unless_at(path: PathLike | None, own: Path) -> PathLike | None:
@@ -95,7 +107,11 @@ def _unless_at(path: PathLike | None, own: Path) -> PathLike | None:
 
 
 def _find(
-    records: list[Record], options: Options, is_clean: bool, progress: Callable[[int, int], None] | None
+    records: list[Record],
+    options: Options,
+    is_clean: bool,
+    max_image: float | None,
+    progress: Callable[[int, int], None] | None,
 ) -> FitResult:
     try:
         warnings = screen(records, options)
@@ -121,7 +137,9 @@ def _find(
     surveys = [record.survey.from_channel(record.first_channel or 0) for record in used if record.survey]
     try:
         core = fit_core(response, surveys, options, tables)
-    except BeyondEveryCore as error:
+    except (BeyondEveryCore, ConfigError) as error:
+        if isinstance(error, ConfigError) and not options.fixed:
+            raise
         return _without_core(records, options, {}, [*warnings, str(error)], str(error))
     model = Model(core.config)
     checks = {record: check(record, model) for record in used}
@@ -139,16 +157,17 @@ def _find(
         *derive(core.config).fitted_warnings,
         *findings.warnings_for(core, band, checks, options),
     ]
-    return replace(
+    result = replace(
         _without_core(records, options, checks, warnings),
         config=core.config,
-        calibration=core.calibration,
+        calibration=replace(core.calibration, core=word_options(derive(core.config))),
         estimates=Estimates.of(core.calibration, used[0].scale.step),
         band=band,
         drift=DriftReport.of(core.solution.response, alignment, band, used),
         uneven=UnevenReport.of(core.config, core.solution, core.noise, band),
         linearity=LinearityReport.of(linearity) if linearity else None,
     )
+    return judged(result, max_image, findings.surprises_in(band, checks, core.solution.response))
 
 
 def _without_core(
@@ -198,8 +217,13 @@ def _write(
     report: PathLike | None,
     sources: list[PathLike],
 ) -> FitResult:
+    if out is not None and not result.passed:
+        # The page of a core that is there already must stay that core's.
+        if result.max_image_dbc is not None and report is None and not listed_files(Path(out)):
+            report = Path(out) / PAGE
+        out = None
     page = ""
-    if report is not None or (out is not None and result.passed):
+    if report is not None or out is not None:
         page = result._page()
     saved = result.calibration.to_text() if result.calibration else ""
     files: list[Path] = []

@@ -22,7 +22,7 @@ _FEWEST_TONES = 3
 
 def _shortfall_db(result: FitResult | None) -> float:
     """The most that a checked tone's image costs it, beside its noise."""
-    if not (result and result.passed):
+    if not (result and result.config):
         return math.inf
     checks = (each.check for each in result.captures if each.check)
     ratios = (
@@ -52,7 +52,7 @@ def if_better(mirrored: FitResult, plain: FitResult | None) -> FitResult | None:
     loss, used = _shortfall_db(mirrored), sum(each.used for each in mirrored.captures)
     is_whole = (
         used >= sum(each.used for each in plain.captures)
-        if plain and plain.passed
+        if plain and plain.config
         else used == len(mirrored.captures)
     )
     if not (mirrored.config and is_whole and loss <= min(TOLERATED_LOSS_DB, _shortfall_db(plain) / 2)):

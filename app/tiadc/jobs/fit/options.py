@@ -16,7 +16,7 @@ class Choice(NamedTuple):
 
 
 class Options:
-    def __init__(self, given: Mapping[str, Any]) -> None:
+    def __init__(self, given: Mapping[str, Any], is_fixed: bool = False) -> None:
         for name in given.keys() - OPTIONS.keys() - {"calibration"}:
             Config(**{name: given[name]})  # Its error names the nearest option.
         named = {name: value for name, value in given.items() if value is not None}
@@ -24,6 +24,10 @@ class Options:
         self.replaces_calibration = bool(earlier)
         self.given = {name: OPTIONS[name].check(name, named[name]) for name in OPTIONS if name in named}
         self.given = {name: value for name, value in self.given.items() if name not in earlier}
+        self.fixed = Config(**self.given) if is_fixed else None
+        """A core that is built already, so that even its defaults are given."""
+        if self.fixed:
+            self.given |= {name: getattr(self.fixed, name) for name in OPTIONS if name != "sample_rate"}
         self.chosen: dict[str, Choice] = {}
         self.notes: list[str] = []
         """What a choice takes for granted."""
@@ -44,6 +48,8 @@ class Options:
 
     def config(self, **meanwhile: Any) -> Config:
         """`meanwhile` stands in for options that are not settled yet."""
+        if self.fixed:
+            return self.fixed.replace(sample_rate=self["sample_rate"])
         values = meanwhile | self.values
         for kind in OPTIONAL:
             absent = getattr(Config, kind.size_option)

@@ -7,17 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tiadc.jobs.fit.options import Options
-from tiadc.jobs.limits import largest, smallest, widest_range
+from tiadc.jobs.limits import HEADROOM, OTHER_BOARDS, largest, rounded_up, smallest, widest_range
 from tiadc_model.design.calibration import Calibration
 from tiadc_model.design.config import Config
 from tiadc_model.design.errors import ConfigError
 from tiadc_model.design.kinds import KINDS, MAX_SKEW, SKEW, SMALL_SKEW, TABLES, Kind
 from tiadc_model.design.options import flag_of
 
-_HEADROOM = 2.0
-"""A range is this many times the error that was measured, for drift."""
-_OTHER_UNITS = 0.25
-"""A large skew comes from the board. Another unit's may differ by this much, which is 40 ps at 6.4 GS/s."""
 _LEAST_RANGE = {"skew": 0.01, "gain": 0.02, "tap": 0.005}
 _DEFAULT_RANGE_OVER_LEAST = 8
 _LEAST_OFFSET_RANGE = 0.02
@@ -25,13 +21,7 @@ _LEAST_OFFSET_RANGE = 0.02
 
 
 class BeyondEveryCore(Exception):
-    """Its text says which error is too large."""
-
-
-def rounded_up(value: float) -> float:
-    decade = math.floor(math.log10(value))
-    steps = (float(f"{step}e{decade}") for step in (1, 1.5, 2, 3, 4, 5, 6, 8, 10))
-    return next(step for step in steps if step >= value)
+    """Or beyond the core that is fixed. Its text says which error is too large."""
 
 
 def settle_ranges(found: Calibration, options: Options) -> None:
@@ -53,7 +43,7 @@ def settle_table_ranges(tables: Mapping[Kind, ArrayLike], options: Options) -> N
         least = max(smallest(name), kind.limit(options.config()) / _DEFAULT_RANGE_OVER_LEAST)
         error, most = float(np.abs(entries).max()), min(largest(name), 1 << (options["bits"] - 2))
         _settle(
-            kind, error, min(rounded_up(max(_HEADROOM * error, least)), most), most, "other units", options
+            kind, error, min(rounded_up(max(HEADROOM * error, least)), most), most, "other units", options
         )
 
 
@@ -63,18 +53,22 @@ def settle_small_skew(skew: float, options: Options, least: float = 0) -> None:
 
 
 def settle_large_skew(skew: float, options: Options) -> None:
-    wanted = min(math.ceil(20 * (skew + _OTHER_UNITS)) / 20, MAX_SKEW)
+    wanted = min(math.ceil(20 * (skew + OTHER_BOARDS)) / 20, MAX_SKEW)
     _settle(SKEW, skew, wanted, MAX_SKEW, "drift and for other units", options)
 
 
 def _settle_for_drift(kind: Kind, error: float, least: float, most: float, options: Options) -> None:
-    _settle(kind, error, min(rounded_up(max(_HEADROOM * error, least)), most), most, "drift", options)
+    _settle(kind, error, min(rounded_up(max(HEADROOM * error, least)), most), most, "drift", options)
 
 
 def _settle(kind: Kind, error: float, wanted: float, most: float, room: str, options: Options) -> None:
     name = kind.range_option
     noun = f"{kind.name.replace('_', ' ')} entry" if kind in TABLES else kind.noun
     need = f"the channels need a {noun} of {error:.3g}, which is beyond the range of"
+    if options.fixed:
+        if error > (held := kind.limit(options.fixed)):
+            raise BeyondEveryCore(f"{need} this core (±{held:g})")
+        return
     if error > most:
         raise BeyondEveryCore(f"{need} every core (±{most:g})")
     found = f"the largest is {error:.2g}, and the rest" if error else "the captures show none, so this"

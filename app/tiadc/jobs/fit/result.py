@@ -76,7 +76,8 @@ class CaptureOutcome:
 
 @dataclass(frozen=True, eq=False)
 class FitResult(Result):
-    """After a `failure` there is no `config`, `calibration` or `band`, and the estimates are 0."""
+    """After a `failure` there is no `calibration`. Unless it only missed `max_image_dbc`, there is no
+    `config` or `band` either, and the estimates are 0."""
 
     failure: str | None
     config: Config | None
@@ -97,6 +98,9 @@ class FitResult(Result):
     drift: DriftReport | None = None
     uneven: UnevenReport | None = None
     linearity: LinearityReport | None = None
+    fixed: bool = False
+    """Whether the core was built already."""
+    max_image_dbc: float | None = None
 
     @property
     def passed(self) -> bool:
@@ -147,8 +151,14 @@ class FitResult(Result):
 
     @property
     def verdict(self) -> str:
-        if (figures := self._figures) is None:
-            return f"No core: {self.failure}."
+        is_judged = self.fixed or self.max_image_dbc is not None
+        if (figures := self._figures) is None or self.failure:
+            return f"{'The unit fails' if is_judged else 'No core'}: {self.failure}."
+        if self.max_image_dbc is None:
+            return self._promise(figures)
+        return f"The unit passes the limit of {self.max_image_dbc:g} dBc. {self._promise(figures)}"
+
+    def _promise(self, figures: FitFigures) -> str:
         where = "Across the band" if figures.whole_band else "Where the captures show the band"
         after = f"{figures.image_dbc:.0f} dBc{figures.for_levels}"
         tones = self.drift.verdict(self.zone, self.sample_rate) if self.drift else ""
@@ -170,6 +180,8 @@ class FitResult(Result):
         result: dict[str, Any] = {
             "passed": self.passed,
             "verdict": self.verdict,
+            "fixed": self.fixed,
+            "max_image_dbc": self.max_image_dbc,
             "channels": self.channels,
             "equalizer_taps": self.equalizer_taps,
             "estimates": self.estimates.to_json(),
@@ -217,7 +229,10 @@ class FitResult(Result):
             for name, (value, reason) in self.choices.items()
         ]
         yield Section(
-            Fields(choices, "Chosen:" if self.passed else "Tried with:"), heading="Options", place=1
+            Paragraph("The core is fixed, so none of its options was chosen.") if self.fixed else None,
+            Fields(choices, "Chosen:" if self.config else "Tried with:") if choices else None,
+            heading="Options",
+            place=1,
         )
         if self.band:
             yield from self._across(self.band)
@@ -225,7 +240,12 @@ class FitResult(Result):
         if self.files:
             yield Section(Items([printable(path) for path in self.files], "Wrote:", only=TERMINAL))
         elif self.passed:
-            yield Section(Paragraph("Give --out DIR to write this core.", only=TERMINAL))
+            how = (
+                "--save-calibration FILE to save the calibration"
+                if self.fixed
+                else "--out DIR to write this core"
+            )
+            yield Section(Paragraph(f"Give {how}.", only=TERMINAL))
 
     def _levels(self) -> dict[str, str]:
         if not (self.config and (own := self._figures)):

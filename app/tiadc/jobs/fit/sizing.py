@@ -11,7 +11,6 @@ from tiadc.estimator import datapath_of
 from tiadc.jobs.fit.options import Options
 from tiadc.jobs.fit.ranges import (
     BeyondEveryCore,
-    rounded_up,
     settle_large_skew,
     settle_ranges,
     settle_small_skew,
@@ -19,6 +18,7 @@ from tiadc.jobs.fit.ranges import (
 )
 from tiadc.jobs.fit.tables import SLOPE_SKEW_PLACES, alignment_of
 from tiadc.jobs.fit.taps import AIMED_LOSS_DB, grid_of, image_for_loss, settle_taps
+from tiadc.jobs.limits import rounded_up
 from tiadc.jobs.uneven_noise import together
 from tiadc_lab.dsp.sinusoids import Floats
 from tiadc_lab.estimator.batch.interpolator import Interpolation, interpolate, skews_of
@@ -104,6 +104,8 @@ def _linear_core(measured: Response, surveys: Sequence[Survey], options: Options
 
 def _interpolating(response: Response, skews: Floats, noise: float, options: Options) -> FittedCore:
     skew = float(np.abs(skews - skews[0]).max())
+    if options.fixed and not options.fixed.interpolates:
+        settle_small_skew(max(skew, math.nextafter(SMALL_SKEW, 1)), options)
     if options["architecture"] == ADAPTIVE_FIR:
         raise BeyondEveryCore(
             f"the channels need a skew of {skew:.3g}, and adaptive-fir takes only ±{SMALL_SKEW:g}; "
@@ -178,6 +180,8 @@ def _settle_estimator(options: Options) -> None:
             needs = "a large skew or an inverted channel"
         elif config.linearity_bits:
             needs = "the tables"
+        elif config.profiles > 1 or config.loader:
+            needs = "profiles or a loader"
         options.settle("estimator", EXTERNAL, f"no loop in hardware takes {needs}")
         return
     options.settle(

@@ -229,10 +229,13 @@ def _has_inversions(timing: Timing, options: Options) -> bool:
 
 def _settle_alignment(best: Timing, options: Options) -> Alignment:
     found, given, shown = best.alignment, _given(options), f"the captures show {_described(best)}"
-    if not _has_inversions(best, options):
-        raise RecordError(f"{shown}; correct --invert, or leave it out")
-    if "whole_skew" in options.given and best.exceeds(given.remaining(best.skews.tolist()), MAX_SKEW):
-        raise RecordError(f"{shown}; correct --whole-skew, or leave it out")
+    has_slipped = "whole_skew" in options.given and best.exceeds(
+        given.remaining(best.skews.tolist()), MAX_SKEW
+    )
+    if wrong := "--invert" if not _has_inversions(best, options) else "--whole-skew" * has_slipped:
+        if options.fixed:
+            raise Unsettled(f"{shown}, which this core does not correct")
+        raise RecordError(f"{shown}; correct {wrong}, or leave it out")
     if options["architecture"] == ADAPTIVE_FIR and not best.is_ordinary:
         raise Unsettled(f"{shown}, which only --architecture derivative corrects")
     if found.inverted:

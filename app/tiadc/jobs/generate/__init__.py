@@ -2,13 +2,14 @@
 
 import json
 import shutil
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
 from tiadc.outputs import PathLike, check_outputs, whole_folder
 from tiadc_model.design import derive
+from tiadc_model.design.calibration import Saved, paths_in
 from tiadc_model.design.config import Config
 from tiadc_model.design.errors import ConfigError
 
@@ -24,15 +25,22 @@ def generate(
     config: Config,
     out: PathLike,
     *,
+    cover: Sequence[Saved] = (),
     inputs: Iterable[PathLike] = (),
     extras: Mapping[str, bytes] | None = None,
 ) -> Generated:
     """Writes the core's folder, replacing any core that was generated there before.
 
+    `cover` has saved calibrations or their paths. The core is then widened to hold them, with room to spare.
     `inputs` are the files that the options came from, which are never changed. `extras` are more files of
     this core, by name. They are written and listed with the rest, and go when another core replaces it.
     """
     folder, sources = Path(out), [Path(path) for path in inputs]
+    if cover:
+        from tiadc.jobs.cover import covering
+
+        config = covering(config.chosen, cover)
+        sources += paths_in(cover)
     same = (_same_core(place, config) for place in (*(path.parent for path in sources), folder))
     figures = next((manifest.figures for manifest in same if manifest and manifest.figures), None)
     extras = _earlier_extras(folder, config) if extras is None else extras

@@ -1,7 +1,9 @@
 """The C header: the register map, conversions to and from physical units, and saving and restoring."""
 
+import struct
 from typing import Any
 
+from tiadc_model.design import image
 from tiadc_model.design.alignment import Alignment
 from tiadc_model.design.base import MU_ADJUST, Design
 from tiadc_model.design.bus import has_bus
@@ -25,6 +27,7 @@ def _facts(design: Design) -> dict[str, Any]:
         "DELAY_SAMPLES": design.delay_samples,
         "LATENCY_CLOCKS": design.latency_clocks,
         "FRAME_SAMPLES": design.frame_samples,
+        "PROFILES": config.profiles,
     }
     for kind in optional_kinds(config):
         if kind.is_solved(config):
@@ -57,6 +60,8 @@ def header(design: Design) -> str:
         limits=[bank.limit << bank.window_shift for bank in design.banks],
         bases=[bank.base + bank.channels.start for bank in design.banks],
         bank_words=len(design.banks[0].channels),
+        image=image,
+        heading=[f"0x{word:08X}u" for (word,) in struct.iter_unpack("<I", image.heading(design))],
         gain=GAIN,
         skew=SKEW,
         alignment=Alignment.of(design.config),

@@ -11,9 +11,9 @@ from .. import kinds
 from ..alignment import Alignment
 from ..base import band_edges
 from ..calibration import Calibration
-from ..config import MAX_WHOLE_SKEW, Config, naming_profile
+from ..config import MAX_WHOLE_SKEW, Config
 from ..corrections import Rows, calibration_of, correcting_factors, corrections_for
-from ..errors import ConfigError
+from ..errors import ConfigError, about
 from ..formats import Bounded
 from ..interpolator_terms import MOST_NOISE_GAIN
 from ..kinds import KINDS, OPTIONAL, TABLES, Kind
@@ -173,7 +173,7 @@ def built_in_words(config: Config, ranges: Ranges) -> Iterator[tuple[int, ...]]:
     """Of each profile, or of the first alone if they are all the same."""
     count = len(config.initial_profiles) + 1
     for number in range(count):
-        with naming_profile(number, count):
+        with about(f"profile {number}", count > 1):
             words = initial_words(config.of_profile(number), ranges)
         yield words
 

@@ -1,5 +1,14 @@
+{% set count, several = profiles[0] | length, profiles | length > 1 %}
+{% if several %}
+/* A calibration for each profile of {{ name }}, exported by tiadc: pass each to {{ name }}_restore_profile.
+{% else %}
 /* A calibration of {{ name }}, exported by tiadc: pass it to {{ name }}_restore.
+{% endif %}
  * Each channel's error relative to channel 0, with skew in sample periods and offset in codes:
+{% for calibration in calibrations %}
+{% if several %}
+ * Calibration {{ loop.index }} of the {{ loop.length }} that were given:
+{% endif %}
 {% for kind in design.kinds if kind.by_channel(calibration) and not kind.is_solved(config) %}
 {% if kind.is_list %}
 {% for values in kind.by_channel(calibration) %}
@@ -17,6 +26,7 @@
 {% if calibration.invert %}
  *   inverted channels: {{ calibration.invert | join(", ") }}
 {% endif %}
+{% endfor %}
  */
 
 #ifndef {{ array }}_INCLUDED
@@ -24,16 +34,25 @@
 
 #include <stdint.h>
 
-#if defined({{ NAME }}_ESTIMATES) && {{ NAME }}_ESTIMATES != {{ words | length }}
+#if defined({{ NAME }}_ESTIMATES) && {{ NAME }}_ESTIMATES != {{ count }}
 #error "{{ array }} is for another architecture, channel count or {{ optional_names | join(' or ') }} than {{ name }}.h"
 #endif
 
+{% set declared = "const int32_t %s%s[%d]" | format(array, "[%d]" | format(profiles | length) if several else "", count) %}
 {% if external %}
-extern const int32_t {{ array }}[{{ words | length }}];
+extern {{ declared }};
 {% endif %}
-{{ "" if external else "static " }}const int32_t {{ array }}[{{ words | length }}] = {
+{{ "" if external else "static " }}{{ declared }} = {
+{% for words in profiles %}
+{% if several %}
+  { /* profile {{ loop.index0 }} */
+{% endif %}
 {% for word in words %}
     {{ (word ~ ",").rjust(12) }} /* window index {{ design.indices[loop.index0] }} */
+{% endfor %}
+{% if several %}
+  },
+{% endif %}
 {% endfor %}
 };
 

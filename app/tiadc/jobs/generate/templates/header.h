@@ -4,6 +4,7 @@
 #ifndef {{ name }}_H_INCLUDED
 #define {{ name }}_H_INCLUDED
 
+#include <stddef.h>
 #include <stdint.h>
 
 {% for macro, value in facts.items() %}
@@ -37,9 +38,12 @@ typedef enum {
     {{ NAME }}_OUT_OF_RANGE, /* A value is beyond the core's range. Nothing was changed. */
 {% if has_bus %}
     {{ NAME }}_BUS_ERROR, /* An access failed, as when clk is stopped. Freeze may be left set. */
-    {{ NAME }}_WRONG_CORE, /* This header was generated for another core. */
+{% endif %}
+    {{ NAME }}_WRONG_CORE = 3, /* This header was generated for another core, or an image was exported for one. */
+{% if has_bus %}
     {{ NAME }}_TRY_AGAIN, /* A load or a snapshot still waits for samples to flow, or rst came in the middle. */
 {% endif %}
+    {{ NAME }}_BAD_IMAGE = 6, /* An image is damaged or cut short. Nothing was changed. */
 {% if config.interpolates %}
     {{ NAME }}_NEEDS_WEIGHTS = 7, /* That skew needs other weights, which no conversion here can solve. Nothing was changed. */
 {% endif %}
@@ -61,6 +65,32 @@ static inline uint32_t {{ name }}_estimate_index(int position)
 {% endif %}
     return (uint32_t)(first_of_bank[position / {{ bank_words }}] + position % {{ bank_words }});
 }
+
+static inline int {{ name }}_holds_(int position, int64_t word)
+{
+    static const int32_t limits[{{ limits | length }}] = {{ limits | braced }}; /* By bank. */
+    const int32_t limit = {% for table in design.tables | reverse %}position >= {{ design.positions[table.base] }} ? {{ table.limit * 2 ** table.window_shift }} : {% endfor %}limits[position / {{ bank_words }}];
+    return word >= -limit && word <= limit;
+}
+
+/* The words that lie at / span of the way from `first` to `second`. For a temperature, `at` is its rise above the
+ * first calibration's, and `span` the second's. It goes beyond either end for as long as the core holds the words. */
+static inline {{ name }}_result {{ name }}_interpolate(const int32_t first[{{ NAME }}_ESTIMATES], const int32_t second[{{ NAME }}_ESTIMATES],
+    int32_t at, int32_t span, int32_t words[{{ NAME }}_ESTIMATES])
+{
+    if (span == 0) return {{ NAME }}_OUT_OF_RANGE;
+    /* The first pass only checks, so that a refusal changes nothing. */
+    for (int writing = 0; writing < 2; writing++) {
+        for (int position = 0; position < {{ NAME }}_ESTIMATES; position++) {
+            const int64_t word = first[position] + ((int64_t)second[position] - first[position]) * at / span;
+            if (!{{ name }}_holds_(position, word)) return {{ NAME }}_OUT_OF_RANGE;
+            if (writing) words[position] = (int32_t)word;
+        }
+    }
+    return {{ NAME }}_OK;
+}
+
+{% include "image.h" %}
 
 {% include "conversions.h" %}
 {% if has_bus %}

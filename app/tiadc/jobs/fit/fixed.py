@@ -1,0 +1,74 @@
+"""Judging a unit: on a core that is built already, and against a limit on its images."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from tiadc.formatting import at_input, decibels
+from tiadc.jobs.fit.findings import Surprise
+from tiadc.jobs.fit.result import FitResult
+from tiadc.jobs.generate.manifest import listed_files
+from tiadc.outputs import PathLike
+from tiadc_model.design.config import OPTIONS
+from tiadc_model.design.errors import ConfigError
+from tiadc_model.design.options import flag_of, is_number
+
+_NAMED_BY_FIT_AND_COVER = {"architecture", "bits", "channels", "zone", "bandwidth", "max_skew"}
+_CORE_FLAG = re.compile("|".join(rf"{flag_of(name)}\b" for name in OPTIONS if name != "sample_rate"))
+_LOWEST_DBC = -200
+
+
+def is_fixed(
+    configured: Mapping[str, Any], files: Iterable[PathLike], max_image: float | None, out: PathLike | None
+) -> bool:
+    """`configured` is what a configuration names, which `files` may hold. Any two signs settle it."""
+    is_generated = any(Path(path).name in listed_files(Path(path).parent) for path in files)
+    is_built = is_generated or configured.keys() >= _NAMED_BY_FIT_AND_COVER
+    return bool(configured or is_generated) and is_built + (max_image is not None) + (out is None) >= 2
+
+
+def check_limit(max_image: float | None) -> None:
+    if max_image is not None and not (is_number(max_image) and _LOWEST_DBC <= max_image < 0):
+        raise ConfigError(f"--max-image is in dBc, below 0, such as -70, not {max_image!r:.40}")
+
+
+def judged(result: FitResult, max_image: float | None, surprises: Sequence[Surprise]) -> FitResult:
+    """A unit passes only on the bound, which takes in what the captures leave unknown."""
+    if max_image is None or not (band := result.band):
+        return result
+    worst, failure = int(band.bound.argmax()), None
+    if (bound := float(decibels(band.bound[worst]))) > max_image:
+        place = at_input(round(float(band.frequencies[worst]), 3), result.zone, result.sample_rate)
+        failure = f"an image of up to {bound:.1f} dBc may remain at {place}, and the limit is {max_image:g}"
+        if decibels(band.expected.max()) <= max_image:
+            repeat = result.drift and result.drift.change is None
+            failure += ". The captures leave that much unknown; take more or longer ones"
+            failure += ", and end with a repeat of one" * bool(repeat)
+    elif surprises and (found := surprises[0]).image_dbc > max_image:
+        failure = f"{found.name} kept an image of {found.image_dbc:.1f} dBc, and the limit is {max_image:g}"
+    return replace(result, failure=failure, calibration=None) if failure else result
+
+
+def without_core_advice(text: str) -> str:
+    """Drops each remedy that is an option of the core. Advice to check one stays."""
+    finding, *rest = re.split(r"(?=; |\. [A-Z])", text)
+    return finding + "".join(
+        each for each in rest if each.startswith("; check") or not _CORE_FLAG.search(each)
+    )
+
+
+def for_fixed_core(result: FitResult) -> FitResult:
+    captures = (
+        replace(each, reason=each.reason and without_core_advice(each.reason)) for each in result.captures
+    )
+    return replace(
+        result,
+        fixed=True,
+        failure=result.failure and without_core_advice(result.failure),
+        captures=tuple(captures),
+        notes=tuple(map(without_core_advice, result.notes)),
+        warnings=tuple(map(without_core_advice, result.warnings)),
+        uneven=result.uneven and replace(result.uneven, cheap_bandwidth=None),
+    )
