@@ -48,7 +48,8 @@ def test_the_folder_is_complete_and_its_manifest_lists_it(kind):
     endings = ENDINGS + ["_crossing.sdc", "_crossing.xdc", "_crossing_quartus.sdc", ".rdl"] * (
         config.control == "axi-lite"
     )
-    endings += ["_estimator.h", "_estimator.c"] * (config.architecture == "derivative")
+    if config.architecture == "derivative":
+        endings += ["_estimator.h", "_estimator.c", "_model.h", "_model.c", "_dpi.sv"]
     files = held(core.folder)
     manifest = json.loads(files.pop("manifest.json"))
     assert files.keys() == {"config.toml", "component.xml", *(config.name + ending for ending in endings)}

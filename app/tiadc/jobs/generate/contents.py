@@ -4,6 +4,7 @@ from tiadc_model.design.base import Design
 from tiadc_model.design.bus import TIMEOUT_CLOCKS
 from tiadc_rtl.verilog import core_verilog
 
+from .c_model import c_model_files
 from .constraints import constraints
 from .datasheet import datasheet
 from .estimator import estimator_files
@@ -24,6 +25,7 @@ def contents(design: Design, figures: FitFigures | None) -> dict[str, bytes]:
         **vendor_files(design),
         f"{name}.h": header(design),
         **estimator_files(design),
+        **c_model_files(design),
         f"{name}_tb.v": render("testbench.v", design, vectors=vectors, timeout_clocks=TIMEOUT_CLOCKS),
         f"{name}_vectors.hex": vectors.text,
         f"{name}_datasheet.html": datasheet(design, figures),
