@@ -16,17 +16,22 @@ from .design.errors import ConfigError
 from .design.flags import STICKY_FLAGS, flag_names
 from .design.formats import Format
 from .design.ports import mark_bits, shell_ports
+from .loader import Loader
 from .output_queue import OutputQueue
 from .outputs import Outputs, with_ports
+from .profiles import Words
 from .slots import Slots
 from .stream import Codes, Levels, Stream
 from .trace import Trace
 
+_LOADER_INPUTS = "s_axis_cal_tvalid", "s_axis_cal_tdata", "s_axis_cal_tlast"
 _ADDED_BY = {
     "s_axis_tuser": "--user-bits",
     "s_axis_tlast": "--tlast",
     "m_axis_tready": "--backpressure",
     "first_channel": "--channel-select",
+    "profile": "--profiles",
+    **dict.fromkeys(_LOADER_INPUTS, "--loader"),
 }
 
 
@@ -39,7 +44,7 @@ class _Beat:
     marks: tuple[int, ...]
     """Those of the earlier beat whose samples leave in this one's place."""
     tdata: int | None = None
-    estimates: tuple[int, ...] = ()
+    shown: tuple[Words, ...] = ()
     flags: Sequence[int] = ()
 
 
@@ -64,7 +69,9 @@ class Model:
         self._pipeline: deque[_Beat | None] = deque([None] * (self.latency_clocks - 1))
         self._waiting: list[_Beat] = []
         self._levels = Levels()
-        self._estimates, self._flags = self._stream.estimates, 0
+        self._shown, self._flags = self._stream.shown, 0
+        self._loader = Loader(self._design) if self.config.loader else None
+        self._is_replaying = False
         unmarked = (0,) * len(self._mark_names)
         self._marks = deque([unmarked] * (self.delay_samples // self.config.lanes))
         self._queue = OutputQueue(self.latency_clocks, _Beat(0, unmarked))
@@ -93,8 +100,8 @@ class Model:
     def estimates(self) -> Calibration:
         """As published at the last frame boundary, relative to channel 0."""
         # Tables take long to convert, and seldom change.
-        if self._converted is None or self._converted[0] is not self._estimates:
-            self._converted = self._estimates, self._design.to_calibration(self._estimates)
+        if self._converted is None or self._converted[0] is not self._shown[0]:
+            self._converted = self._shown[0], self._design.to_calibration(self._shown[0])
         return self._converted[1]
 
     @property
@@ -111,6 +118,7 @@ class Model:
         bypass: bool = ...,
         mu_adjust: int = ...,
         first_channel: int = ...,
+        profile: int = ...,
         trace: Literal[False] = ...,
     ) -> Codes: ...
 
@@ -123,6 +131,7 @@ class Model:
         bypass: bool = ...,
         mu_adjust: int = ...,
         first_channel: int = ...,
+        profile: int = ...,
         trace: Literal[True],
     ) -> Trace: ...
 
@@ -134,12 +143,13 @@ class Model:
         bypass: bool = False,
         mu_adjust: int = 0,
         first_channel: int = 0,
+        profile: int = 0,
         trace: bool = False,
     ) -> Codes | Trace:
         """Turns a record's next signed codes, however many, into as many signed output words.
 
         Both are in order of time, whatever `lane_order` is. `first_channel` needs `channel_select`, and is
-        the channel of the first code since reset.
+        the channel of the first code since reset. `profile` needs `profiles`, and counts from the next frame.
 
         With `trace`, the result has the words as `.output`, and the inner `.signals` of each frame that
         ended. `.scales` has what a word of 1 is worth, and `.values` the words times that, in codes, sample
@@ -150,13 +160,16 @@ class Model:
             raise ConfigError(
                 f"first_channel must be from 0 to {self.config.channels - 1}, not {first_channel}"
             )
-        levels = Levels.of(self._checked(given))
+        # Clocks alone move the loader, so it may be half way through an image's words.
+        levels = Levels.of(self._checked(given | {"profile": profile}))._replace(
+            hold_loads=self._is_replaying
+        )
         checked = checked_codes(codes, self._design.input)
         self._work_out()
         self._stream.traced = traced = defaultdict[str, list[Samples]](list) if trace else None
         out, flags = self._stream.push(checked, levels)
         self._stream.traced = None
-        self._publish(self._stream.estimates, flags)
+        self._publish(self._stream.shown, flags)
         if traced is None:
             return out
         signals = {name: np.concatenate(frames, dtype=np.int64) for name, frames in traced.items()}
@@ -185,7 +198,7 @@ class Model:
         inputs still held. So `s_axis_tready` is 0 with `rst`, although the next step can take a beat.
 
         The result unpacks as `m_axis_tdata`, `m_axis_tvalid`, `estimate` and `flags`. The optional outputs
-        `m_axis_tuser`, `m_axis_tlast` and `s_axis_tready` are read by name.
+        are read by name: `m_axis_tuser`, `m_axis_tlast`, `s_axis_tready`, and the loader's three.
         """
         if rst:
             self.reset()
@@ -195,11 +208,15 @@ class Model:
             levels = {"freeze": freeze, "bypass": bypass, "mu_adjust": mu_adjust}
             self._held = self._checked(levels | optional_ports)
             self._given, self._held_levels = given, Levels.of(self._held)
-        at = self._design.positions.get(estimate_index)
-        if load or (estimate_index and at is None):
+        at, written = self._stream.locate(estimate_index), None
+        if load or at is None:
             window = self._checked({"estimate_index": estimate_index, "load_value": load_value})
-            if load:
-                self._stream.load(window["estimate_index"], window["load_value"])
+            written = (window["estimate_index"], window["load_value"]) if load else None
+        if self._loader:
+            replayed = self._loader.clock(*(self._held[name] for name in _LOADER_INPUTS))
+            written, self._is_replaying = replayed or written, bool(replayed)
+        if written:
+            self._stream.load(*written, self._held_levels.profile)
         accepted = bool(s_axis_tvalid) and self._queue.has_room
         self._pipeline.append(self._enter(int(s_axis_tdata)) if accepted else None)
         if clear_flags:
@@ -208,25 +225,29 @@ class Model:
             if leaving.tdata is None:
                 self._work_out()
             if leaving.flags:
-                self._publish(leaving.estimates, leaving.flags)
+                self._publish(leaving.shown, leaving.flags)
         self._queue.clock(accepted, leaving, bool(self._held.get("m_axis_tready", True)))
-        return self._outputs(0 if at is None else self._estimates[at] << self._window_shifts[at])
+        if at is None:
+            return self._outputs(0)
+        window_profile, position = at
+        return self._outputs(self._shown[window_profile][position] << self._window_shifts[position])
 
     def _outputs(self, estimate: int, in_reset: bool = False) -> Outputs:
         queue, beat = self._queue, self._queue.shown
         outputs = Outputs(beat.tdata or 0, int(queue.valid), estimate, self._flags)
-        if not (beat.marks or self.config.backpressure):
+        if not (beat.marks or self.config.backpressure or self._loader):
             return outputs
         optional = {f"m_axis_{name}": mark for name, mark in zip(self._mark_names, beat.marks, strict=True)}
         if self.config.backpressure:
             optional["s_axis_tready"] = int(queue.has_room and not in_reset)
-        return with_ports(outputs, optional)
+        return with_ports(outputs, optional | self._loader.ports if self._loader else optional)
 
     def _enter(self, tdata: int) -> _Beat:
         """Beats are worked out in batches, as late as can be, since each batch costs as much as a frame."""
-        if self._held_levels != self._levels:
+        levels = self._held_levels._replace(hold_loads=True) if self._is_replaying else self._held_levels
+        if levels != self._levels:
             self._work_out()
-            self._levels = self._held_levels
+            self._levels = levels
         beat = _Beat(tdata, ())
         if self._mark_names:
             self._marks.append(tuple(int(self._held[f"s_axis_{name}"]) for name in self._mark_names))
@@ -243,11 +264,11 @@ class Model:
             words, flags = self._stream.push(codes, self._levels)
             for beat, tdata in zip(beats, self._output.pack_beats(words), strict=True):
                 beat.tdata = tdata
-            beats[-1].estimates, beats[-1].flags, self._waiting = self._stream.estimates, flags, []
+            beats[-1].shown, beats[-1].flags, self._waiting = self._stream.shown, flags, []
 
-    def _publish(self, estimates: tuple[int, ...], frames_flags: Sequence[int]) -> None:
+    def _publish(self, shown: tuple[Words, ...], frames_flags: Sequence[int]) -> None:
         for flags in frames_flags:
-            self._estimates, self._flags = estimates, self._flags & STICKY_FLAGS | flags
+            self._shown, self._flags = shown, self._flags & STICKY_FLAGS | flags
 
     def _checked(self, given: dict[str, int]) -> dict[str, int]:
         values = self._unconnected.copy()
@@ -257,7 +278,7 @@ class Model:
                 if value or name not in Levels._fields:
                     needs = f"; it comes with {_ADDED_BY[name]}" if name in _ADDED_BY else ""
                     raise ConfigError(f"this {self.config.architecture} core has no {name}{needs}")
-            elif port.bits == 1:
+            elif port.bits == 1 and name != "profile":
                 values[name] = bool(value)
             else:
                 lowest = -(1 << (port.bits - 1)) if port.signed else 0

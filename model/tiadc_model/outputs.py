@@ -28,6 +28,19 @@ class Outputs(NamedTuple):
         """Whether the next edge will take a beat."""
         return int(self._asdict().get("s_axis_tready", 1))
 
+    @property
+    def s_axis_cal_tready(self) -> int:
+        """Whether the next edge will take a byte of an image."""
+        return int(self._asdict().get("s_axis_cal_tready", 0))
+
+    @property
+    def calibration_loaded(self) -> int:
+        return int(self._asdict().get("calibration_loaded", 0))
+
+    @property
+    def calibration_error(self) -> int:
+        return int(self._asdict().get("calibration_error", 0))
+
 
 class _WithOptionalPorts(Outputs):
     optional: Mapping[str, int] = {}

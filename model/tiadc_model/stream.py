@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from operator import is_not
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from .blocks.kernel import Samples
 from .corrector import Commands, arrays_in
 from .design.base import Design
 from .design.flags import Flag
+from .profiles import Profiles, Words
 from .realignment import Realignment
 from .table_load import TableLoad
 
@@ -29,6 +31,7 @@ class Levels(NamedTuple):
     mu_adjust: int = 0
     hold_loads: bool = False
     first_channel: int = 0
+    profile: int = 0
 
     @classmethod
     def of(cls, ports: Mapping[str, Any]) -> "Levels":
@@ -39,7 +42,7 @@ class Stream:
     """Takes codes in pieces of any length. Every split of a record gives the same result."""
 
     def __init__(self, design: Design) -> None:
-        self._design = design
+        self._design, self._indices = design, 1 << design.index_bits
         self._corrector = corrector_for(design)
         self._state = [array for array in arrays_in(self._corrector.state) if array.size]
         self._saved: list[Samples] = []
@@ -50,8 +53,11 @@ class Stream:
         self._realignment = Realignment(design) if design.config.channel_select else None
         self._loads: dict[int, int] = {}
         self._table_load = TableLoad(len(design.table_indices))
+        self._profiles = Profiles(design) if design.has_profiles else None
         self._load_flags = 0
-        self.estimates = self._corrector.estimates
+        self.estimates = self._in_use = self._corrector.estimates
+        self.shown: tuple[Words, ...] = (self.estimates, *(self._profiles.words if self._profiles else ()))
+        """What the window has for each value of its profile: the estimates, and then any profiles."""
         self.traced: defaultdict[str, list[Samples]] | None = None
         """Set this to collect each frame's inner signals."""
 
@@ -60,11 +66,22 @@ class Stream:
         """Before the frame ends."""
         return len(self._frame) - self._filled
 
-    def load(self, index: int, value: int) -> None:
+    def locate(self, index: int) -> tuple[int, int] | None:
+        """An index's place in `shown`, if it has one."""
+        window_profile, low = divmod(index, self._indices)
+        position = self._design.positions.get(low)
+        if position is None or not 0 <= window_profile < len(self.shown):
+            return None
+        return int(window_profile), position
+
+    def load(self, index: int, value: int, profile: int = 0) -> None:
         """Latches a window value until the frame ends. An index with no estimate is ignored."""
-        if (position := self._design.positions.get(index)) is not None:
+        if place := self.locate(index):
+            window_profile, position = place
             word, clamped = self._design.holders[position].accept(value)
-            if position < len(self._design.estimates):
+            if self._profiles:
+                self._profiles.write(window_profile, position, word, profile)
+            elif position < len(self._design.estimates):
                 self._loads[position] = word
             else:
                 self._table_load.write(position - len(self._design.estimates), word)
@@ -112,20 +129,32 @@ class Stream:
             array[...] = before
 
     def _finish(self, codes: Codes, out: Codes, levels: Levels) -> int:
-        loads, self._saved = {}, []
-        if not levels.hold_loads:
-            loads = self._loads | dict(enumerate(self._table_load.take(), len(self._design.estimates)))
+        loads, self._saved = self._take_loads(levels), []
         flags = self._corrector.run(codes, out, Commands(bool(levels.freeze), levels.mu_adjust, loads))
-        if self._table_load.is_incomplete:
+        if (self._profiles or self._table_load).is_incomplete:
             flags |= Flag.TABLES_INCOMPLETE
         if not levels.hold_loads:
             flags |= self._load_flags
             self._loads, self._load_flags = {}, 0
         self.estimates = self._corrector.estimates
+        shown = (self.estimates, *(self._profiles.words if self._profiles else ()))
+        if any(map(is_not, shown, self.shown)):
+            self.shown = shown
         if self.traced is not None:
             for name, words in self._corrector.signals().items():
                 self.traced[name].append(words.astype(np.int64))
         return int(flags)
+
+    def _take_loads(self, levels: Levels) -> dict[int, int]:
+        """The words that change as this frame ends, by position."""
+        if not (profiles := self._profiles):
+            if levels.hold_loads:
+                return {}
+            return self._loads | dict(enumerate(self._table_load.take(), len(self._design.estimates)))
+        if not levels.hold_loads:
+            profiles.take()
+        before, self._in_use = self._in_use, profiles.words[profiles.named_by(levels.profile)]
+        return {} if self._in_use is before else dict(enumerate(self._in_use))
 
     def _bypass(self, codes: Samples, out: Codes, bypass: bool) -> None:
         delay = len(self._bypass_line)

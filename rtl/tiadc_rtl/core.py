@@ -16,7 +16,7 @@ from .bus.access import access_layout
 from .bus.crossing import Crossing
 from .bus.register_file import RegisterFile
 from .bus.slave import Slave, channel_ports
-from .shell import Shell, accepted_by, members
+from .shell import Shell, accepted_by, members, status_bits
 from .snapshot import Snapshot
 
 
@@ -59,6 +59,7 @@ class Core(wiring.Component):
             crossing.reply.eq(registers.reply),
             shell.next_index.eq(registers.next_index),
             shell.next_value.eq(registers.next_value),
+            *(getattr(registers, name).eq(getattr(shell, name)) for name in status_bits(self._design)),
         ]
         if self.config.snapshot:
             self._add_snapshot(m, shell, registers)

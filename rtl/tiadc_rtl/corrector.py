@@ -1,6 +1,6 @@
 """What the shell needs from an architecture's RTL."""
 
-from amaranth import signed
+from amaranth import Value, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -15,6 +15,22 @@ def estimate_words(design: Design) -> wiring.Signature:
     return word_list(entry.format.bits for entry in design.learnt)
 
 
+def _to_load_and_show(design: Design, **chosen: wiring.Member) -> dict[str, wiring.Member]:
+    """A loader writes one word while the window shows another."""
+    return chosen | {f"shown_{name}": member for name, member in chosen.items() if design.config.loader}
+
+
+def to_show(port: wiring.PureInterface, name: str) -> Value:
+    """The signal that chooses what a port shows. Without a loader, it is the one that loads use."""
+    return getattr(port, f"shown_{name}" if f"shown_{name}" in port.signature.members else name)
+
+
+def profile_ports(design: Design) -> dict[str, wiring.Member]:
+    """`profile` is the core's own input, and so a clock ahead of `last`."""
+    bits = design.profile_bits
+    return {"last": In(1), "profile": In(bits), "profile_in_use": Out(bits)}
+
+
 def store_port(design: Design) -> wiring.Signature:
     """From the window to the banks that only loads change.
 
@@ -22,9 +38,17 @@ def store_port(design: Design) -> wiring.Signature:
     `write` loads that word, whose `word` follows a clock later. `take` puts the loads to use. `value` is the
     word that `channel` chose a clock ago, in the window's format. It shows a take `result_latency` clocks
     later.
+
+    With profiles it reaches the tables too, by the whole `index`, and `value` and `incomplete` are as in
+    `table_port`. `value` is then the word that `shown_index` chose.
     """
-    word = signed(max(bank.format.bits for bank in design.stored))
-    chosen = {"banks": Out(len(design.stored)), "channel": Out(range(design.config.channels))}
+    holders = (*design.stored, *(design.tables if design.has_profiles else ()))
+    word = signed(max(holder.format.bits for holder in holders))
+    chosen = _to_load_and_show(
+        design, banks=Out(len(design.stored)), channel=Out(range(design.config.channels))
+    )
+    if design.has_profiles:
+        chosen = dict.fromkeys(("index", "shown_index"), Out(design.full_index_bits)) | {"incomplete": In(1)}
     strobes = dict.fromkeys(("write", "take"), Out(1))
     return wiring.Signature({**chosen, "word": Out(word), **strobes, "value": In(signed(WINDOW.bits))})
 
@@ -36,7 +60,9 @@ def table_port(design: Design) -> wiring.Signature:
     late as the window's own. `incomplete` is high from a load's first `write` until it has ended in order.
     """
     word = signed(max(table.format.bits for table in design.tables))
-    chosen = {"tables": Out(len(design.tables)), "position": Out(range(len(design.table_indices)))}
+    chosen = _to_load_and_show(
+        design, tables=Out(len(design.tables)), position=Out(range(len(design.table_indices)))
+    )
     answers = {"value": In(signed(WINDOW.bits)), "incomplete": In(1)}
     return wiring.Signature({**chosen, "word": Out(word), "write": Out(1), "take": Out(1), **answers})
 
@@ -54,7 +80,9 @@ class Corrector(Stage):
 
     def __init__(self, design: Design) -> None:
         ports = {"window": In(store_port(design))} if design.stored else {}
-        if design.tables:
+        if design.has_profiles:
+            ports |= profile_ports(design)
+        elif design.tables:
             ports["table_window"] = In(table_port(design))
         if design.learnt:
             ports |= {

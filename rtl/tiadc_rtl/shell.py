@@ -30,6 +30,7 @@ from .blocks.pipeline import (
 from .blocks.relay import NEIGHBOURS, fanned_out
 from .blocks.rounding import Rounder, overflows, overflows_once_rounded, saturate_word
 from .corrector import Corrector
+from .loader import Loader
 from .output_queue import OutputQueue
 from .realignment import InputAligner, OutputAligner
 from .slots import pack, unpack
@@ -43,6 +44,12 @@ def members(ports: Iterable[Port]) -> dict[str, wiring.Member]:
         for port in ports
         if port.name not in ("clk", "rst")
     }
+
+
+def status_bits(design: Design) -> dict[str, int]:
+    """What the shell tells the registers, beyond its ports. `replaying` is high with a loader's writes."""
+    bits = {"profile_in_use": design.profile_bits, "replaying": int(design.config.loader)}
+    return {name: count for name, count in bits.items() if count}
 
 
 def accepted_by(m: Module, design: Design, core: wiring.Component) -> Value:
@@ -79,7 +86,8 @@ class Shell(wiring.Component):
         if raw and design.config.channel_select:
             raw["realigned"] = Out(1)
         # A bus knows the window's inputs a clock early, which takes their decoding off its slowest path.
-        early = {"next_index": In(design.index_bits), "next_value": In(signed(WINDOW.bits))}
+        early = {"next_index": In(design.full_index_bits), "next_value": In(signed(WINDOW.bits))}
+        early |= {name: Out(bits) for name, bits in status_bits(design).items()}
         super().__init__(members(shell_ports(design)) | raw | (early if has_bus(design) else {}))
 
     def elaborate(self, platform: object) -> Module:
@@ -88,12 +96,24 @@ class Shell(wiring.Component):
         m.submodules.window = window = Window(design)
         accepted = accepted_by(m, design, self)
         codes, first_channel = self._connect_samples(m, corrector, accepted)
-        last, take = self._frame_strobes(m, accepted)
+        index, value = (
+            (self.next_index, self.next_value) if has_bus(design) else (self.estimate_index, self.load_value)
+        )
+        load, hold = self.load, self.hold_loads if design.stored else None
+        if design.config.loader:
+            loader = self._add_loader(m)
+            m.d.comb += window.shown_index.eq(index)
+            index, value = (
+                Mux(loader.addressing, loader.index, index),
+                Mux(loader.addressing, loader.value, value),
+            )
+            load, hold = load | loader.load, hold | loader.load
+        last, take = self._frame_strobes(m, accepted, hold)
         leaving = delayed_strobe(m, last, design.result_latency, "last")
         m.d.comb += [
-            window.index.eq(self.next_index if has_bus(design) else self.estimate_index),
-            window.load.eq(self.load),
-            window.load_value.eq(self.next_value if has_bus(design) else self.load_value),
+            window.index.eq(index),
+            window.load.eq(load),
+            window.load_value.eq(value),
             window.take.eq(take),
             self.estimate.eq(window.value),
         ]
@@ -105,9 +125,15 @@ class Shell(wiring.Component):
             m.d.comb += window.publish.eq(leaving)
             live = (getattr(corrector, name) for name in flag_names(design.flags & ~STICKY_FLAGS))
             reported = Cat(corrector.out_of_range | reported, *live)
-        if design.tables:
+        if design.has_profiles:
+            m.d.comb += [corrector.last.eq(last), corrector.profile.eq(self.profile)]
+            if has_bus(design):
+                m.d.comb += self.profile_in_use.eq(corrector.profile_in_use)
+        elif design.tables:
             wiring.connect(m, window.table_store, corrector.table_window)
-            incomplete = delayed(m, window.table_store.incomplete, corrector.latency, "tables_incomplete")
+        if Flag.TABLES_INCOMPLETE in design.flags:
+            port = window.store if design.has_profiles else window.table_store
+            incomplete = delayed(m, port.incomplete, corrector.latency, "tables_incomplete")
             # Only a loop sets the flags between these two.
             reported = reported | incomplete.shift_left(
                 tree_depth(Flag.TABLES_INCOMPLETE // Flag.OUT_OF_RANGE)
@@ -142,12 +168,26 @@ class Shell(wiring.Component):
             forward(m, aligned, self.raw)
         return codes, first_channel
 
-    def _frame_strobes(self, m: Module, accepted: Value) -> tuple[Value, Value]:
+    def _add_loader(self, m: Module) -> Loader:
+        m.submodules.loader = loader = Loader(self._design)
+        m.d.comb += [
+            loader.tdata.eq(self.s_axis_cal_tdata),
+            loader.tvalid.eq(self.s_axis_cal_tvalid),
+            loader.tlast.eq(self.s_axis_cal_tlast),
+            self.s_axis_cal_tready.eq(loader.tready),
+            self.calibration_loaded.eq(loader.loaded),
+            self.calibration_error.eq(loader.error),
+        ]
+        if has_bus(self._design):
+            m.d.comb += self.replaying.eq(loader.load)
+        return loader
+
+    def _frame_strobes(self, m: Module, accepted: Value, hold: Value | None) -> tuple[Value, Value]:
         """Beside the corrector's input: a frame's last beat, and one that takes the loads."""
         design = self._design
         ending = every_nth_beat(m, accepted, design.frame_beats, design.frame_beats)
         last = delayed_strobe(m, ending, 1, "input_last")
-        return last, delayed_strobe(m, ending & ~self.hold_loads, 1, "input_take") if design.stored else last
+        return last, last if hold is None else delayed_strobe(m, ending & ~hold, 1, "input_take")
 
     def _connect_loop(self, m: Module, corrector: Corrector, window: Window, last: Value) -> None:
         m.d.comb += [

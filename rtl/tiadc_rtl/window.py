@@ -8,13 +8,13 @@ from amaranth.lib.wiring import In, Out
 
 from tiadc_model.design.base import Design
 from tiadc_model.design.bus import has_bus
-from tiadc_model.design.formats import tree_depth
 from tiadc_model.design.kinds import Kind
-from tiadc_model.design.parameters import WINDOW, Bank, bank_base
+from tiadc_model.design.parameters import WINDOW, Bank
 
 from .blocks.pipeline import named, words_in
 from .blocks.rounding import round_word
 from .corrector import estimate_words, store_port, table_port
+from .indices import lies_in
 
 
 def decoded(m: Module, design: Design, value: Value, name: str, at_reset: int = 0) -> Value:
@@ -26,11 +26,16 @@ def decoded(m: Module, design: Design, value: Value, name: str, at_reset: int = 
     return held
 
 
+def names_a_profile(design: Design, index: Value) -> Value:
+    return index[design.index_bits :] <= design.config.profiles
+
+
 class Window(wiring.Component):
     """Fits each load to its word and holds it until `take`. `value` is the estimate that `index` chose."""
 
     def __init__(self, design: Design) -> None:
         self._design = design
+        has_table_store = design.tables and not design.has_profiles
         learnt = {
             "pending": Out(len(design.learnt)),
             "pending_words": Out(estimate_words(design)),
@@ -39,7 +44,8 @@ class Window(wiring.Component):
         }
         super().__init__(
             {
-                "index": In(design.index_bits),
+                "index": In(design.full_index_bits),
+                **({"shown_index": In(design.full_index_bits)} if design.config.loader else {}),
                 "value": Out(signed(WINDOW.bits)),
                 "load": In(1),
                 "load_value": In(signed(WINDOW.bits)),
@@ -47,7 +53,7 @@ class Window(wiring.Component):
                 "pending_clamped": Out(1),
                 **(learnt if design.learnt else {}),
                 **({"store": Out(store_port(design))} if design.stored else {}),
-                **({"table_store": Out(table_port(design))} if design.tables else {}),
+                **({"table_store": Out(table_port(design))} if has_table_store else {}),
             }
         )
 
@@ -56,6 +62,8 @@ class Window(wiring.Component):
             yield "`index` and `load_value` lead `load` by a clock. `value` follows `index` by two clocks."
         else:
             yield "`value` follows `index` by one clock."
+        if self._design.config.loader:
+            yield "`index` is for loads alone. `shown_index` takes its place in choosing `value`."
         if self._design.learnt:
             yield "It shows the loop's estimates as of the last `publish`."
 
@@ -63,6 +71,9 @@ class Window(wiring.Component):
         m, design = Module(), self._design
         with m.If(self.take):
             m.d.sync += self.pending_clamped.eq(0)
+        if design.has_profiles:
+            self._reach_profiles(m)
+            return m
         # The banks of one kind all have the same format.
         fitted = {kind: self._fit(m, design.banks[places.start]) for kind, places in design.kinds.items()}
         chosen = {bank.name: self._chooses(m, bank) for bank in design.banks}
@@ -85,6 +96,9 @@ class Window(wiring.Component):
                 self.store.write.eq(self.load),
                 self.store.take.eq(self.take),
             ]
+            if design.config.loader:
+                shown = Cat(self._chooses(m, bank, to_show=True) for bank in design.stored)
+                m.d.comb += [self.store.shown_banks.eq(shown), self.store.shown_channel.eq(self.shown_index)]
         m.d.comb += self.value.eq(value | self._reach_tables(m) if design.tables else value)
         return m
 
@@ -92,23 +106,37 @@ class Window(wiring.Component):
         """Returns the chosen entry, which is zero unless the index is a table's."""
         design, port = self._design, self.table_store
         for table, chosen in zip(design.tables, port.tables, strict=True):
-            within = (self.index >= table.indices.start) & (self.index < table.indices.stop)
-            m.d.comb += chosen.eq(decoded(m, design, within, f"{table.name}_chosen"))
+            m.d.comb += chosen.eq(self._chooses(m, table))
             word, clamped = self._fit(m, table)
             with m.If(chosen):
                 m.d.sync += port.word.eq(word)
                 with m.If(self.load & clamped):
                     m.d.sync += self.pending_clamped.eq(1)
         m.d.comb += [port.position.eq(self.index), port.write.eq(self.load), port.take.eq(self.take)]
+        if design.config.loader:
+            shown = Cat(self._chooses(m, table, to_show=True) for table in design.tables)
+            m.d.comb += [port.shown_tables.eq(shown), port.shown_position.eq(self.shown_index)]
         return port.value
 
-    def _chooses(self, m: Module, bank: Bank) -> Value:
-        channel_bits = tree_depth(bank_base(1, self._design.config.channels))
-        channel, first, stop = self.index[:channel_bits], bank.channels.start, bank.channels.stop
-        chosen = self.index[channel_bits:] == bank.base >> channel_bits
-        if len(bank.channels) < 1 << channel_bits:
-            chosen &= channel == first if len(bank.channels) == 1 else channel < stop
-        return decoded(m, self._design, chosen, f"{bank.name}_chosen", at_reset=bank.base + first == 0)
+    def _reach_profiles(self, m: Module) -> None:
+        design, port, holders = self._design, self.store, (*self._design.banks, *self._design.tables)
+        loading = self.load & decoded(m, design, names_a_profile(design, self.index), "has_profile")
+        for kind, alike in {holder.kind: holder for holder in holders}.items():
+            word, clamped = self._fit(m, alike)
+            with m.If(Cat(self._chooses(m, holder) for holder in holders if holder.kind is kind).any()):
+                m.d.comb += port.write.eq(loading)
+                m.d.sync += port.word.eq(word)
+                with m.If(loading & clamped):
+                    m.d.sync += self.pending_clamped.eq(1)
+        shown = self.shown_index if design.config.loader else self.index
+        m.d.comb += [port.index.eq(self.index), port.shown_index.eq(shown), port.take.eq(self.take)]
+        m.d.comb += self.value.eq(port.value)
+
+    def _chooses(self, m: Module, bank: Bank, to_show: bool = False) -> Value:
+        design, name = self._design, f"{bank.name}_{'shown' if to_show else 'chosen'}"
+        index = (self.shown_index if to_show else self.index)[: design.index_bits]
+        is_first = bank.base + bank.channels.start == 0
+        return decoded(m, design, lies_in(design, index, bank), name, at_reset=is_first)
 
     def _fit(self, m: Module, bank: Bank) -> tuple[Value, Value]:
         """`load_value` as one of the bank's words, and whether it was out of range."""

@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 from tiadc_model.design.base import Design
 from tiadc_model.design.flags import STICKY_FLAGS, Flag
 from tiadc_model.design.ports import mark_bits
+from tiadc_model.loader import Loader
 from tiadc_model.output_queue import OutputQueue
+from tiadc_model.profiles import Words
 from tiadc_model.slots import Slots
 from tiadc_model.stream import Levels, Stream
 
@@ -27,6 +29,7 @@ class ModelPorts:
 
     def _reset(self) -> None:
         self._stream, self._beats, self._flags = Stream(self._design), 0, 0
+        self._loader = Loader(self._design) if self._design.config.loader else None
         self._tdata = np.zeros((1, self._output.beat_bytes), np.uint8)
         # The marks that are on the output ports, and then those that wait for their samples.
         self._marked = idle_inputs(self._design, 1 + self._design.delay_samples // self._design.lanes)
@@ -43,7 +46,9 @@ class ModelPorts:
         return outputs
 
     def _between_resets(self, inputs: Clocks, outputs: Clocks) -> None:
-        design, count = self._design, len(inputs)
+        design, count, asked = self._design, len(inputs), inputs["estimate_index"]
+        if self._loader:
+            inputs = _with_replays(self._loader, inputs, outputs)
         if design.config.backpressure:
             entering, shown_beats = _handshake(design, inputs, outputs)
             leaving = entering + design.latency_clocks - 1
@@ -63,7 +68,7 @@ class ModelPorts:
                 outputs[f"m_axis_{name}"] = marked[f"s_axis_{name}"][shown_beats]
 
         published = _latest(leaving[last_beats], count)
-        outputs["estimate"] = _shown(design, estimates, published, inputs["estimate_index"])
+        outputs["estimate"] = _shown(design, estimates, published, asked)
 
         shown = (flags & ~np.uint8(STICKY_FLAGS))[published]
         cleared = np.maximum.accumulate(np.where(inputs["clear_flags"], np.arange(count), -1))
@@ -75,12 +80,13 @@ class ModelPorts:
 
     def _push(
         self, inputs: Clocks, entering: _Indices, last_beats: _Indices
-    ) -> tuple[NDArray[np.int32], list[tuple[int, ...]], NDArray[np.uint8]]:
-        """The output words, then the estimates and the flags as they stood and as each frame left them."""
+    ) -> tuple[NDArray[np.int32], list[tuple[Words, ...]], NDArray[np.uint8]]:
+        """The output words, then the window and the flags as they stood and as each frame left them."""
         stream, lanes = self._stream, self._design.lanes
         codes = self._input.unpack(np.ascontiguousarray(inputs["s_axis_tdata"]).take(entering, axis=0))
-        words, estimates, flags = np.empty_like(codes), [stream.estimates], [self._flags]
-        loads = inputs[np.flatnonzero(inputs["load"])][["estimate_index", "load_value"]].tolist()
+        words, estimates, flags = np.empty_like(codes), [stream.shown], [self._flags]
+        ports = ["estimate_index", "load_value", *["profile"] * self._design.has_profiles]
+        loads = inputs[np.flatnonzero(inputs["load"])][ports].tolist()
 
         # Each piece has one level of each input that travels with its beat, and ends no later than its frame.
         travelling = ["bypass", *["first_channel"] * self._design.config.channel_select]
@@ -95,7 +101,7 @@ class ModelPorts:
             for load in loads[first:last]:
                 stream.load(*load)
             words[start:stop], ended = stream.push(codes[start:stop], Levels.of(levels))
-            estimates += [stream.estimates] * len(ended)
+            estimates += [stream.shown] * len(ended)
             flags += ended
         for load in loads[loaded[-1] :]:
             stream.load(*load)
@@ -103,14 +109,31 @@ class ModelPorts:
         return words, estimates, np.array(flags, np.uint8)
 
 
-def _shown(design: Design, estimates: list[tuple[int, ...]], frames: _Indices, indices: _Indices) -> _Indices:
+def _shown(
+    design: Design, estimates: list[tuple[Words, ...]], frames: _Indices, indices: _Indices
+) -> _Indices:
     """The window's value on each clock. Frames that change no word share a row, since tables are long."""
     changes = [True, *(later is not earlier for earlier, later in pairwise(estimates))]
     words = np.array([*compress(estimates, changes)]) << design.window_shifts
     positions = np.full(1 << design.index_bits, -1)
     positions[list(design.indices)] = range(len(design.indices))
-    at = positions[indices]
-    return np.where(at < 0, 0, words[np.cumsum(changes)[frames] - 1, at])
+    profiles, low = np.divmod(indices.astype(np.intp), len(positions))
+    at, exists = positions[low], profiles < words.shape[1]
+    return np.where((at >= 0) & exists, words[np.cumsum(changes)[frames] - 1, profiles * exists, at], 0)
+
+
+def _with_replays(loader: Loader, inputs: Clocks, outputs: Clocks) -> Clocks:
+    """Fills in the loader's outputs. Returns the inputs with its loads in the place of the window's own."""
+    offers = (inputs[f"s_axis_cal_{name}"].ravel().tolist() for name in ("tvalid", "tdata", "tlast"))
+    inputs, levels = inputs.copy(), []
+    replay = inputs[["load", "hold_loads", "estimate_index", "load_value"]]
+    for clock, offer in enumerate(zip(*offers, strict=True)):
+        if load := loader.clock(*offer):
+            replay[clock] = 1, 1, *load
+        levels.append((loader.ready, loader.loaded, loader.error))
+    for name, level in zip(loader.ports, np.transpose(levels), strict=True):
+        outputs[name] = level
+    return inputs
 
 
 def _handshake(design: Design, inputs: Clocks, outputs: Clocks) -> tuple[_Indices, _Indices]:

@@ -148,7 +148,7 @@ class Scenes:
         clocks["bypass"] = held(np.array([0, 1, 0, 0, 0]), 0.1)
         clocks["clear_flags"] = rng.random(count) < 2 * rate
         strays = rng.random(count) < 0.1
-        clocks["estimate_index"][strays] = rng.integers(0, 1 << self.design.index_bits, strays.sum())
+        clocks["estimate_index"][strays] = rng.integers(0, 1 << self.design.full_index_bits, strays.sum())
         clocks["load"] = strays & ~np.isin(clocks["estimate_index"], self.indices)
         for clock in np.flatnonzero(rng.random(count) < rate / 2):
             entry = self.design.estimates[rng.integers(len(self.indices))]
@@ -156,6 +156,8 @@ class Scenes:
             clocks["load_value"][clock] = self.any_value(entry)
         if self.design.stored:
             clocks["hold_loads"] = held(np.array([0, 1, 0, 1, 0, 0]), 1.5 * rate)
+        if self.design.has_profiles:
+            clocks["profile"] = held(rng.permutation(1 << self.design.profile_bits), 1.5 * rate)
         if self.design.config.backpressure:
             # From a receiver that stalls for long enough to fill the queue, to one that never does.
             eagerness = held(np.array([0, 4, 2, 0, 3, 4, 1]), 0.5 / self.design.latency_clocks)

@@ -11,13 +11,17 @@ from tiadc_model.design.base import MU_ADJUST, Design
 from tiadc_model.design.derivative import DerivativeDesign
 from tiadc_model.design.parameters import Estimate
 
+from .images import image_loads
 from .misleading import misleading
 from .ports import Clocks, at_rest
+from .profile_loads import profile_loads
 from .scenes import Scenes
 from .table_loads import largest_entries, table_loads
 
 _MOVE = 20
 """Frames in which a core that waits for evidence makes one move."""
+_SHORT_PART, _LONG_PART = 1 << 11, 1 << 16
+"""Clocks for each part of the stimulus for the profiles and the loader."""
 
 
 class Pace(NamedTuple):
@@ -62,6 +66,7 @@ def regression(design: Design, seed: int, whole_tables: bool = True) -> Clocks:
         scenes.beats(scenes.tone(2 * frame + frame // 2, scenes.errors(3)), busy=0.7),
         *_reloads(scenes, 5 if design.stored else 0),
         *(table_loads(scenes, whole_tables) if design.tables else ()),
+        *_calibrations(scenes, _SHORT_PART),
         scenes.idle(design.latency_clocks + len(design.estimates)),
     ]
     return np.concatenate(parts)
@@ -92,6 +97,7 @@ def long_run(design: Design, seed: int) -> Clocks:
         *_frames_after_loads(scenes, [scenes.awkward_value] * pace.awkward_loads),
         *_reloads(scenes, 40 if design.stored else 0),
         *(table_loads(scenes) if design.tables else ()),
+        *_calibrations(scenes, _LONG_PART),
         *_frames_after_loads(scenes, _every_skew_word(design) if pace.every_skew_word else ()),
     ]
     for _ in range(12):
@@ -162,6 +168,13 @@ def _reloads(scenes: Scenes, frames: int) -> Iterator[Clocks]:
         clocks["load_value"] = [scenes.value_in_range(entry) for entry in chosen]
         clocks["load"], clocks["hold_loads"] = rng.random(len(clocks)) < 0.7, frame % 5 == 1
         yield clocks
+
+
+def _calibrations(scenes: Scenes, clocks: int) -> Iterator[Clocks]:
+    if scenes.design.has_profiles:
+        yield from profile_loads(scenes, clocks)
+    if scenes.design.config.loader:
+        yield from image_loads(scenes, 2 * clocks)
 
 
 def _every_skew_word(design: Design) -> Iterator[Callable[[Estimate], int]]:

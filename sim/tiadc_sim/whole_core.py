@@ -4,6 +4,7 @@ from pathlib import Path
 
 from tiadc_model.design.base import Design
 from tiadc_model.design.bus import has_bus
+from tiadc_model.design.image import image_bytes
 from tiadc_model.design.ports import core_ports, mark_bits
 
 from .benches.runner import Outcome, Playable, run_bench
@@ -12,6 +13,9 @@ from .mismatch import Mismatch
 from .ports import Clocks, at_rest, rows
 from .response import model_response
 from .stimulus import long_run, regression
+
+_LONGEST_IMAGE = 1 << 15
+"""In bytes. A longer one would take minutes under cocotb, and is left to the long run."""
 
 
 def as_seen(design: Design, inputs: Clocks) -> tuple[Clocks, Clocks]:
@@ -39,6 +43,8 @@ def option_benches(design: Design) -> list[str]:
     wanted = {
         "bus": has_bus(design),
         "snapshot": config.snapshot,
+        "profiles": has_bus(design) and design.has_profiles,
+        "loader": has_bus(design) and config.loader and image_bytes(design) <= _LONGEST_IMAGE,
         "streams": config.backpressure or mark_bits(design),
     }
     return [f"{__package__}.benches.{name}" for name in wanted if wanted[name]]

@@ -1,6 +1,6 @@
 """The cores that the regression compares with the model. They have every option, in few builds."""
 
-from tiadc import Config
+from tiadc import Calibration, Config
 
 # Table I's rows take their taps and coefficient bits from the defaults.
 TABLE_ONE = {
@@ -59,6 +59,14 @@ def _rough(entries, size):
     return tuple(round(size * (entry * 0.618 % 2 - 1), 5) for entry in range(entries))
 
 
+def _unit(number, channels, **tables):
+    """A calibration that differs from every other number's in every word."""
+    skew, gain, offset = (
+        (0, *_rough(number + 9 + channels, size)[1 - channels :]) for size in (0.02, 0.1, -2)
+    )
+    return Calibration(bits=6, skew=skew, gain=gain, offset=offset, **tables)
+
+
 _DERIVATIVE |= {
     "equalizer-and-loop": {
         "bits": 6,
@@ -101,6 +109,17 @@ _DERIVATIVE |= {
         "linearity_bits": 4,
         "dynamic_linearity": True,
         "initial_linearity": _rough(4 * 16, 18),
+    },
+    # Lanes that meet every channel, and a count of profiles that `profile` can pass.
+    "profiles": {
+        "bits": 6,
+        "channels": 3,
+        "lanes": 8,
+        "taps": 3,
+        "linearity_bits": 4,
+        "profiles": 3,
+        "loader": True,
+        "calibration": [_unit(at, 3, linearity=(_rough(16, 1 - at / 4),) * 3) for at in range(3)],
     },
     # Enough multipliers for travel clocks, and enough groups of channels for a mirror.
     "30-channels-18-lanes": {

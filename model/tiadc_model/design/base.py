@@ -213,7 +213,7 @@ class Design(ABC):
 
     @property
     def sections(self) -> tuple[range, ...]:
-        """The places in `indices` of the banks' words, and of any tables'. A profile's load as wholes."""
+        """The places in `indices` of the banks' words, and of any tables'. A profile loads each whole."""
         banks = range(len(self.estimates))
         return (banks, range(banks.stop, len(self.indices))) if self.tables else (banks,)
 

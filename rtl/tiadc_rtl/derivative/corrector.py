@@ -13,6 +13,7 @@ from .alignment import Alignment
 from .correction import Correction, LargeSkewCorrection, Steered
 from .lane_words import as_of_frame, beat_in_period, by_lane
 from .loop import Loop
+from .profile_store import ProfileStore
 from .store import Store
 from .table_store import TableStore
 
@@ -27,9 +28,11 @@ class Derivative(Corrector):
     def notes(self) -> Iterator[str]:
         if self._design.loop:
             yield "`loop` learns each channel's skew, gain and offset from the corrected samples."
-        if self._design.stored:
+        if self._design.has_profiles:
+            yield "`store` holds the parameters of every profile."
+        elif self._design.stored:
             yield "`store` holds the parameters that only loads change."
-        if self._design.tables:
+        if self._design.tables and not self._design.has_profiles:
             yield "`tables` holds the linearity entries, which each sample's raw code chooses."
         if self._design.correction.interpolator:
             yield "Its skew words are a record for firmware, and change no sample."
@@ -44,27 +47,33 @@ class Derivative(Corrector):
         correction = (LargeSkewCorrection if design.correction.interpolator else Correction)(design)
         forward(m, feed(m, "correction", samples, correction), self.o)
         if design.stored:
-            m.submodules.store = store = Store(design)
+            m.submodules.store = store = (ProfileStore if design.has_profiles else Store)(design)
             wiring.connect(m, wiring.flipped(self.window), store.window)
             m.d.comb += store.valid.eq(self.i.valid)
             for use in store.uses:
                 m.d.comb += assignments(correction.words(use), getattr(store, use.name))
+        if design.has_profiles:
+            m.d.comb += [store.last.eq(self.last), store.profile.eq(self.profile)]
+            m.d.comb += self.profile_in_use.eq(store.profile_in_use)
         if design.tables:
-            self._give_entries(m, alignment, correction)
+            self._give_entries(m, alignment, correction, store)
         if design.loop:
             self._close_loop(m, design.loop, correction)
             self._give_learnt_words(m, correction)
         return m
 
-    def _give_entries(self, m: Module, alignment: Alignment | None, correction: Steered) -> None:
-        design = self._design
+    def _give_entries(
+        self, m: Module, alignment: Alignment | None, correction: Steered, store: wiring.Component
+    ) -> None:
+        design, tables = self._design, store
         raw = (
             alignment.moved
             if alignment
             else feed(m, "raw_codes", self.i, DelayLine(design.input.bits, self.lanes, 0, 1))
         )
-        m.submodules.tables = tables = TableStore(design)
-        wiring.connect(m, wiring.flipped(self.table_window), tables.window)
+        if not design.has_profiles:
+            m.submodules.tables = tables = TableStore(design)
+            wiring.connect(m, wiring.flipped(self.table_window), tables.window)
         m.d.comb += tables.i.valid.eq(raw.valid)
         m.d.comb += assignments(
             tables.i.samples, (code[-design.config.linearity_bits :] for code in raw.samples)

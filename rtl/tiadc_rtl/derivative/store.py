@@ -11,7 +11,7 @@ from tiadc_model.design.derivative.design import fetch_latency
 from tiadc_model.design.parameters import Bank
 
 from ..blocks.pipeline import strobe_line
-from ..corrector import store_port
+from ..corrector import store_port, to_show
 from ..window import decoded
 from .bank_memory import BankMemory
 from .lane_words import row_counter
@@ -43,13 +43,13 @@ class Store(wiring.Component):
         self._valids = strobe_line(m, self.valid, max(map(self._fetch_clock, self.uses)), "valid")
         # A frame's words are shown once its last beat has left. A bus names the channel a clock early.
         self._takes = strobe_line(m, window.take, design.result_latency - has_bus(design), "take")
-        channel, banks = decoded(m, design, window.channel, "channel"), window.banks
+        channel, banks = decoded(m, design, window.channel, "channel"), to_show(window, "banks")
         if not has_bus(design):
             banks = Signal.like(window.banks, name="shown_banks")
-            m.d.sync += banks.eq(window.banks)
+            m.d.sync += banks.eq(to_show(window, "banks"))
         for chosen, showing, bank in zip(window.banks, banks, design.stored, strict=True):
             memory = self._memory(m, bank)
-            m.d.comb += [memory.channel.eq(channel), memory.shown_channel.eq(window.channel)]
+            m.d.comb += [memory.channel.eq(channel), memory.shown_channel.eq(to_show(window, "channel"))]
             m.d.comb += [memory.load.eq(window.write & chosen), memory.word.eq(window.word)]
             m.d.comb += [memory.take.eq(window.take), memory.publish.eq(self._takes[-1])]
             shown = memory.shown

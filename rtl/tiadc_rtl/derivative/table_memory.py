@@ -1,59 +1,53 @@
 """The memories that hold the tables: two pages of RAM, beside the built-in entries as constants."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value, signed
 from amaranth.lib import wiring
-from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from tiadc_model.design.base import Design
 from tiadc_model.design.bus import has_bus
+from tiadc_model.design.derivative.design import RAM_READ_CLOCKS
 from tiadc_model.design.formats import tree_depth
 from tiadc_model.design.geometry import Geometry
-from tiadc_model.design.parameters import Table
+from tiadc_model.design.parameters import Bank, Table
 
 from ..blocks.pipeline import delayed, delayed_strobe, named, register
+from ..blocks.ram import ram
 from ..blocks.rom import MOST_FLAT_ROWS, look_up
 from .lane_words import row_counter
 
-READ_CLOCKS = 4
-"""The address, the RAM's own register, one to leave the RAM's block, and the choice of RAM or constants."""
 
-
-class _Pages(NamedTuple):
-    """Which page is in use, and whether either is. A load fills the other one."""
+class Paging(NamedTuple):
+    """Which page is in use, and whether any is. A load fills the `spare` one."""
 
     page: Value
     loaded: Value
+    spare: Value
 
     @classmethod
-    def turned_by(cls, m: Module, turn: Value) -> "_Pages":
+    def turned_by(cls, m: Module, turn: Value) -> "Paging":
         page, loaded = Signal(name="page"), Signal(name="loaded")
         with m.If(turn):
             m.d.sync += [page.eq(~page), loaded.eq(1)]
-        return cls(page, loaded)
+        return cls(page, loaded, ~page)
 
 
-def _load_ports(word_bits: int) -> dict[str, wiring.Member]:
-    return dict.fromkeys(("write", "first", "turn"), In(1)) | {"word": In(signed(word_bits))}
+def _load_ports(
+    word_bits: int, paging: Mapping[str, wiring.Member] | None = None
+) -> dict[str, wiring.Member]:
+    return {"write": In(1), "first": In(1), **(paging or {"turn": In(1)}), "word": In(signed(word_bits))}
 
 
-def _ram(m: Module, entries: int, writing: Value, to: Value, word: Value, address: Value, name: str) -> Value:
-    """The word at `address`, a clock later. An address's lowest bit is its page."""
-    # A page is never read and written at once, so synthesis need add nothing for that case.
-    memory = Memory(shape=word.shape(), depth=2 * entries, init=[], attrs={"no_rw_check": 1})
-    m.submodules[name], write, read = memory, memory.write_port(), memory.read_port()
-    m.d.comb += [write.en.eq(writing), write.addr.eq(to), write.data.eq(word), read.addr.eq(address)]
-    return read.data
-
-
-def _built_in(m: Module, address: Value, words: Sequence[int], bits: int, name: str, clocks: int) -> Value:
+def built_in_word(
+    m: Module, address: Value, words: Sequence[int], bits: int, name: str, clocks: int
+) -> Value:
     """The constant at `address`, 0 or 2 clocks later. A long table has several in each row of its ROM."""
-    if not any(words):
-        return Const(0, signed(bits))
+    if len(words) == 1 or not any(words):
+        return Const(words[0], signed(bits))
     low = tree_depth(-(-len(words) // MOST_FLAT_ROWS))
     rows = {
         at >> low: sum(
@@ -77,38 +71,52 @@ class TableMemory(wiring.Component):
     `turn` comes with the last beat of the old page, and a clock or more after the load's last `write`.
     """
 
-    def __init__(self, table: Table, geometry: Geometry) -> None:
+    def __init__(
+        self, table: Bank, geometry: Geometry, paging: Mapping[str, wiring.Member] | None = None
+    ) -> None:
         self._table, self._geometry, self.formats = table, geometry, {"word": table.format}
         self._groups = math.gcd(geometry.channels, geometry.lanes)
-        lanes = {
-            "valid": In(1),
-            "codes": In(signed(table.entry_bits)).array(geometry.lanes),
-            "entries": Out(signed(table.format.bits)).array(geometry.lanes),
-        }
-        super().__init__(lanes | _load_ports(table.format.bits))
+        self._entry_bits = table.entry_bits if isinstance(table, Table) else 0
+        # In a bank, lanes that lie a whole turn of the channels apart always share a word.
+        lanes = geometry.lanes if self._entry_bits else min(geometry.lanes, geometry.channels)
+        codes = {"codes": In(signed(self._entry_bits)).array(lanes)} if self._entry_bits else {}
+        ports = {"valid": In(1), **codes, "entries": Out(signed(table.format.bits)).array(lanes)}
+        super().__init__(ports | _load_ports(table.format.bits, paging))
+
+    def _paging(self, m: Module) -> Paging:
+        return Paging.turned_by(m, self.turn)
+
+    def _built_in(self, m: Module, address: Value, lane: int) -> Value:
+        """The constant for a lane's address, two clocks later."""
+        channels, size = self._geometry.channels, 1 << self._entry_bits
+        places = range(lane % self._groups, channels, self._groups)
+        resets = [
+            entry for place in places for entry in self._table.resets[place * size : (place + 1) * size]
+        ]
+        return built_in_word(m, address[1:], resets, len(self.word), f"lane_{lane}", clocks=2)
 
     def elaborate(self, platform: object) -> Module:
-        m, table, geometry, groups = Module(), self._table, self._geometry, self._groups
-        pages, size = _Pages.turned_by(m, self.turn), 1 << table.entry_bits
+        m, geometry, groups = Module(), self._geometry, self._groups
+        pages = self._paging(m)
+        depth = geometry.beats << self._entry_bits + len(pages.page)
         writing, to = self._writes(m, pages)
         word = register(m, self.word, "write_word")
-        loaded = delayed(m, pages.loaded, READ_CLOCKS - 1, "loaded")
+        loaded = delayed(m, pages.loaded, RAM_READ_CLOCKS - 1, "loaded")
         turns = range(min(geometry.lanes, geometry.channels) // groups)
         rows = [row_counter(m, geometry, self.valid, first, f"row_from_{first}") for first in turns]
-        for lane, code in enumerate(self.codes):
+        for lane, port in enumerate(self.entries):
             (turn, group), name = divmod(lane % geometry.channels, groups), f"lane_{lane}"
-            address = register(m, Cat(pages.page, code[:-1], ~code[-1], rows[turn]), f"{name}_address")
-            stored = _ram(m, geometry.beats * size, writing[group], to, word, address, f"{name}_pages")
-            places = range(group, geometry.channels, groups)
-            resets = [entry for place in places for entry in table.resets[place * size : (place + 1) * size]]
-            built_in = _built_in(m, address[1:], resets, len(word), name, clocks=2)
+            code = (self.codes[lane][:-1], ~self.codes[lane][-1]) if self._entry_bits else ()
+            address = register(m, Cat(pages.page, *code, rows[turn]), f"{name}_address")
+            stored = ram(m, depth, writing[group], to, word, address, f"{name}_pages")
+            built_in = self._built_in(m, address, lane)
             entry = Mux(loaded, register(m, stored, f"{name}_stored"), built_in)
-            m.d.comb += self.entries[lane].eq(register(m, entry, f"{name}_entry", len(word)))
+            m.d.comb += port.eq(register(m, entry, f"{name}_entry", len(word)))
         return m
 
-    def _writes(self, m: Module, pages: _Pages) -> tuple[list[Value], Value]:
+    def _writes(self, m: Module, pages: Paging) -> tuple[list[Value], Value]:
         """Each group's strobe and their address, two clocks after `write`. The groups take turns."""
-        entry = Signal(self._table.entry_bits, name="write_entry")
+        entry = Signal(self._entry_bits, name="write_entry")
         group, row = (
             Signal(range(self._groups), name="write_group"),
             Signal(range(self._geometry.beats), name="write_row"),
@@ -124,7 +132,7 @@ class TableMemory(wiring.Component):
         strobes = [
             delayed_strobe(m, counted & (group == at), 1, f"group_{at}_writing") for at in range(self._groups)
         ]
-        return strobes, register(m, Cat(~pages.page, entry, row), "write_address")
+        return strobes, register(m, Cat(pages.spare, entry, row), "write_address")
 
 
 class TableMirror(wiring.Component):
@@ -140,20 +148,20 @@ class TableMirror(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m, design, early = Module(), self._design, has_bus(self._design)
-        pages, written = _Pages.turned_by(m, self.turn), Signal.like(self.position, name="write_position")
+        pages, written = Paging.turned_by(m, self.turn), Signal.like(self.position, name="write_position")
         with m.If(self.write):
             m.d.sync += written.eq(Mux(self.first, 0, written + 1))
         writing, to = (
             delayed_strobe(m, self.write, 1, "writing"),
-            named(m, Cat(~pages.page, written), "write_address"),
+            named(m, Cat(pages.spare, written), "write_address"),
         )
         address = named(m, Cat(pages.page, self.position), "address")
-        stored = _ram(m, len(design.table_indices), writing, to, self.word, address, "pages")
+        stored = ram(m, 2 * len(design.table_indices), writing, to, self.word, address, "pages")
         resets, position = (
             design.resets[len(design.estimates) :],
             delayed(m, self.position, not early, "position"),
         )
-        built_in = _built_in(m, position, resets, len(self.word), "mirror", clocks=2 * early)
+        built_in = built_in_word(m, position, resets, len(self.word), "mirror", clocks=2 * early)
         loaded = delayed(m, pages.loaded, 1 + early, "loaded")
         m.d.comb += self.shown.eq(Mux(loaded, delayed(m, stored, early, "stored"), built_in))
         return m

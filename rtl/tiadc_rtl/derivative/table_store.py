@@ -8,13 +8,14 @@ from amaranth.lib.wiring import In, Out
 
 from tiadc_model.design.bus import has_bus
 from tiadc_model.design.derivative import DerivativeDesign
+from tiadc_model.design.derivative.design import RAM_READ_CLOCKS
 from tiadc_model.design.parameters import Table
 
 from ..blocks.delay_line import DelayLine
 from ..blocks.pipeline import assignments, beat, delayed_strobe, named, register, strobe_line
-from ..corrector import table_port
+from ..corrector import table_port, to_show
 from ..window import decoded
-from .table_memory import READ_CLOCKS, TableMemory, TableMirror
+from .table_memory import TableMemory, TableMirror
 
 
 class _Load(NamedTuple):
@@ -27,6 +28,28 @@ class _Load(NamedTuple):
     """With the second table's entries."""
     words: list[Value]
     turns: list[Value]
+
+
+def read_clock(design: DerivativeDesign, needed: int) -> int:
+    """When to ask a RAM for a word that the correction needs on its clock `needed`."""
+    return design.corrector_latency - design.correction.latency + needed - RAM_READ_CLOCKS
+
+
+def look_up_entries(
+    m: Module, design: DerivativeDesign, table: Table, store: wiring.Component, memory: TableMemory
+) -> None:
+    """Brings the codes on the store's `i` to the memory in time, and its entries to the table's port."""
+    lookup = design.correction.lookups[table.kind]
+    clocks, travel_clocks = read_clock(design, lookup.clock) - 1, design.travel_clocks * bool(lookup.delay)
+    wait = DelayLine(table.entry_bits, design.lanes, lookup.delay, clocks, travel_clocks)
+    m.submodules[f"{table.name}_wait"], m.submodules[table.name] = wait, memory
+    m.d.comb += [
+        wait.i.valid.eq(store.i.valid),
+        *assignments(wait.i.samples, (code[-table.entry_bits :] for code in store.i.samples)),
+        memory.valid.eq(wait.o.valid),
+        *assignments(memory.codes, wait.o.samples),
+        *assignments(getattr(store, table.name), memory.entries),
+    ]
 
 
 class TableStore(wiring.Component):
@@ -49,11 +72,14 @@ class TableStore(wiring.Component):
         shown_clock = design.result_latency - has_bus(design)
         load = self._follow_loads(m, shown_clock)
         for table in design.tables:
-            self._look_up(m, table, load)
+            look_up_entries(m, design, table, self, memory := TableMemory(table, design.geometry))
+            self._load(
+                m, memory, load, read_clock(design, design.correction.lookups[table.kind].clock), table
+            )
         m.submodules.mirror = mirror = TableMirror(design)
         self._load(m, mirror, load, shown_clock)
-        m.d.comb += mirror.position.eq(window.position)
-        for table, chosen in zip(design.tables, window.tables, strict=True):
+        m.d.comb += mirror.position.eq(to_show(window, "position"))
+        for table, chosen in zip(design.tables, to_show(window, "tables"), strict=True):
             with m.If(delayed_strobe(m, chosen, 1, f"showing_{table.name}")):
                 m.d.comb += window.value.eq(mirror.shown.shift_left(table.window_shift))
         return m
@@ -97,21 +123,3 @@ class TableStore(wiring.Component):
         own = second if is_later else ~second
         m.d.comb += [memory.write.eq(write & own if table else write), memory.first.eq(write & first & own)]
         m.d.comb += [memory.word.eq(load.words[clock]), memory.turn.eq(load.turns[clock])]
-
-    def _look_up(self, m: Module, table: Table, load: _Load) -> None:
-        design, lookup = self._design, self._design.correction.lookups[table.kind]
-        clock = design.corrector_latency - design.correction.latency + lookup.clock - READ_CLOCKS
-        travel_clocks = design.travel_clocks * bool(lookup.delay)
-        wait = DelayLine(table.entry_bits, design.lanes, lookup.delay, clock - 1, travel_clocks)
-        m.submodules[f"{table.name}_wait"], m.submodules[table.name] = (
-            wait,
-            (memory := TableMemory(table, design.geometry)),
-        )
-        m.d.comb += [
-            wait.i.valid.eq(self.i.valid),
-            *assignments(wait.i.samples, (code[-table.entry_bits :] for code in self.i.samples)),
-            memory.valid.eq(wait.o.valid),
-            *assignments(memory.codes, wait.o.samples),
-            *assignments(getattr(self, table.name), memory.entries),
-        ]
-        self._load(m, memory, load, clock, table)

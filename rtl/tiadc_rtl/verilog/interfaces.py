@@ -29,12 +29,14 @@ def interfaces(design: Design) -> list[Interface]:
             Interface(reset, "signal", "reset", False, {reset: "RST"}, {"POLARITY": polarity}),
         ]
         for bus in buses:
-            members = [name for name in names if name.startswith(f"{bus}_") and name not in (clock, reset)]
+            members = [
+                name for name in names if name.rpartition("_")[0] == bus and name not in (clock, reset)
+            ]
             signals = {name: name.removeprefix(f"{bus}_").upper() for name in members}
             found.append(Interface(bus, "interface", kind, bus.startswith("m_"), signals, parameters))
         return found
 
-    found = clocked("clk", "rst", "axis", ["s_axis", "m_axis"])
+    found = clocked("clk", "rst", "axis", ["s_axis", "m_axis", *["s_axis_cal"] * design.config.loader])
     if "s_axi_aclk" in names:
         found += clocked("s_axi_aclk", "s_axi_aresetn", "aximm", ["s_axi"], PROTOCOL="AXI4LITE")
     return found

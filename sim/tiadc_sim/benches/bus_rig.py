@@ -14,8 +14,8 @@ from cocotbext.axi.axil_channels import AxiLiteAWTransaction, AxiLiteWTransactio
 
 from tiadc_model.design import derive
 from tiadc_model.design.bus import Response
-from tiadc_model.design.ports import stream_ports
-from tiadc_model.design.registers import Register
+from tiadc_model.design.ports import loader_ports, stream_ports
+from tiadc_model.design.registers import STATUS, WINDOW_PROFILE, Register
 
 from ..ports import rows
 from ..stimulus import regression
@@ -38,10 +38,9 @@ class Bus:
     def __init__(self, dut: Any, sample_ps: int, bus_ps: int) -> None:
         self.dut, self.design = dut, derive(config_under_test())
         self.rng = np.random.default_rng([seed_under_test(), sample_ps, bus_ps])
-        self.stream_inputs = [
-            port.name for port in stream_ports(self.design)[2:] if port.direction == "input"
-        ]
-        for port in ("rst", "s_axi_aresetn", *self.stream_inputs):
+        inputs = [port for port in stream_ports(self.design)[2:] if port.direction == "input"]
+        self.stream_inputs = [port.name for port in inputs if port not in loader_ports(self.design)]
+        for port in ("rst", "s_axi_aresetn", *(port.name for port in inputs)):
             getattr(dut, port).value = 0
         self.sample_clock = Clock(dut.clk, sample_ps, "ps")
         self.bus_clock = Clock(dut.s_axi_aclk, bus_ps, "ps")
@@ -104,7 +103,7 @@ class Rig(Bus):
         super().__init__(dut, sample_ps, bus_ps)
         self.flowing = False
         self.loads: list[tuple[int, int]] = []
-        """The index and the unsigned value of each load that the shell has had."""
+        """The index, without any profile, and the unsigned value of each load that the shell has had."""
         self.clears = 0
         self.shown: set[tuple[int | str, int | str]] = set()
         """Each estimate that the shell has shown, with its index, and each value of ("flags", flags)."""
@@ -117,8 +116,16 @@ class Rig(Bus):
 
     def fields_at_shell(self, register: Register) -> dict[str, int | str]:
         """The level on the shell's port for each of the register's fields that has one."""
+        if register == WINDOW_PROFILE:
+            return {"window_profile": int(self.dut.shell.estimate_index.value) >> self.design.index_bits}
         ports = {port.name for port in heeded_controls(self.design)} & {part.name for part in register.fields}
         return {port: read(getattr(self.dut.shell, port)) for port in ports}
+
+    async def flow_until_loaded(self) -> None:
+        self.flowing = True
+        while (await self.read(STATUS.offset))[1] & STATUS.encode(load_pending=1):
+            pass
+        self.flowing = False
 
     async def _feed(self) -> None:
         stimulus = regression(self.design, seed_under_test())[self.stream_inputs]
@@ -136,7 +143,7 @@ class Rig(Bus):
         while True:
             await self.dut.clk.falling_edge
             self.shown |= {(index, read(shell.estimate)), ("flags", read(shell.flags))}
-            index = int(shell.estimate_index.value)
+            index = int(shell.estimate_index.value) % (1 << self.design.index_bits)
             self.clears += int(shell.clear_flags.value)
             if shell.load.value:
                 self.loads.append((index, int(shell.load_value.value)))

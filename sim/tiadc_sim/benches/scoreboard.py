@@ -81,6 +81,8 @@ class Scoreboard:
         if values["s_axis_tvalid"] == 0:
             for name in ("tdata", *self._marks):
                 del values[f"s_axis_{name}"]
+        if values.get("s_axis_cal_tvalid") == 0:
+            del values["s_axis_cal_tdata"], values["s_axis_cal_tlast"]
         if values["load"] == 0:
             del values["load_value"]
         for name, value in values.items():

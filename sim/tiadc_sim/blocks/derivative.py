@@ -138,8 +138,9 @@ def scripts(design: DerivativeDesign, rng: Rng) -> dict[str, Script]:
         found["deskew"] = _deskew(last, design.lanes, rng)
     if design.correction.alignment:
         found["alignment"] = _alignment(design, rng)
-    if design.stored:
+    # The profiles' store is tried in the whole core, where its loads come from the window.
+    if design.stored and not design.has_profiles:
         found["store"] = store_script(design, rng)
-    if design.tables:
+    if design.tables and not design.has_profiles:
         found["tables"] = table_script(design, rng)
     return found | (loop_scripts(design.loop, rng) if design.loop else {})

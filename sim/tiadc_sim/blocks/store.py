@@ -5,6 +5,7 @@ import numpy as np
 
 from tiadc_model.design.bus import has_bus
 from tiadc_model.design.derivative import DerivativeDesign
+from tiadc_rtl.corrector import to_show
 from tiadc_rtl.derivative.store import Store
 
 from .script import Rng, Script
@@ -31,6 +32,8 @@ def store_script(design: DerivativeDesign, rng: Rng) -> Script:
             ports = [block.valid, window.banks, window.write, window.take]
             script.drive_all(ports, [valid, bank, writing, last])
             script.drive(window.channel, entry.channel, after=-early)
+            script.drive(to_show(window, "banks"), bank)
+            script.drive(to_show(window, "channel"), entry.channel, after=-early)
             for use in block.uses if valid else ():
                 base = design.bank_for(use).base
                 words = [current[base + (samples + lane) % channels] for lane in range(design.lanes)]

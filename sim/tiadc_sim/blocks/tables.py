@@ -9,6 +9,7 @@ import numpy as np
 from tiadc_model.design.bus import has_bus
 from tiadc_model.design.derivative import DerivativeDesign
 from tiadc_model.table_load import TableLoad
+from tiadc_rtl.corrector import to_show
 from tiadc_rtl.derivative.table_store import TableStore
 
 from .script import Rng, Script
@@ -46,6 +47,8 @@ def table_script(design: DerivativeDesign, rng: Rng) -> Script:
                 chosen = 1 << [each.base for each in design.tables].index(table.base)
                 script.drive_all([window.tables, window.write, window.take], [chosen, writing, take])
                 script.drive(window.position, at, after=-early)
+                script.drive(to_show(window, "tables"), chosen)
+                script.drive(to_show(window, "position"), at, after=-early)
                 beat = np.clip(
                     rng.integers(-1 << bits, 1 << bits, design.lanes), -1 << bits - 1, (1 << bits - 1) - 1
                 )

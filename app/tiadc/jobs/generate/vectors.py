@@ -16,10 +16,12 @@ from tiadc_model.design.registers import (
     FIRST_CHANNEL,
     FLAGS,
     MU,
+    PROFILE,
     SNAPSHOT,
     STATUS,
     SUM_COUNT,
     SUMS,
+    WINDOW_PROFILE,
     Register,
     address_bits,
     constants_of,
@@ -97,32 +99,36 @@ class _Firmware:
     def __init__(self, design: Design) -> None:
         self._design, self._model = design, Model(design.config)
         self._settings = [
-            register for register in registers_of(design) if register in (CONTROL, MU, FIRST_CHANNEL)
+            register for register in registers_of(design) if register in (CONTROL, MU, FIRST_CHANNEL, PROFILE)
         ]
         self._levels = {field.name: 0 for register in self._settings for field in register.fields}
         self._streams = [port.name for port in stream_ports(design)[1:] if port.direction == "input"]
         self._receiving = {"m_axis_tready": 1} if design.config.backpressure else {}
+        self._window_profile = self._inspections = 0
         self.rows: list[Row] = []
 
     def play(self, stimulus: Iterable[Row]) -> None:
         loads: dict[int, int] = {}
-        entries: list[tuple[int, int]] = []
-        clear, wait = 0, 0
+        in_order: list[tuple[int, int]] = []
+        design, clear, wait = self._design, 0, 0
         for row in stimulus:
-            if row["load"] and row["estimate_index"] in self._design.table_indices:
-                entries.append((row["estimate_index"], row["load_value"]))
-            elif row["load"] and row["estimate_index"] < 1 << self._design.bank_index_bits:
-                # Any other index lies between the banks and the tables, where the bus has no window.
-                loads[row["estimate_index"]] = row["load_value"]
+            index = row["estimate_index"] % (1 << design.index_bits)
+            is_entry = index in design.table_indices
+            # Any other index lies between the banks and the tables, where the bus has no window.
+            if row["load"] and (is_entry or index < 1 << design.bank_index_bits):
+                if is_entry or design.has_profiles:
+                    in_order.append((row["estimate_index"], row["load_value"]))
+                else:
+                    loads[index] = row["load_value"]
             clear, wait = clear | row["clear_flags"], wait - 1
             levels = {name: row[name] for name in self._levels}
-            if self.rows and wait < 0 and (loads or entries or clear or levels != self._levels):
+            # A loader that is not ready counts clocks, which an access would add to.
+            can_pause = self.rows and wait < 0 and self.rows[-1].get("s_axis_cal_tready", 1)
+            if can_pause and (loads or in_order or clear or levels != self._levels):
                 self._inspect()
-                self._command(levels, [*loads.items(), *entries], clear)
-                loads, entries, clear, wait = {}, [], 0, self._design.frame_beats
+                self._command(levels, [*loads.items(), *in_order], clear)
+                loads, in_order, clear, wait = {}, [], 0, self._design.frame_beats
             self._clock(**{port: row[port] for port in self._streams})
-            if row["rst"]:
-                self._levels = dict.fromkeys(self._levels, 0)
         self._inspect()
         for register, value in constants_of(self._design).items():
             self._clock()
@@ -133,7 +139,6 @@ class _Firmware:
         design, length, word = self._design, self._design.config.snapshot, self._design.input
         codes = np.random.default_rng(1).integers(word.lowest, word.highest + 1, span_samples(design))
         self._clock(rst=1)
-        self._levels = dict.fromkeys(self._levels, 0)
         self._clock()
         self._access("write", COMMAND.offset, COMMAND.encode(take_snapshot=1))
         self._read_words(STATUS, {0: 0})
@@ -165,9 +170,23 @@ class _Firmware:
 
     def _inspect(self) -> None:
         self._access("read", FLAGS.offset, self._drain().flags)
-        ends = (table.indices[at] for table in self._design.tables for at in (0, -1))
-        for index in (*(entry.index for entry in self._design.estimates), *ends):
-            self._access("read", estimate_offset(index), self._clock(estimate_index=index).estimate)
+        design, self._inspections = self._design, self._inspections + 1
+        ends = (table.indices[at] for table in design.tables for at in (0, -1))
+        for index in (*(entry.index for entry in design.estimates), *ends):
+            # The chosen profile takes turns with each of the others.
+            if self._inspections % 2:
+                index = design.index_in(self._inspections // 2 % design.config.profiles, index)
+            offset = self._reach(index)
+            self._access("read", offset, self._clock(estimate_index=index).estimate)
+
+    def _reach(self, index: int) -> int:
+        """Turns the window to the index's profile. Returns its offset."""
+        window_profile, index = divmod(index, 1 << self._design.index_bits)
+        if window_profile != self._window_profile:
+            self._window_profile = window_profile
+            self._clock()
+            self._access("write", WINDOW_PROFILE.offset, window_profile)
+        return estimate_offset(index)
 
     def _command(self, levels: Row, loads: Iterable[tuple[int, int]], clear: int) -> None:
         self._levels = levels
@@ -175,8 +194,9 @@ class _Firmware:
             self._clock()
             self._access("write", register.offset, register.encode(**levels))
         for index, value in loads:
+            offset = self._reach(index)
             self._clock(load=1, estimate_index=index, load_value=value)
-            self._access("write", estimate_offset(index), value)
+            self._access("write", offset, value)
         self._clock(clear_flags=clear)
         self._access("write", COMMAND.offset, COMMAND.encode(clear_flags=clear))
 
@@ -184,6 +204,8 @@ class _Firmware:
         inputs = self._receiving | inputs
         outputs = self._model.step(**self._levels, **inputs)
         self.rows.append(inputs | outputs._asdict())
+        if inputs.get("rst"):
+            self._levels, self._window_profile = dict.fromkeys(self._levels, 0), 0
         return outputs
 
     def _access(self, kind: str, address: int, data: int) -> None:
