@@ -16,7 +16,7 @@ from support.bench_outcomes import passed
 from tiadc import Config, ConfigError
 from tiadc_model.design import derive
 from tiadc_model.design.config import LOOP_CHANNELS, LOOP_LANES, MAX_WHOLE_SKEW, OPTIONS
-from tiadc_model.design.kinds import MIN_LINEARITY_BITS, SMALL_SKEW, TABLES
+from tiadc_model.design.kinds import KINDS, MIN_LINEARITY_BITS, SMALL_SKEW, TABLES
 from tiadc_rtl.verilog import core_verilog
 from tiadc_sim.benches.runner import run_bench
 from tiadc_sim.blocks.rack import run_blocks
@@ -76,6 +76,16 @@ def draw_value(rng, name, options):
     return round(value) | (name in _CAPS) if option.kind is int else value
 
 
+def draw_profiles(rng, options):
+    """Each later profile has other values in every list that the first has, and in its gains."""
+    names = [kind.initial_option for kind in KINDS]
+    drawn = {"initial_gain", *options}
+    return [
+        [draw_value(rng, name, options) if name in drawn else () for name in names]
+        for _ in range(options["profiles"] - 1)
+    ]
+
+
 def ends_of(architecture):
     """The paper's core takes only a few counts of channels and lanes, which the other draws cover."""
     largest = dict.fromkeys(("max_skew", "design_skew"), SMALL_SKEW) if architecture != "derivative" else {}
@@ -93,15 +103,18 @@ def draw_options(rng, architecture):
     options = {"architecture": architecture}
     # The range comes before the options that need a large one. Cores with a loop must stay common.
     for name in sorted(list(OPTIONS)[1:], key=lambda name: name not in _FIRST):
-        if name in ("profiles", "loader", "initial_profiles"):
+        if name == "initial_profiles":
             continue
-        chance = 0.25 if name in ("invert", "whole_skew", "linearity_bits") else 0.5
+        chance = 0.25 if name in ("invert", "whole_skew", "linearity_bits", "profiles", "loader") else 0.5
         if name in ("linearity_bits", "dynamic_linearity", "slope_skew"):
             # Few draws would otherwise have all that --slope-skew needs.
             chance = 0.8 if options.get("max_skew", 0) > SMALL_SKEW else chance
         if OPTIONS[name].choices or name in ("bits", *_WITH_A_LOOP) or rng.random() < chance:
             with suppress(ConfigError):
                 options = Config(**options | {name: draw_value(rng, name, options)}).chosen
+    if options.get("profiles", 1) > 1 and rng.random() < 0.7:
+        with suppress(ConfigError):
+            options = Config(**options, initial_profiles=draw_profiles(rng, options)).chosen
     return options
 
 
@@ -116,7 +129,7 @@ def draw_design(seed):
             most = max(100, 3 * config.lanes, end * (name == "taps"))
             lengths = config.taps or 3, config.equalizer_taps
             entries = math.lcm(config.lanes, config.channels) << config.linearity_bits
-            if config.linearity_bits and entries > _MOST_ENTRIES:
+            if config.linearity_bits and entries * config.profiles > _MOST_ENTRIES:
                 continue
             if config.slope_skew and math.lcm(config.lanes, config.channels) > _MOST_SLOPE_FILTERS:
                 continue

@@ -13,7 +13,9 @@ from tiadc_sim.response import ModelPorts, model_response
 from tiadc_sim.stimulus import long_run, regression
 
 
-@pytest.mark.parametrize("name", ["10-bit", "zone-3", "16-lanes", "8-channels", "3-channels-4-lanes"])
+@pytest.mark.parametrize(
+    "name", ["10-bit", "zone-3", "16-lanes", "8-channels", "3-channels-4-lanes", "profiles"]
+)
 def test_the_response_equals_the_models_steps(name):
     design, model = derive(CORES[name]), tiadc.Model(CORES[name])
     inputs = regression(design, seed=3)

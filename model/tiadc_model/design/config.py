@@ -20,6 +20,7 @@ from .kinds import (
     OPTIONAL,
     SKEW,
     SMALL_SKEW,
+    TABLES,
     Kind,
     KindOptions,
     OptionalKind,
@@ -40,6 +41,8 @@ LOOP_CHANNELS, LOOP_LANES = (2, 4, 8), (1, 2, 4, 8, 16)
 """The counts for which a loop exists in hardware."""
 _OF_A_PROFILE = tuple(kind.initial_option for kind in KINDS)
 _INITIAL = (*_OF_A_PROFILE, "initial_profiles")
+LONG_OPTIONS = (*(kind.initial_option for kind in TABLES), "initial_profiles")
+"""Too long to print."""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

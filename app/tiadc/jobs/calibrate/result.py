@@ -14,8 +14,7 @@ from tiadc_lab.capture import Capture
 from tiadc_lab.tone.frequency import MIN_SAMPLES
 from tiadc_lab.tone.metrics import ToneMetrics
 from tiadc_model.design.calibration import Calibration
-from tiadc_model.design.config import Config
-from tiadc_model.design.kinds import TABLES
+from tiadc_model.design.config import LONG_OPTIONS, Config
 
 
 @dataclass(frozen=True)
@@ -93,7 +92,7 @@ class CalibrateResult(Result):
 
     def _sections(self) -> Sections:
         chosen = self._config.chosen
-        chosen |= {kind.initial_option: "…" for kind in TABLES if kind.initial_option in chosen}
+        chosen |= {name: "…" for name in LONG_OPTIONS if name in chosen}
         options = ", ".join(f"{name} = {value}" for name, value in chosen.items())
         yield Section(
             Items(self.notes, f"{self.capture.name}: {self.samples:,} samples"),

@@ -2,11 +2,12 @@
 
 from tiadc.formatting import engineering
 from tiadc.reports.page import render
-from tiadc_model.design import bus, registers
+from tiadc_model.design import bus, image, registers
 from tiadc_model.design.alignment import Alignment
 from tiadc_model.design.base import Design, Diagram, band_edges
+from tiadc_model.design.config import LONG_OPTIONS
 from tiadc_model.design.config_file import write_options
-from tiadc_model.design.kinds import TABLES, built_in_kinds, follows_frequency, optional_kinds
+from tiadc_model.design.kinds import built_in_kinds, follows_frequency, optional_kinds
 from tiadc_model.design.parameters import WINDOW
 from tiadc_model.design.ports import core_ports, mark_bits
 from tiadc_model.design.snapshot import span_samples
@@ -107,6 +108,7 @@ def _headlines(design: Design) -> dict[str, str]:
         "Bits": str(config.bits),
         "Channels": str(config.channels),
         "Lanes": str(config.lanes),
+        **({"Profiles": str(config.profiles)} if design.has_profiles else {}),
         **clock,
         "Delay": f"{design.delay_samples} samples",
         "Latency": f"{design.latency_clocks} clocks",
@@ -115,9 +117,7 @@ def _headlines(design: Design) -> dict[str, str]:
 
 
 def datasheet(design: Design, figures: FitFigures | None = None) -> str:
-    shown = design.config.chosen
-    for kind in TABLES:
-        shown.pop(kind.initial_option, None)
+    shown = {name: value for name, value in design.config.chosen.items() if name not in LONG_OPTIONS}
     return render(
         "datasheet.html",
         design=design,
@@ -137,6 +137,8 @@ def datasheet(design: Design, figures: FitFigures | None = None) -> str:
         bus=bus if bus.has_bus(design) else None,
         registers=registers.table(registers.registers_of(design)),
         config_hash=registers.config_hash(design),
+        image_bytes=image.image_bytes(design),
+        identity=image.identity_text(design),
         marks=list(mark_bits(design)),
         snapshot_span=span_samples(design),
         sum_count_bits=registers.SUM_COUNT_BITS,

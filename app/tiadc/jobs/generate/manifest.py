@@ -11,9 +11,9 @@ from typing import Any
 from tiadc.outputs import PathLike
 from tiadc.version import VERSION
 from tiadc_model.design.base import Design
-from tiadc_model.design.config import OPTIONS, Config
+from tiadc_model.design.config import LONG_OPTIONS, OPTIONS, Config
 from tiadc_model.design.errors import ConfigError
-from tiadc_model.design.kinds import TABLES
+from tiadc_model.design.image import identity_text, image_bytes
 from tiadc_model.design.parameters import WINDOW
 from tiadc_model.design.ports import core_ports
 from tiadc_model.design.registers import config_hash
@@ -23,8 +23,6 @@ from .fit_figures import FitFigures
 
 FORMAT = 1
 MANIFEST = "manifest.json"
-_LONG_OPTIONS = [kind.initial_option for kind in TABLES]
-"""They stand once, in `config`."""
 _PLAIN_NAME = re.compile(r"\w[\w.-]*", re.ASCII)
 
 
@@ -37,10 +35,11 @@ def describe(design: Design, files: Mapping[str, bytes], figures: FitFigures | N
     coding = {"coding": config.input_coding, "alignment": config.input_alignment}
     plain = {"coding": "twos-complement", "alignment": "right"}
     order = {"lane_order": config.lane_order} if config.lane_order else {}
+    # The long ones stand once, in `config`.
     options = {
         name: getattr(config, name)
         for name, rule in OPTIONS.items()
-        if rule.architecture in (None, config.architecture) and name not in _LONG_OPTIONS
+        if rule.architecture in (None, config.architecture) and name not in LONG_OPTIONS
     }
     sizes, details = design.sizes, design.details()
     worked_out = sizes | {name: details[name] for name in options if name in details}
@@ -54,6 +53,7 @@ def describe(design: Design, files: Mapping[str, bytes], figures: FitFigures | N
         }
         for table in design.tables
     ]
+    image = {"identity": identity_text(design), "bytes": image_bytes(design)}
     manifest = {
         "format": FORMAT,
         "generator": {"name": "tiadc", "version": VERSION},
@@ -93,6 +93,7 @@ def describe(design: Design, files: Mapping[str, bytes], figures: FitFigures | N
         "estimate_fraction_bits": WINDOW.fraction_bits,
         "config": config.chosen,
         "config_hash": config_hash(design),
+        **({"image": image} if design.takes_estimator else {}),
         "options": options | worked_out,
         "details": details,
         "warnings": design.warnings,
