@@ -1,13 +1,13 @@
 """Stimulus for the loader: good images and bad ones, while samples flow."""
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from tiadc_model.design import image
 from tiadc_model.design.base import Design
-from tiadc_model.design.parameters import WINDOW
+from tiadc_model.design.parameters import WINDOW, Bank
 from tiadc_model.loader import Loader
 
 from .ports import Clocks
@@ -19,8 +19,8 @@ Offer = tuple[int, int, int]
 """`tvalid`, `tdata` and `tlast` on one clock."""
 
 
-def any_image(scenes: Scenes, wild: bool = False) -> bytes:
-    design, value = scenes.design, scenes.any_value if wild else scenes.value_in_range
+def any_image(scenes: Scenes, value: Callable[[Bank], int] | None = None) -> bytes:
+    design, value = scenes.design, value or scenes.value_in_range
     words = [[*map(value, design.holders)] for _ in range(design.config.profiles)]
     label = "".join(map(chr, scenes.rng.integers(32, 127, image.LABEL_BYTES)))
     return image.image_of(design, np.clip(words, WINDOW.lowest, WINDOW.highest).tolist(), label)
@@ -99,7 +99,7 @@ def image_loads(scenes: Scenes, clocks: int) -> Iterator[Clocks]:
     if length > clocks:
         return
     # A good image waits behind the hold, while bad ones come and go.
-    good = any_image(scenes, wild=True)
+    good = any_image(scenes, scenes.any_value)
     bad = [
         each for each, _ in zip(_damaged(scenes, any_image(scenes)), range(clocks // length), strict=False)
     ]
@@ -109,6 +109,8 @@ def image_loads(scenes: Scenes, clocks: int) -> Iterator[Clocks]:
     yield tour(scenes, toured)
     if 3 * length > clocks:
         return
+    # A word's lowest bits show only where they decide its rounding.
+    yield sent(*(any_image(scenes, scenes.awkward_value) for _ in range(clocks // length // 3)))
     # Frames end in the replay: on its first word, on its last, and on the clock after.
     words = design.config.profiles * len(design.indices)
     for after in (words, 1, 0):

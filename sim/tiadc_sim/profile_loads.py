@@ -87,9 +87,11 @@ def _any_loads(scenes: Scenes, sections: Sequence[range], turn: int) -> Clocks:
             own = int(rng.integers(1 << design.window_profile_bits)) * (rng.random() < 0.7)
         slip, mine = int(rng.integers(1, len(run))), np.full(len(run) + 1, own)
         if step == turn % 4:
-            kind = turn // 4 % 4
-            run = (np.delete(run, slip), np.insert(run, slip, run[slip]), run[:slip], run)[kind]
-            mine[slip:] ^= (kind == 3) << int(rng.integers(design.window_profile_bits))
+            # A word is left out, repeated or replaced, the load stops, or it strays to another profile.
+            kind, other = int(rng.integers(5)), rng.choice(run)
+            replaced = np.where(run == run[slip], other, run)
+            run = (np.delete(run, slip), np.insert(run, slip, run[slip]), replaced, run[:slip], run)[kind]
+            mine[slip:] ^= (kind == 4) << int(rng.integers(design.window_profile_bits))
         owns.append(mine[: len(run)])
         positions.append(run)
     count = sum(map(len, positions))
@@ -125,7 +127,7 @@ def profile_loads(scenes: Scenes, clocks: int) -> Iterator[Clocks]:
         late = flowing(scenes, round_up(len(every), frame) * 2 + frame)
         yield _write(scenes, late, every + round_up(len(every), frame) - brief[1].start - early, 0, every)
     for turn in range(max(4, clocks // (3 * len(every) + frame))):
-        yield _any_loads(scenes, brief, turn + int(scenes.rng.integers(4)) * 4)
+        yield _any_loads(scenes, brief, turn)
     # A reset overtakes a load that waits, and one that is unfinished.
     positions = np.r_[every, every[:-1]]
     own = 1 + np.repeat([0, 1], len(every))[:-1]

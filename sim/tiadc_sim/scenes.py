@@ -125,7 +125,7 @@ class Scenes:
         ]
         return int(rng.choice([-1, 1]) * sizes[rng.integers(len(sizes))])
 
-    def awkward_value(self, entry: Estimate) -> int:
+    def awkward_value(self, entry: Bank) -> int:
         """A rounding tie, or one bit from a tie or from the limit. Random values all but never are."""
         limit, rng = entry.limit << entry.window_shift, self.rng
         if rng.random() < 0.25:
