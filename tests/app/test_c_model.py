@@ -22,6 +22,7 @@ from tiadc import Calibration, Config, Model
 from tiadc.jobs.generate.c_model import c_model_files
 from tiadc.jobs.generate.header import header
 from tiadc_model.design import derive
+from tiadc_model.design.config import OPTIONS
 from tiadc_model.design.parameters import WINDOW, estimates_in
 from tiadc_model.slots import Slots
 from tiadc_model.stream import Levels, Stream
@@ -47,11 +48,20 @@ def core(**options):
     return Config(architecture="derivative", name="adc", **options)
 
 
+def largest(*names):
+    return {name: OPTIONS[name].limits[1] for name in names}
+
+
 CORES = {name: DERIVATIVE[name] for name in (DERIVATIVE if THOROUGH else ("1-lane", "interpolator"))}
 CORES |= {
     "64-bit-stages": core(
         bits=16, channels=3, taps=15, equalizer_taps=5, linearity_bits=4, dynamic_linearity=True, tlast=True
     ).replace(channel_select=True, output_fraction_bits=8),
+    "64-bit-words": core(
+        bits=16, taps=41, max_skew=0.75, equalizer_taps=31, linearity_bits=4, dynamic_linearity=True
+    ).replace(
+        slope_skew=(0.3,), output_fraction_bits=8, **largest("max_tap", "max_gain", "max_dynamic_skew")
+    ),
     "64-bit-tails": core(bits=16, taps=31, max_skew=0.3, equalizer_taps=3),
 }
 

@@ -1,10 +1,11 @@
 """The correction as integer C99, and its package for DPI-C. The design's bounds choose every type."""
 
+import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
 from tiadc_model.design.base import Design
-from tiadc_model.design.constant_filter import ConstantFilter
+from tiadc_model.design.constant_filter import ConstantFilter, TapGroup
 from tiadc_model.design.derivative import DerivativeDesign
 from tiadc_model.design.derivative.correction import Deskew
 from tiadc_model.design.formats import Bounded, round_shift, round_up
@@ -12,8 +13,10 @@ from tiadc_model.design.kinds import EQUALIZER, GAIN, INTERPOLATOR, OFFSET, SKEW
 
 from .render import render
 
+_VECTOR_WORDS = 16
 _BLOCK = 128
 """Samples that each loop takes at once. Fewer slow the vectors, and more only make the structure larger."""
+_LARGEST = 2**31 - 1
 
 
 class _Array(NamedTuple):
@@ -29,7 +32,7 @@ def c_model_files(design: Design) -> dict[str, str]:
     """Only a `derivative` core has them."""
     if not isinstance(design, DerivativeDesign):
         return {}
-    name, block = design.config.name, round_up(_BLOCK, design.config.channels)
+    name, block = design.config.name, _block(design)
     arrays = _arrays(design, block)
     size = sum(round_up((array.history + array.length) * array.bits // 8, 8) for array in arrays.values())
     values = {
@@ -43,8 +46,16 @@ def c_model_files(design: Design) -> dict[str, str]:
         "bits_of": _bits_of,
         "summed": _summed,
         "filtered": _filtered,
+        "split": _split,
     }
     return {f"{name}_{file}": render(file, design, **values) for file in ("model.h", "model.c", "dpi.sv")}
+
+
+def _block(design: DerivativeDesign) -> int:
+    """Whole rounds, and whole vectors if that costs little. Long filters are slow to start a block."""
+    channels, least = design.config.channels, _BLOCK * (2 if 3 * design.taps > _BLOCK else 1)
+    period = math.lcm(channels, _VECTOR_WORDS)
+    return round_up(least, period if period <= least else channels)
 
 
 def _bits_of(word: Bounded) -> int:
@@ -98,7 +109,7 @@ def _summed(products: Iterable[tuple[str, str, Bounded]]) -> str:
     for factor, sample, product in sorted(products, key=lambda each: each[2].peak):
         if product.peak > room:
             runs.append([])
-            room = 2**31 - 1
+            room = _LARGEST
         room -= product.peak
         runs[-1].append(f"{'(int64_t)' * (room < 0)}{factor} * {sample}")
     sums = ["\n    + ".join(run) for run in runs]
@@ -107,26 +118,39 @@ def _summed(products: Iterable[tuple[str, str, Bounded]]) -> str:
     return "\n    + ".join(sums) or "0"
 
 
-def _filtered(fir: ConstantFilter) -> str:
-    """Of the samples around `x`, which is at the filter's centre."""
-    terms = []
-    for group in fir.groups:
-        sample, word = f"x[{fir.centre - group.delay}]", fir.input
+def _filtered(fir: ConstantFilter, taps: Iterable[int] | None = None) -> str:
+    """Of the samples around `x`, which is at the filter's centre. `taps` replace its groups' constants."""
+    products = []
+    for group, tap in zip(fir.groups, taps or (group.constant for group in fir.groups), strict=True):
+        sample = f"x[{fir.centre - group.delay}]"
         if group.mirror_sign:
             sample = f"({sample} {'+' if group.mirror_sign > 0 else '-'} x[{fir.centre - group.mirror}])"
-            word += word
-        terms.append((group.constant, sample, word))
+        if tap:
+            products.append((str(tap), sample, Bounded(abs(tap) * _sample_peak(fir, group))))
+    return _summed(products)
 
-    def weighted(taps: Iterable[int]) -> str:
-        pairs = zip(taps, terms, strict=True)
-        return _summed(
-            (str(tap), sample, word * Bounded(abs(tap))) for tap, (_, sample, word) in pairs if tap
-        )
 
-    if all(abs(tap) * word.peak < 2**31 for tap, _, word in terms):
-        return weighted(tap for tap, _, _ in terms)
-    # Compilers vectorise two 32-bit products far better than one of 64 bits, so large taps go in two parts.
-    shift, small = fir.output.bits - 31, 2**30 // len(terms)
-    highs = [round_shift(tap, shift) * (abs(tap) * word.peak > small) for tap, _, word in terms]
-    lows = (tap - (high << shift) for (tap, _, _), high in zip(terms, highs, strict=True))
-    return f"(int64_t)({weighted(highs)}) * {1 << shift}\n    + ({weighted(lows)})"
+def _sample_peak(fir: ConstantFilter, group: TapGroup) -> int:
+    return fir.input.peak * (1 + abs(group.mirror_sign))
+
+
+def _split(fir: ConstantFilter, shift: int) -> tuple[list[int], list[int], int] | None:
+    """A wide filter as high · 2^bits + low, each of 32 bits, if it can be so rounded by `shift`.
+
+    Compilers vectorise two narrow sums far better than one wide one, and only large taps need both.
+    """
+    bits, groups = fir.output.bits - 30, fir.groups
+    if _bits_of(fir.output) == 32 or not 2 <= shift - bits < 30:
+        return None
+    highs = [round_shift(group.constant, bits) for group in groups]
+    lows = [group.constant - (high << bits) for group, high in zip(groups, highs, strict=True)]
+    room = _LARGEST - sum(
+        abs(low) * _sample_peak(fir, group) for group, low in zip(groups, lows, strict=True)
+    )
+    if room < 0:
+        return None
+    for at, group in sorted(enumerate(groups), key=lambda each: abs(each[1].constant)):
+        room -= (abs(group.constant) - abs(lows[at])) * _sample_peak(fir, group)
+        if room >= 0:
+            highs[at], lows[at] = 0, group.constant
+    return highs, lows, bits

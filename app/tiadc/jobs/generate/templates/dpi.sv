@@ -25,7 +25,9 @@ package {{ name }}_dpi;
   // One core. Make as many as there are instances.
   // verilator lint_off DECLFILENAME
   class {{ name }}_model;
+    // verilator lint_off UNUSEDSIGNAL
     local longint state[{{ longints }}];
+    // verilator lint_on UNUSEDSIGNAL
 
     function new();
       reset();

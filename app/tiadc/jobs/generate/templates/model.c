@@ -36,6 +36,14 @@ static const {{ word_type }} {{ name }}_built_in_[{{ profiles | length }}][{{ NA
 }
 
 {% endfor %}
+/* The same for high * 2^bits + low. Of the lowest `bits`, it matters only whether any is set. */
+{{ NAME }}_INLINE_ int32_t {{ name }}_round_parts_(int32_t high, int32_t low, unsigned bits, unsigned shift)
+{
+    const uint32_t one = 1, bias = one << 31, biased = (uint32_t)low + bias;
+    const int32_t carry = (int32_t)(biased >> bits) - (int32_t)(bias >> bits);
+    return {{ name }}_round32_((high + carry) | ((biased & ((one << bits) - one)) != 0), shift - bits);
+}
+
 {% for bits in (16, 32, 64) %}
 {{ NAME }}_INLINE_ int{{ bits }}_t {{ name }}_clamp{{ bits }}_(int{{ bits }}_t word, int{{ bits }}_t lowest, int{{ bits }}_t highest)
 {

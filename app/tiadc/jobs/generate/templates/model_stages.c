@@ -14,6 +14,18 @@ model->{{ line }}[n{{ " + %d" | format(offset) if offset }}]
 {{ "(int32_t)" if bits > bits_of(result) }}{{ name }}_round{{ bits }}_({{ text }}, {{ shift }})
 {%- endif %}
 {% endmacro %}
+{% macro filter(target, sum, fir, fraction_bits) %}
+{% set shift = fir.output.fraction_bits - fraction_bits %}
+{% set parts = split(fir, shift) %}
+{% if parts %}
+        const int32_t {{ sum }}_high = {{ filtered(fir, parts[0]) | indent(8) }};
+        const int32_t {{ sum }}_low = {{ filtered(fir, parts[1]) | indent(8) }};
+        {{ target }} = {{ name }}_round_parts_({{ sum }}_high, {{ sum }}_low, {{ parts[2] }}, {{ shift }});
+{%- else %}
+        const {{ type(fir.output) }} {{ sum }} = {{ filtered(fir) | indent(8) }};
+        {{ target }} = {{ rounded(sum, fir.output, fraction_bits) }};
+{%- endif %}
+{% endmacro %}
 {% macro entry(table, back, fraction_bits) %}
 {% set first, shift = table.base - design.table_indices.start, config.bits - table.entry_bits %}
 (int32_t)model->entries[{{ first ~ " + " if first }}n % {{ config.channels }} * {{ 2 ** table.entry_bits }} + ((uint32_t)({{ at("codes", back) }} + INT32_C({{ -design.input.lowest }})) >> {{ shift }})]
@@ -80,14 +92,13 @@ model->{{ line }}[n{{ " + %d" | format(offset) if offset }}]
         };
         {{ type(filters.output) }} first = 0;
         for (int k = 0; k < {{ length }}; k++) first += {{ "(int64_t)" if bits_of(filters.output) == 64 }}taps[n % {{ config.channels }}][k] * x[k - {{ length // 2 }}];
+        const {{ type(stage.slope) }} slope = {{ rounded("first", filters.output, stage.slope.fraction_bits) }};
 {% else %}
-        const {{ type(filters.output) }} first = {{ filtered(stage.slope_filter) | indent(8) }};
+{{ filter("const " * (not stage.second_filter) ~ type(stage.full_slope) ~ " slope", "first", stage.slope_filter, stage.slope.fraction_bits) }}
 {% endif %}
-        {{ "const " if not stage.second_filter }}{{ type(stage.full_slope) }} slope = {{ rounded("first", filters.output, stage.slope.fraction_bits) }};
 {% if stage.second_filter %}
 {% set term = stage.second_order_term %}
-        const {{ type(stage.second_filter.output) }} second = {{ filtered(stage.second_filter) | indent(8) }};
-        const {{ type(stage.second_derivative) }} bend = {{ rounded("second", stage.second_filter.output, stage.second_derivative.fraction_bits) }};
+{{ filter("const %s bend" % type(stage.second_derivative), "second", stage.second_filter, stage.second_derivative.fraction_bits) }}
         const {{ type(term) }} term = {{ scaled("bend", term, term) }} * {{ word("skew") }};
         slope += {{ rounded("term", term, stage.slope.fraction_bits) }};
 {% endif %}
@@ -111,8 +122,7 @@ model->{{ line }}[n{{ " + %d" | format(offset) if offset }}]
 {% for fir in interpolator.filters %}
 {% set tail = at("tail_%d" % loop.index) %}
 {{ filter_loop(last, interpolator.source, interpolator.delay) }}
-        const {{ type(fir.output) }} sum = {{ filtered(fir) | indent(8) }};
-        {{ tail }} = {{ rounded("sum", fir.output, fir.input.fraction_bits) }};
+{{ filter(tail, "sum", fir, fir.input.fraction_bits) }}
     }
 {% set _ = products.append((word("interpolator", free.lags | length + loop.index0), tail, tails.filtered(fir) * tails.weight)) %}
 {% endfor %}
