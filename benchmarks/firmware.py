@@ -32,25 +32,34 @@ def sources(config):
     return {f"{config.name}.h": header(design), **estimator_files(design)}
 
 
-def macro(config, name):
-    return int(re.search(rf"_ESTIMATOR_{name} (\d+)", sources(config)[f"{config.name}_estimator.h"])[1])
+def macro(config, name, small=False):
+    values = re.findall(rf"_ESTIMATOR_{name} (\d+)", sources(config)[f"{config.name}_estimator.h"])
+    return int(values[0 if small else 1])
+
+
+def small_flag(config):
+    return f"-D{config.name.upper()}_ESTIMATOR_SMALL"
 
 
 @cache
-def _compiled(config):
+def _compiled(config, small):
     with tempfile.TemporaryDirectory() as folder:
         for name, text in sources(config).items():
             Path(folder, name).write_text(text)
         command = ["cc", "-std=c99", "-O2", "-shared", "-fPIC", f"{config.name}_estimator.c", "-lm"]
-        subprocess.run(command, cwd=folder, check=True)
-        return ctypes.CDLL(Path(folder, "a.out")), macro(config, "BYTES"), macro(config, "SAMPLES")
+        subprocess.run(command + [small_flag(config)] * small, cwd=folder, check=True)
+        library = ctypes.CDLL(Path(folder, "a.out"))
+        return library, macro(config, "BYTES", small), macro(config, "SAMPLES", small)
 
 
 class FirmwareEstimator:
+    is_small = False
+
     def __init__(self, config):
         self._design = derive(config)
         blank = dict.fromkeys(kind.initial_option for kind in KINDS)
-        self._library, size, self.samples = _compiled(config.replace(**blank))
+        self._library, size, self.samples = _compiled(config.replace(**blank), self.is_small)
+        self.window_shifts = np.array(self._design.window_shifts)
         self._memory = ctypes.create_string_buffer(size)
         resets = np.left_shift(self._design.resets, self._design.window_shifts).astype(np.int32)
         start = resets.ctypes if config.is_calibrated else None
@@ -88,3 +97,7 @@ class FirmwareEstimator:
     @property
     def band_image_dbc(self):
         return self.report.band_image_dbc
+
+
+class SmallEstimator(FirmwareEstimator):
+    is_small = True

@@ -10,7 +10,7 @@ from support.shipped_cores import compiler, run
 from tiadc.jobs.generate.estimator import SOURCE, TWINS
 
 FILES = sorted(SOURCE.parents[1].rglob("*.[ch]"))
-MATHEMATICS = "algebra.c", "transform.c"
+MATHEMATICS = "algebra.c", "samples.c", "transform.c"
 NUMBER = r"(?<![\w.])\.?\d[\w.]*"
 
 

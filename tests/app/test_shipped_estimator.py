@@ -170,7 +170,7 @@ def test_it_fits_its_memory_and_its_header_suits_cpp(config, limit, tmp_path):
 
 def test_its_memory_is_as_published():
     cores = external_core(2), external_core(2, equalizer_taps=15), external_core(8), external_core(64, 8)
-    assert [round(macro(config, "BYTES") / 1000) for config in cores] == [351, 450, 688, 1312]
+    assert [round(macro(config, "BYTES") / 1000) for config in cores] == [216, 354, 408, 821]
 
 
 def test_it_needs_only_libm_and_keeps_no_state_of_its_own(tmp_path):

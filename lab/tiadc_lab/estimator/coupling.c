@@ -10,20 +10,20 @@ enum { UNKNOWNS = CHANNELS * ROWS };
 typedef struct {
     int count;
     phasor found[CHANNELS];
-    double power[CHANNELS], empty[CHANNELS], unknown[CHANNELS], noise[CHANNELS];
+    real power[CHANNELS], empty[CHANNELS], unknown[CHANNELS], noise[CHANNELS];
 } targets;
 
 /* Leaves B' Q in `weighted`, where Q is the inverse of the targets' covariance, and gives B' Q Z. */
-static void weigh_targets(state *e, const targets *t, double noise_floor, phasor residuals[CHANNELS])
+static void weigh_targets(state *e, const targets *t, real noise_floor, phasor residuals[CHANNELS])
 {
     const int n = t->count;
     for (int a = 0; a < n; a++) {
         for (int b = 0; b < n; b++) {
             phasor sum = parts(0, 0);
             for (int channel = 0; channel < CHANNELS; channel++) sum = plus(sum, times(e->to_targets[a][channel], conjugate(e->to_targets[b][channel])));
-            e->square[a * n + b] = scaled(sum, noise_floor * CHANNELS);
+            e->square[a * n + b] = weighed(sum, noise_floor * CHANNELS);
         }
-        e->square[a * n + a].re += t->noise[a] - (1 - OWN_NOISE) * noise_floor;
+        e->square[a * n + a].re += (double)t->noise[a] - (double)noise_floor + (double)(OWN_NOISE * noise_floor);
     }
     invert(e->square, n);
     for (int channel = 0; channel < CHANNELS; channel++) {
@@ -38,15 +38,15 @@ static void weigh_targets(state *e, const targets *t, double noise_floor, phasor
 }
 
 /* Adds what one source puts in each channel to `in_channels`, less the noise that the targets predict in it. */
-static void add_regressors(state *e, const spectrogram *view, int frame, int bin, const double *slopes, const phasor residuals[CHANNELS])
+static void add_regressors(state *e, const spectrogram *view, int bin, const phasor residuals[CHANNELS])
 {
     const int each = bin / view->spacing, own = folded(bin, view->length);
     const double sign = own == bin ? 1 : -1, radians = sign * TWO_PI * ((double)own / view->length + ZONE_SHIFT);
-    const phasor slope = bin_of(e, slopes, view->length, own);
+    const phasor slope = widened(bin_of(e, view->length, own, view->scale));
     phasor noise = parts(0, 0), by_row[ROWS];
     for (int channel = 0; channel < CHANNELS; channel++) noise = plus(noise, times(e->to_lines[each][channel], residuals[channel]));
-    noise = scaled(noise, view->noise_floor * CHANNELS);
-    by_row[GAIN] = minus(scaled(cell(view, frame, bin), noise_gain(e, view, own)), noise);
+    noise = scaled(noise, (double)view->noise_floor * CHANNELS);
+    by_row[GAIN] = minus(scaled(widened(cell(view, bin)), (double)noise_gain(e, view, own)), noise);
     by_row[SKEW] = plus(parts(slope.re, sign * slope.im), times(noise, parts(0, radians)));
     for (int channel = 0; channel < CHANNELS; channel++) {
         const phasor delay = times(at_angle(radians * e->start_skews[channel]), conjugate(channel_turn(e, each - 1, channel)));
@@ -69,42 +69,40 @@ static void add_coupled(state *e, int way, int count, const phasor residuals[CHA
     }
 }
 
-static int is_target(const state *e, const spectrogram *view, int bin) { return e->ceilings[folded(bin, view->length)] < HUGE_VALF; }
-
-static int is_source(const state *e, const spectrogram *view, int frame, int bin)
+static int is_source(const state *e, const spectrogram *view, int bin)
 {
     const int own = folded(bin, view->length);
-    return view->power[frame * view->bins + own] > SOURCE_OVER_FLOOR * view->noise_floor && is_in_band(view, own) && !is_target(e, view, bin);
+    return view->power[own] > SOURCE_OVER_FLOOR * view->noise_floor && is_in_band(view, own) && !may_be_image(e, view, bin);
 }
 
-/* It stands for its mirror image too. `slopes` is the transform of the skew's sensitivity. */
-static void add_family(state *e, const spectrogram *view, int frame, int first, const double *slopes)
+/* It stands for its mirror image too. The skew's sensitivity must have been transformed. */
+static void add_family(state *e, const spectrogram *view, int first)
 {
-    const double share = 1 / e->bins_per_observation[resolution_of(view)];
-    double strength = 0;
+    const real share = 1 / BINS_PER_OBSERVATION[view->resolution], noise_floor = view->noise_floor;
+    real strength = 0;
     phasor residuals[CHANNELS];
     targets t;
     for (int bin = first; bin < view->length; bin += view->spacing)
-        if (is_source(e, view, frame, bin)) strength += 2 * norm(cell(view, frame, bin)) / (CHANNELS - 1);
+        if (is_source(e, view, bin)) strength += 2 * cell_power(view, bin) / (CHANNELS - 1);
     if (!(strength > 0)) return;
 
     find_lines(e, (double)first / view->length);
     t.count = 0;
     for (int each = 0, bin = first; each < CHANNELS; each++, bin += view->spacing) {
-        if (!is_target(e, view, bin)) continue;
+        if (!may_be_image(e, view, bin)) continue;
         const int own = folded(bin, view->length), i = t.count++;
-        for (int channel = 0; channel < CHANNELS; channel++) e->to_targets[i][channel] = scaled(e->to_lines[each][channel], 1 / noise_gain(e, view, own));
-        t.found[i] = cell(view, frame, bin);
-        t.power[i] = view->power[frame * view->bins + own];
+        for (int channel = 0; channel < CHANNELS; channel++) e->to_targets[i][channel] = scaled(e->to_lines[each][channel], 1 / (double)noise_gain(e, view, own));
+        t.found[i] = widened(cell(view, bin));
+        t.power[i] = view->power[own];
         t.unknown[i] = e->harmonics[own];
-        t.empty[i] = view->noise_floor + squared(ACCURACY) * e->strongest[first] + t.unknown[i];
+        t.empty[i] = noise_floor + squared(ACCURACY) * e->strongest[first] + t.unknown[i];
         t.noise[i] = t.empty[i] + larger(t.power[i] - EMPTY_OVER_NOISE * t.empty[i], 0);
     }
     if (!t.count) return;
-    weigh_targets(e, &t, view->noise_floor, residuals);
+    weigh_targets(e, &t, noise_floor, residuals);
     for (int a = 0; a < UNKNOWNS; a++) e->in_channels[a] = parts(0, 0);
     for (int bin = first; bin < view->length; bin += view->spacing)
-        if (is_source(e, view, frame, bin)) add_regressors(e, view, frame, bin, slopes, residuals);
+        if (is_source(e, view, bin)) add_regressors(e, view, bin, residuals);
 
     for (int way = 0; way < WEIGHTINGS; way++) {
         for (int i = 0; i < t.count; i++) {
@@ -114,16 +112,15 @@ static void add_family(state *e, const spectrogram *view, int frame, int first, 
             e->spoilt += strength * share * t.unknown[i] / squared(t.noise[i]);
             e->known_of_gain += strength * share / t.noise[i];
         }
-        weigh_targets(e, &t, view->noise_floor, residuals);
-        add_coupled(e, way, t.count, residuals, share);
+        weigh_targets(e, &t, noise_floor, residuals);
+        add_coupled(e, way, t.count, residuals, (double)share);
     }
 }
 
-static void add_sources(state *e, const spectrogram *view, int frame)
+static void add_sources(state *e, const spectrogram *view)
 {
-    sensitivity_of(e, SKEW, frame * view->length / 2, view->length, e->scratch[0] + PAD);
-    const double *slopes = transform_frame(e, view);
-    for (int first = GUARD_BINS + 1; first < view->spacing / 2; first++) add_family(e, view, frame, first, slopes);
+    transform_frame(e, view, SKEW);
+    for (int first = GUARD_BINS + 1; first < view->spacing / 2; first++) add_family(e, view, first);
 }
 
 /* What all channels share is not mismatch. The values lie `stride` apart. */
@@ -136,7 +133,7 @@ static void find_marginals(state *e, int way)
     }
     for (int i = 0; i < ROWS * UNKNOWNS; i++) centre_on_channels(information + i, ROWS * UNKNOWNS);
     for (int i = 0; i < UNKNOWNS * UNKNOWNS; i++) e->square[i] = parts(information[i], 0);
-    for (int a = 0; a < UNKNOWNS; a++) e->square[a * UNKNOWNS + a].re += DAMPING / squared(SPREADS[a % ROWS]);
+    for (int a = 0; a < UNKNOWNS; a++) e->square[a * UNKNOWNS + a].re += (double)(DAMPING / squared(SPREADS[a % ROWS]));
     invert(e->square, UNKNOWNS);
     for (int a = 0; a < UNKNOWNS; a++) {
         steps[a % ROWS][a / ROWS] = 0;
@@ -157,13 +154,16 @@ static void find_marginals(state *e, int way)
         invert(own, ROWS);
         for (int row = 0; row < ROWS; row++) step[row] = to_mode(e, steps[row], mode);
         multiply(gradient, own, step, ROWS);
-        for (int row = 0; row < ROWS; row++) own[row * ROWS + row].re -= DAMPING * CHANNELS / squared(SPREADS[row]);
+        for (int row = 0; row < ROWS; row++) own[row * ROWS + row].re -= CHANNELS * (double)(DAMPING / squared(SPREADS[row]));
     }
 }
 
 /* Fills in `equations`, `coupled_drop`, `faked` and `ripple`, and clears its own sums for the next time. */
-static void finish_equations(state *e)
+static void finish_equations(state *e, const spectrogram *view)
 {
+    (void)view;
+    for (int way = 0; way < WEIGHTINGS; way++)
+        for (int i = 0; i < MODES * BLOCK(ROWS); i++) e->equations[way][i] = parts(0, 0);
     e->coupled_drop = 0;
     find_marginals(e, AS_FOUND);
     find_marginals(e, ROBUST);

@@ -9,70 +9,113 @@
 #include "tables.c"
 
 #if !INTERPOLATES
-static void correct_stage(const state *e, const int16_t *codes, const double *levelled, const double *source, double *out, int second)
+static void add_taps(sample *centre, const sample *taps, int count, real by)
+{
+    for (int i = 0; i < count; i++) centre[i - count / 2] += to_sample(by * (real)taps[i]);
+}
+
+/* A channel's filters are joined into one. `out` may be `levelled`, unless that is the source. */
+static void correct_stage(state *e, const sample *levelled, const sample *source, sample *out, int second)
+{
+    enum { REACH = PAD - 1, SPAN = 2 * REACH + 1 };
+    sample *centre = e->taps + REACH;
+    for (int channel = 0; channel < CHANNELS; channel++) {
+        const real skew = (real)e->weights[SKEW][channel];
+        for (int i = 0; i < SPAN; i++) e->taps[i] = 0;
+        add_taps(centre, e->derivative, D_TAPS, skew);
+        if (second) add_taps(centre, e->curvature, D2_TAPS, squared(skew) / 2);
+        for (int row = FIRST_TAP; row < CORE_ROWS; row++) {
+            const sample tap = to_sample((real)e->weights[row][channel] * TAP_STEPS);
+            centre[-LAGS[row]] += tap;
+            centre[0] -= tap;
+        }
+        for (int n = channel; n < LENGTH; n += CHANNELS) out[n] = limited(levelled[n] - filter(e->taps, source + n - REACH, SPAN));
+    }
+}
+#endif
+
+#if HAS_DYNAMIC_SKEW
+static void make_slope_taps(state *e, int channel)
+{
+    for (int i = 0; i < SLOPE_TAPS; i++) e->taps[i] = 0;
+    add_taps(e->taps + SLOPE_TAPS / 2, e->derivative, D_TAPS, 1);
+    if (STAGES > 1) add_taps(e->taps + SLOPE_TAPS / 2, e->curvature, D2_TAPS, (real)e->weights[SKEW][channel] / 2);
+}
+#endif
+#if HAS_DYNAMIC_STAGE
+static void make_slope_taps(state *e, int channel) { to_taps(e->taps, SLOPE_KERNELS + channel * SLOPE_TAPS, SLOPE_TAPS); }
+#endif
+
+#if HAS_DYNAMIC_TABLE
+/* Takes each sample's own skew, times the source's slope, off `out`. */
+static void correct_dynamic(state *e, const int16_t *codes, const sample *source, sample *out)
 {
     for (int channel = 0; channel < CHANNELS; channel++) {
-        const double skew = e->weights[SKEW][channel];
-        double equalizer[2 * TAP_REACH + 1] = {0};
-        for (int row = FIRST_TAP; row < ROWS; row++) {
-            equalizer[TAP_REACH - LAGS[row]] = e->weights[row][channel];
-            equalizer[TAP_REACH] -= e->weights[row][channel];
-        }
+        make_slope_taps(e, channel);
         for (int n = channel; n < LENGTH; n += CHANNELS) {
-            double slope = dot(D, source + n - D_TAPS / 2, D_TAPS);
-            if (second) slope += skew / 2 * dot(D2, source + n - D2_TAPS / 2, D2_TAPS);
-            const double own = second == (STAGES > 1) ? skew + dynamic_skew(e, codes, n) : skew;
-            out[n] = levelled[n] - own * slope - dot(equalizer, source + n - TAP_REACH, 2 * TAP_REACH + 1);
+            const real slope = (real)filter(e->taps, source + n - SLOPE_TAPS / 2, SLOPE_TAPS);
+            out[n] = limited(out[n] - to_sample(entry_for(e, DYNAMIC_TABLE, codes, n) * slope));
         }
     }
 }
 #endif
 
-/* Corrects the codes, less their means, with the fitted modes. */
+static void level_codes(const state *e, const int16_t *codes, sample *out, int with_gains)
+{
+    for (int channel = 0; channel < CHANNELS; channel++) {
+        const real mean = (real)e->means[channel], gain = CODE_STEPS * (real)(1 + with_gains * e->weights[GAIN][channel]);
+        for (int n = channel; n < LENGTH; n += CHANNELS) out[n] = to_sample((aligned_code(e, codes, n) - mean) * gain);
+    }
+}
+
+/* Corrects the codes, less their means, with the fitted modes. The last filter reads `scratch`. */
 static void correct(state *e, const int16_t *codes)
 {
-    double *levelled = e->scratch[0] + PAD, *output = e->output + PAD;
+    sample *source = e->scratch + PAD, *output = e->output + PAD;
     for (int row = 0; row < ROWS; row++) from_modes(e, &e->fitted[0][row], ROWS, e->weights[row]);
-    for (int n = 0; n < LENGTH; n++)
-        levelled[n] = (aligned_code(e, codes, n) - e->means[n % CHANNELS]) * (1 + e->weights[GAIN][n % CHANNELS]);
+#if INTERPOLATES
+    level_codes(e, codes, source, 1);
+#else
+    level_codes(e, codes, STAGES > 1 ? output : source, 1);
+    if (STAGES > 1) correct_stage(e, output, output, source, 0);
+    correct_stage(e, STAGES > 1 ? output : source, source, output, STAGES > 1);
+#endif
+#if HAS_DYNAMIC_SKEW
+    correct_dynamic(e, codes, source, output);
+#endif
 #if HAS_DYNAMIC_STAGE
-    for (int n = 0; n < LENGTH; n++)
-        output[n] = dynamic_skew(e, codes, n) * dot(SLOPE_KERNELS + n % CHANNELS * SLOPE_TAPS, levelled + n - SLOPE_TAPS / 2, SLOPE_TAPS);
-    for (int n = 0; n < LENGTH; n++) levelled[n] -= output[n];
+    level_codes(e, codes, output, 1);
+    correct_dynamic(e, codes, output, source);
 #endif
 #if INTERPOLATES
-    interpolate(e, levelled, output);
-#else
-    double *first = e->scratch[1] + PAD;
-    correct_stage(e, codes, levelled, levelled, STAGES > 1 ? first : output, 0);
-    if (STAGES > 1) correct_stage(e, codes, levelled, first, output, 1);
+    interpolate(e, source, output);
 #endif
 }
 
-static void differentiate(state *e)
+/* How this sample of the output changes with a row's weight, to first order. */
+static INLINED sample sensitivity_of(const state *e, int row, const sample *output)
 {
-    for (int n = PAD; n < PAD + LENGTH; n++) e->slope[n] = dot(D, e->output + n - D_TAPS / 2, D_TAPS);
+    if (row == SKEW) return -filter(e->derivative, output - D_TAPS / 2, D_TAPS);
+    return row == GAIN || !LEARNT_TAPS ? *output : *output - output[-LAGS[row]];
 }
 
-/* How the output changes with a row's weight, to first order, from sample `start` on. */
-static void sensitivity_of(const state *e, int row, int start, int count, double *out)
+/* The sum of the output's squares, in codes. */
+static real energy_of(const state *e)
 {
-    const double *output = e->output + PAD + start, *slope = e->slope + PAD + start;
-    const int lag = LAGS[row];
-    for (int n = 0; n < count; n++) out[n] = row == GAIN ? output[n] : row == SKEW ? -slope[n] : output[n] - output[n - lag];
+    real sum = 0;
+    for (int n = 0; n < LENGTH; n++) sum += squared((real)e->output[PAD + n]);
+    return sum / CODE_STEPS / CODE_STEPS;
 }
 
-/* The same for a tone, by row. */
-static void sensitivities_at(double frequency, phasor by_row[ROWS])
+/* How a tone changes with each row's weight. */
+static void sensitivities_at(real frequency, real_phasor by_row[ROWS])
 {
-    by_row[GAIN] = parts(1, 0);
-    by_row[SKEW] = parts(0, 0);
-    for (int i = 0; i < D_TAPS; i++) {
-        const double angle = TWO_PI * frequency * (i - D_TAPS / 2);
-        by_row[SKEW] = minus(by_row[SKEW], parts(D[i] * cos(angle), D[i] * sin(angle)));
-    }
+    const real radians = (real)TWO_PI * frequency;
+    by_row[GAIN] = parts_r(1, 0);
+    by_row[SKEW] = parts_r(0, 0);
+    for (int i = 0; i < D_TAPS; i++) add_scaled(by_row + SKEW, at_angle_r(radians * (real)(i - D_TAPS / 2)), -D[i]);
     for (int row = FIRST_TAP; row < ROWS; row++) {
-        const double angle = TWO_PI * frequency * LAGS[row];
-        by_row[row] = parts(1 - cos(angle), sin(angle));
+        const real_phasor delay = at_angle_r(radians * (real)LAGS[row]);
+        by_row[row] = parts_r(1 - delay.re, delay.im);
     }
 }

@@ -7,15 +7,13 @@
 /* A tap of an output channel's kernel weighs a sample of this channel. */
 static inline int input_of(int channel, int tap) { return (channel + tap + (CHANNELS - 1) * (KERNEL_TAPS / 2)) % CHANNELS; }
 
-static inline phasor at_angle(double radians) { return parts(cos(radians), sin(radians)); }
-
 static double grid_point(int point) { return BAND_LOW + (BAND_HIGH - BAND_LOW) * point / (GRID_POINTS - 1); }
 
 static void make_kernel(double kernel[KERNEL_TAPS], const double weights[FILTERS])
 {
     for (int tap = 0; tap < KERNEL_TAPS; tap++) kernel[tap] = tap == KERNEL_TAPS / 2;
-    for (int filter = 0; filter < FILTERS; filter++)
-        for (int i = FILTER_STARTS[filter]; i < FILTER_STARTS[filter + 1]; i++) kernel[FILTER_PLACES[i]] -= weights[filter] * FILTER_VALUES[i];
+    for (int each = 0; each < FILTERS; each++)
+        for (int i = FILTER_STARTS[each]; i < FILTER_STARTS[each + 1]; i++) kernel[FILTER_PLACES[i]] -= weights[each] * FILTER_VALUES[i];
 }
 
 /* Leaves in `delays` a tone's phasor at each tap. */
@@ -82,13 +80,13 @@ static void start_interpolator(state *e)
 {
     for (int channel = 0; channel < CHANNELS; channel++) {
         make_kernel(e->start_kernels[channel], e->start_weights[channel]);
-        e->image_gain += dot(e->start_kernels[channel], e->start_kernels[channel], KERNEL_TAPS) / CHANNELS;
+        e->image_gain += (real)dot(e->start_kernels[channel], e->start_kernels[channel], KERNEL_TAPS) / CHANNELS;
     }
     for (int point = 0; point < GRID_POINTS; point++) find_undone(e, point);
     for (int first = 0; first < LENGTH / CHANNELS; first++) {
         find_lines(e, (double)first / LENGTH);
         for (int each = 0, bin = first; 2 * bin <= LENGTH; each++, bin += LENGTH / CHANNELS)
-            e->noise_gains[bin] = sqrt(larger(CHANNELS * inner(e->to_lines[each], e->to_lines[each], CHANNELS), LEAST_NOISE_GAIN));
+            e->noise_gains[bin] = sqrt_r(larger((real)(CHANNELS * inner(e->to_lines[each], e->to_lines[each], CHANNELS)), LEAST_NOISE_GAIN));
     }
 }
 
@@ -132,12 +130,13 @@ static void solve_weights(state *e, const double change[CHANNELS])
     for (int channel = 0; channel < CHANNELS; channel++) step_weights(e, channel, e->filter_weights[channel]);
 }
 
-static void interpolate(state *e, const double *levelled, double *out)
+static void interpolate(state *e, const sample *levelled, sample *out)
 {
     solve_weights(e, e->weights[SKEW]);
     for (int channel = 0; channel < CHANNELS; channel++) {
         make_kernel(e->kernel, e->filter_weights[channel]);
-        for (int n = channel; n < LENGTH; n += CHANNELS) out[n] = dot(e->kernel, levelled + n - KERNEL_TAPS / 2, KERNEL_TAPS);
+        for (int tap = 0; tap < KERNEL_TAPS; tap++) e->taps[tap] = to_sample((real)e->kernel[tap] * TAP_STEPS);
+        for (int n = channel; n < LENGTH; n += CHANNELS) out[n] = filter(e->taps, levelled + n - KERNEL_TAPS / 2, KERNEL_TAPS);
     }
 }
 #endif

@@ -2,84 +2,122 @@
 
 #include "lock.c"
 
-/* A steady tone on one side does not reach the line, but a moving one may. */
-static double noise_beside(const spectrogram *view, int frame, int centre)
+/* The mean power of `count` bins, from `first` on. */
+static real mean_power(const spectrogram *view, int first, int count)
 {
-    double below = 0, above = 0;
-    for (int away = OWN_BINS + 1; away <= OWN_BINS + NEIGHBOURS; away++) {
-        below += norm(cell(view, frame, centre - away)) / NEIGHBOURS;
-        above += norm(cell(view, frame, centre + away)) / NEIGHBOURS;
-    }
-    const double louder = larger(below, above);
+    real sum = 0;
+    for (int bin = first; bin < first + count; bin++) sum += cell_power(view, bin);
+    return sum / (real)count;
+}
+
+static real most_power(const spectrogram *view, int first, int count)
+{
+    real most = 0;
+    for (int bin = first; bin < first + count; bin++) most = larger(most, cell_power(view, bin));
+    return most;
+}
+
+/* A steady tone on one side does not reach the line, but a moving one may. */
+static real noise_beside(const spectrogram *view, int centre)
+{
+    const real below = mean_power(view, centre - OWN_BINS - NEIGHBOURS, NEIGHBOURS), above = mean_power(view, centre + OWN_BINS + 1, NEIGHBOURS);
+    const real louder = larger(below, above);
     return larger(view->frames > 1 ? louder : smaller(louder, MAX_OVER_QUIETER_SIDE * smaller(below, above)), view->noise_floor);
 }
 
 /* A repeating signal with a line at `centre` has others evenly about it. */
-static double strongest_pair(const state *e, int centre)
+static real strongest_pair(const state *e, int centre)
 {
     const spectrogram *whole = &e->whole;
-    double strongest = 0;
+    real strongest = 0;
 #if INTERPOLATES
     if (e->is_raw) return e->common_pair;
 #endif
     for (int away = 1; away < whole->spacing / 2; away++) {
         /* Every signal is even about fs/2, but none reaches it from inside the band. */
         if (2 * centre == LENGTH && is_in_band(whole, centre - away - GUARD_BINS)) continue;
-        const double below = norm(cell(whole, 0, centre - away)) * squared(noise_gain(e, whole, centre - away));
-        const double above = norm(cell(whole, 0, centre + away)) * squared(noise_gain(e, whole, folded(centre + away, LENGTH)));
+        const real below = cell_power(whole, centre - away) * squared(noise_gain(e, whole, centre - away));
+        const real above = cell_power(whole, centre + away) * squared(noise_gain(e, whole, folded(centre + away, LENGTH)));
         strongest = larger(strongest, smaller(below, above));
     }
     return strongest;
 }
 
-static double louder_flank(const spectrogram *whole, int centre)
+static real louder_flank(const spectrogram *whole, int centre)
 {
-    double below = 0, above = 0;
-    for (int away = LENGTH / FLANK_PARTS; away < 2 * (LENGTH / FLANK_PARTS); away++) {
-        below += norm(cell(whole, 0, centre - away));
-        above += norm(cell(whole, 0, centre + away));
-    }
-    return larger(below, above) / (LENGTH / FLANK_PARTS);
+    enum { WIDTH = LENGTH / FLANK_PARTS };
+    return larger(mean_power(whole, centre - 2 * WIDTH + 1, WIDTH), mean_power(whole, centre + WIDTH, WIDTH));
 }
 
-/* A line is read both from tapered frames and from plain means, and the less noisy reading is kept. */
+/* Coarse bins can hold the whole edge of a signal's spectrum, whose quieter side then says little of the line. */
+static real noise_on_edge(const spectrogram *view, int centre)
+{
+    const real nearest = larger(most_power(view, centre - 2 * OWN_BINS, OWN_BINS), most_power(view, centre + OWN_BINS + 1, OWN_BINS));
+    return IS_SMALL && view->frames == 1 ? nearest : 0;
+}
+
+/* Coarse bins mix neighbouring tones, so that their sum seems to change at random. But they leave more gaps than noise. */
+static int is_made_of_tones(const spectrogram *whole)
+{
+    const real least = SOURCE_OVER_FLOOR * whole->noise_floor;
+    int strong = 0, gaps = 0;
+    for (int bin = 0; bin < whole->bins; bin++) {
+        if (!(whole->power[bin] > least)) continue;
+        strong++;
+        gaps += cell_power(whole, bin) < GAP_DEPTH * whole->power[bin];
+    }
+    return (real)gaps > MOST_GAPS * (real)strong;
+}
+
+/* Adds the readings of the frame that is loaded. The first frame starts afresh. */
+static void note_lines(state *e, const spectrogram *view)
+{
+    for (int mode = 0; mode < MODES; mode++) {
+        line *found = &e->lines[mode];
+        const int centre = (mode + 1) * view->spacing;
+        const real weight = 1 / larger(noise_beside(view, centre), noise_on_edge(view, centre));
+        if (!view->frame) found->weight = found->weighted_dc = found->weighted.re = found->weighted.im = 0;
+        add_scaled(&found->weighted, cell(view, centre), weight);
+        found->weighted_dc += view->spectrum[0].re * weight;
+        found->weight += weight;
+    }
+}
+
+/* A line is read both from the tapered frames that were noted and from plain means, and the less noisy reading is kept. */
 static void read_lines(state *e, const spectrogram *sparse)
 {
     const spectrogram *whole = &e->whole;
-    const double per_bin = e->codes_per_bin[resolution_of(sparse)], least = whole->noise_floor / LENGTH;
-    double peak = 0;
-    for (int bin = 0; bin < whole->bins; bin++) peak = larger(peak, norm(cell(whole, 0, bin)) * squared(e->codes_per_bin[0]));
-    sensitivity_of(e, GAIN, 0, LENGTH, e->scratch[0] + PAD);
-    const double *untapered = transform(e, LENGTH);
-    e->worst_variance = dot(e->output + PAD, e->output + PAD, LENGTH) / LENGTH / LENGTH;
+    const real per_bin = CODES_PER_BIN[sparse->resolution], least = whole->noise_floor / LENGTH, to_mean = (real)1 / 2 / CODE_STEPS;
+    const int has_tones = IS_SMALL && sparse == whole && is_made_of_tones(whole);
+    const real peak = most_power(whole, 0, whole->bins) * squared(CODES_PER_BIN[0]);
+    for (int n = PAD; n < PAD + LENGTH; n++) e->scratch[n] = e->output[n];
+    transform(e, LENGTH);
+    e->worst_variance = energy_of(e) / LENGTH / LENGTH;
     for (int mode = 0; mode < MODES; mode++) {
         line *found = &e->lines[mode];
-        const int centre = (mode + 1) * whole->spacing, sparse_centre = (mode + 1) * sparse->spacing;
+        const int centre = (mode + 1) * whole->spacing;
         const phasor known = to_mode(e, e->means, mode);
-        phasor sum = parts(0, 0);
-        double weight = 0, plain_variance = 0, own = 0;
-        for (int frame = 0; frame < sparse->frames; frame++) {
-            const double noise = noise_beside(sparse, frame, sparse_centre);
-            sum = plus(sum, scaled(cell(sparse, frame, sparse_centre), 1 / noise));
-            weight += 1 / noise;
-        }
-        for (int away = -NEIGHBOURS; away <= NEIGHBOURS; away++) {
-            if (away) plain_variance += norm(bin_of(e, untapered, LENGTH, folded(centre + away, LENGTH)));
-            if (away >= -OWN_BINS && away <= OWN_BINS) own = larger(own, norm(cell(whole, 0, centre + away)));
-        }
-        plain_variance = larger(plain_variance / (2.0 * NEIGHBOURS * LENGTH * LENGTH), least);
-        found->plain = plus(known, scaled(bin_of(e, untapered, LENGTH, centre), 1.0 / LENGTH));
-        found->variance = smaller(plain_variance, squared(per_bin) / weight);
-        found->value = found->variance < plain_variance ? plus(known, scaled(sum, per_bin / weight)) : found->plain;
+        const real tapered_variance = squared(per_bin) / found->weight;
+        const real pair_power = larger(strongest_pair(e, centre) * squared(CODES_PER_BIN[0]), least);
+        real plain_variance = 0;
+        for (int away = -NEIGHBOURS; away <= NEIGHBOURS; away++)
+            if (away) plain_variance += norm_r(bin_of(e, LENGTH, folded(centre + away, LENGTH), to_mean));
+        plain_variance = larger(plain_variance / (2 * NEIGHBOURS), least);
+        found->value = found->plain = plus(known, widened(bin_of(e, LENGTH, centre, to_mean)));
+        if (tapered_variance < plain_variance) found->value = plus(known, weighed(widened(found->weighted), per_bin / found->weight));
+        found->variance = smaller(plain_variance, tapered_variance);
+        /* A step leaves each frame a mean of its own, which a gain that is fitted to so few samples copies to the line. */
+        const real unproven = squared_distance(e->fitted[mode] + GAIN, e->of_weights.applied + mode * BLOCK(ROWS) + GAIN);
+        if (IS_SMALL) found->harmonic_power += unproven * squared(found->weighted_dc / found->weight);
         found->harmonic_power *= squared(per_bin);
-        found->pair_power = larger(strongest_pair(e, centre) * squared(e->codes_per_bin[0]), least);
-        const double size = norm(found->value);
+        found->pair_power = pair_power;
+        const real size = power_of(found->value);
         const int is_like_peak = size < EQUAL_TONE_RATIO * peak && peak < EQUAL_TONE_RATIO * size;
-        const int one_of_equals = is_like_peak && size > LINE_OVER_PAIR * found->pair_power && is_in_band(whole, centre);
-        found->is_tone = own > TONE_RESIDUAL * noise_beside(whole, 0, centre) || one_of_equals;
-        if (sparse == whole) found->averages_away = 1 / weight < CARRIER_OVER_FLANKS * louder_flank(whole, centre);
-        else found->averages_away = squared(per_bin) / weight < QUIET_FRAME_SHARE * found->pair_power;
-        e->worst_variance = larger(e->worst_variance, larger(plain_variance, VARIANCE_PER_PAIR * found->pair_power));
+        const int one_of_equals = is_like_peak && size > LINE_OVER_PAIR * pair_power && is_in_band(whole, centre);
+        found->is_tone = most_power(whole, centre - OWN_BINS, 2 * OWN_BINS + 1) > TONE_RESIDUAL * noise_beside(whole, centre) || one_of_equals;
+        if (sparse == whole) found->averages_away = !has_tones && 1 / found->weight < CARRIER_OVER_FLANKS * louder_flank(whole, centre);
+        else found->averages_away = tapered_variance < QUIET_FRAME_SHARE * pair_power;
+        e->worst_variance = larger(e->worst_variance, larger(plain_variance, VARIANCE_PER_PAIR * pair_power));
     }
 }
 
@@ -100,7 +138,7 @@ static void with_gains(const state *e, phasor lines[MODES], const double gains[C
     for (int mode = 0; mode < MODES; mode++) lines[mode] = to_mode(e, by_channel, mode);
 }
 
-static int is_too_large(phasor value, int mode) { return images_per_mode(mode) * sqrt(norm(value)) > LARGEST_LINE * MAX_OFFSET; }
+static int is_too_large(phasor value, int mode) { return images_per_mode(mode) * sqrt_r(power_of(value)) > LARGEST_LINE * MAX_OFFSET; }
 
 #if INTERPOLATES
 /* An interpolator mixes the lines, so they are read from the codes before it. Large skews copy a signal's own
@@ -110,10 +148,14 @@ static void read_uneven_lines(state *e, spectrogram *sparse, const int16_t *code
     int has_tone = 0;
     e->common_pair = 0;
     for (int mode = 0; mode < MODES; mode++) e->common_pair = larger(e->common_pair, strongest_pair(e, (mode + 1) * e->whole.spacing));
-    for (int n = 0; n < LENGTH; n++) e->output[PAD + n] = aligned_code(e, codes, n) - e->means[n % CHANNELS];
+    level_codes(e, codes, e->output + PAD, 0);
     e->is_raw = 1;
     analyse(e, &e->whole, 0);
-    if (sparse != &e->whole) analyse(e, sparse, resolution_of(sparse));
+    if (sparse != &e->whole) analyse(e, sparse, sparse->resolution);
+    for (int frame = 0; frame < sparse->frames; frame++) {
+        load_frame(e, sparse, frame);
+        note_lines(e, sparse);
+    }
     read_lines(e, sparse);
     e->is_raw = 0;
     correct(e, codes);
@@ -127,8 +169,8 @@ static void read_uneven_lines(state *e, spectrogram *sparse, const int16_t *code
 static evidence offset_evidence(state *e, const int16_t *codes, const int64_t *totals, double count)
 {
     phasor values[MODES], plain[MODES], *blocks = e->equations[ROBUST];
-    double gains[CHANNELS], long_means[CHANNELS], noisiest = 0, tone = 0;
-    double long_variance = totals ? e->worst_variance * LENGTH / (count * CHANNELS) : HUGE_VAL;
+    double gains[CHANNELS], long_means[CHANNELS];
+    real long_variance = totals ? e->worst_variance * LENGTH / ((real)count * CHANNELS) : (real)HUGE_VAL, noisiest = 0, tone = 0;
     evidence found = {blocks, 0, 0};
 #if HAS_TABLES
     long_variance += e->unshared_variance / CHANNELS;
@@ -146,29 +188,30 @@ static evidence offset_evidence(state *e, const int16_t *codes, const int64_t *t
     with_gains(e, values, gains);
     with_gains(e, plain, gains);
     /* A line that is too large is a tone, which left with the channels' means. Its harmonics lie on the other lines. */
-    for (int mode = 0; mode < MODES; mode++) tone = larger(tone, is_too_large(values[mode], mode) * norm(values[mode]));
+    for (int mode = 0; mode < MODES; mode++) tone = larger(tone, is_too_large(values[mode], mode) ? power_of(values[mode]) : 0);
 
     for (int mode = 0; mode < MODES; mode++) {
         line *own = &e->lines[mode];
         own->value = values[mode];
-        const double change = smaller(norm(minus(plain[mode], e->previous_lines[mode])) / own->pair_power, 1);
-        if (e->lines_read) e->mean_change[mode] += (change - e->mean_change[mode]) / e->lines_read;
+        const real change = smaller(squared_distance(plain + mode, e->previous_lines + mode) / own->pair_power, 1);
+        if (e->lines_read) e->mean_change[mode] += (change - e->mean_change[mode]) / (real)e->lines_read;
         e->previous_lines[mode] = plain[mode];
 
-        const double power = norm(values[mode]);
+        const real power = power_of(values[mode]);
         const int refused = own->is_tone || is_too_large(values[mode], mode);
         const int is_random = own->averages_away && e->mean_change[mode] > MIN_MEAN_CHANGE && change > MIN_LAST_CHANGE;
         const int accepted = (power > LINE_OVER_PAIR * own->pair_power || is_random) && !refused;
-        double variance = own->variance + CROSSTALK * noisiest;
+        real variance = own->variance + CROSSTALK * noisiest;
         if (long_variance < variance) {
             variance = long_variance;
             values[mode] = to_mode(e, long_means, mode);
         }
         variance += own->harmonic_power + squared(HARMONIC) * tone;
-        blocks[mode * BLOCK(1)] = scaled(values[mode], accepted / variance);
-        blocks[mode * BLOCK(1) + 1] = parts(accepted / variance, 0);
-        found.chi_square_of_zero += images_per_mode(mode) * norm(values[mode]) * accepted / variance;
-        found.degrees_of_freedom += images_per_mode(mode) * accepted;
+        const double precision = (double)((real)accepted / variance);
+        blocks[mode * BLOCK(1)] = scaled(values[mode], precision);
+        blocks[mode * BLOCK(1) + 1] = parts(precision, 0);
+        add_images(&found.chi_square_of_zero, mode, inner(values + mode, blocks + mode * BLOCK(1), 1));
+        if (accepted) found.degrees_of_freedom += images_per_mode(mode);
     }
     e->lines_read += e->lines_read < CHANGE_MEMORY;
     return found;

@@ -36,20 +36,20 @@ static inline void take_table_word(state *e, int position, int32_t word)
 }
 
 /* The code must be within the converter's range. */
-static inline double entry_for(const state *e, int table, const int16_t *codes, int n)
+static inline real entry_for(const state *e, int table, const int16_t *codes, int n)
 {
     const int32_t first = table * CHANNELS * ENTRIES[STATIC_TABLE] + n % CHANNELS * ENTRIES[table];
-    return ENTRY_UNITS[table] * e->entries[first + ((raw_code(codes, n) + TOP_CODE + 1) >> ENTRY_SHIFTS[table])];
+    return ENTRY_UNITS[table] * (real)e->entries[first + ((raw_code(codes, n) + TOP_CODE + 1) >> ENTRY_SHIFTS[table])];
 }
 
 /* A static entry acts behind the gain that it was made for. */
-static inline double table_error(const state *e, const int16_t *codes, int n)
+static inline real table_error(const state *e, const int16_t *codes, int n)
 {
-    return entry_for(e, STATIC_TABLE, codes, n) / (1 + e->start_gains[n % CHANNELS]);
+    return entry_for(e, STATIC_TABLE, codes, n) / e->start_factors[n % CHANNELS];
 }
 
 /* Of a channel's error over the codes, without what all share. */
-static double unshared_variance(const state *e)
+static real unshared_variance(const state *e)
 {
     const int count = ENTRIES[STATIC_TABLE];
     double sums[CHANNELS] = {0}, squares = 0;
@@ -57,34 +57,24 @@ static double unshared_variance(const state *e)
         double errors[CHANNELS];
         for (int place = 0; place < CHANNELS; place++) {
             const int position = place * count + (sign_at(place) < 0 ? count - 1 - level : level);
-            errors[place] = ENTRY_UNITS[STATIC_TABLE] * e->entries[position] / (1 + e->start_gains[place]);
+            errors[place] = (double)(ENTRY_UNITS[STATIC_TABLE] * (real)e->entries[position] / e->start_factors[place]);
         }
         centre_on_channels(errors, 1);
         for (int place = 0; place < CHANNELS; place++) sums[place] += errors[place];
         squares += dot(errors, errors, CHANNELS);
     }
-    return larger(squares - dot(sums, sums, CHANNELS) / count, 0) / count / CHANNELS;
+    return larger((real)(squares - dot(sums, sums, CHANNELS) / count), 0) / (real)count / CHANNELS;
 }
 #endif
 
 /* Sample `n` of the aligned stream, behind any static table. */
-static inline double aligned_code(const state *e, const int16_t *codes, int n)
+static inline real aligned_code(const state *e, const int16_t *codes, int n)
 {
 #if HAS_TABLES
-    return sign_at(n) * (double)raw_code(codes, n) - table_error(e, codes, n);
+    return (real)(sign_at(n) * raw_code(codes, n)) - table_error(e, codes, n);
 #else
     (void)e;
-    return sign_at(n) * (double)raw_code(codes, n);
-#endif
-}
-
-static inline double dynamic_skew(const state *e, const int16_t *codes, int n)
-{
-#if HAS_DYNAMIC_TABLE
-    return entry_for(e, DYNAMIC_TABLE, codes, n);
-#else
-    (void)e, (void)codes, (void)n;
-    return 0;
+    return (real)(sign_at(n) * raw_code(codes, n));
 #endif
 }
 
@@ -97,7 +87,9 @@ static double long_mean(const state *e, const int16_t *codes, const int64_t tota
     double mean = (double)totals[place] / count;
 #endif
 #if HAS_TABLES
-    for (int n = place; n < LENGTH; n += CHANNELS) mean -= table_error(e, codes, n) * CHANNELS / LENGTH;
+    real errors = 0;
+    for (int n = place; n < LENGTH; n += CHANNELS) errors += table_error(e, codes, n);
+    mean -= (double)errors * CHANNELS / LENGTH;
 #else
     (void)e, (void)codes;
 #endif

@@ -3,7 +3,26 @@
 #include "levels.c"
 
 /* The window's bank of offsets has no row of the weights. */
-static int is_offsets(int bank) { return BANK_ROWS[bank] == ROWS; }
+static int is_offsets(int bank) { return BANK_ROWS[bank] == CORE_ROWS; }
+
+/* Taps that it applies and does not learn. */
+static int is_fixed(int bank) { return FIXED_TAPS > 0 && BANK_ROWS[bank] >= ROWS && !is_offsets(bank); }
+
+/* The words stay just as they are, unless they are out of range. */
+static void take_fixed_bank(state *e, int bank, const int32_t words[CHANNELS])
+{
+    const tiadc_core_range_ *range = tiadc_core_range_of_(bank);
+    int32_t *kept = e->fixed_words + (BANK_ROWS[bank] - ROWS) * CHANNELS;
+    double *taps = e->weights[BANK_ROWS[bank]];
+    int is_in_range = 1;
+    tiadc_core_bank_from_words_(bank, words, 0, taps);
+    for (int channel = 0; channel < CHANNELS; channel++)
+        is_in_range &= words[channel] >= range->lowest * range->step && words[channel] <= range->highest * range->step;
+    is_in_range &= !(tiadc_core_bank_to_words_(bank, taps, kept) > 0);
+    for (int channel = 0; is_in_range && channel < CHANNELS; channel++) kept[channel] = words[channel];
+    tiadc_core_bank_from_words_(bank, kept, 1, taps);
+    centre_on_channels(taps, 1);
+}
 
 #if INTERPOLATES
 static int is_weights(int bank) { return bank >= TIADC_CORE_INTERPOLATOR_BANK_; }
@@ -16,14 +35,14 @@ static void solve_applied_weights(state *e)
 }
 #endif
 
-static double band_point(int point) { return BAND_LOW + (BAND_HIGH - BAND_LOW) * point / (BAND_POINTS - 1); }
+static real band_point(int point) { return (real)BAND_LOW + (real)(BAND_HIGH - BAND_LOW) * (real)point / (BAND_POINTS - 1); }
 
-static void add_tone(double *sensitivity, double frequency, double power)
+static void add_tone(real *sensitivity, real frequency, real power)
 {
-    phasor by_row[ROWS];
+    real_phasor by_row[ROWS];
     sensitivities_at(frequency, by_row);
     for (int a = 0; a < ROWS; a++)
-        for (int b = 0; b < ROWS; b++) sensitivity[a * ROWS + b] += power * inner(by_row + a, by_row + b, 1);
+        for (int b = 0; b < ROWS; b++) sensitivity[a * ROWS + b] += power * against(by_row[a], by_row[b]).re;
 }
 
 /* Sets the means of the applied estimates, and returns whether any tap is set. */
@@ -32,6 +51,10 @@ static int take_words(state *e, const int32_t *words)
     int has_taps = 0;
     for (int bank = 0; bank < TIADC_CORE_BANKS_; bank++) {
         double by_channel[CHANNELS];
+        if (is_fixed(bank)) {
+            take_fixed_bank(e, bank, words + bank * CHANNELS);
+            continue;
+        }
         tiadc_core_bank_from_words_(bank, words + bank * CHANNELS, 1, by_channel);
 #if INTERPOLATES
         /* The skews' modes are the change from these words. */
@@ -42,7 +65,7 @@ static int take_words(state *e, const int32_t *words)
         if (bank == TIADC_CORE_SKEW_BANK_) centre_on_channels(e->start_skews, 1);
         if (bank == TIADC_CORE_SKEW_BANK_ || is_weights(bank)) continue;
 #endif
-        has_taps |= !is_offsets(bank) && BANK_ROWS[bank] >= FIRST_TAP && dot(by_channel, by_channel, CHANNELS) > 0;
+        has_taps |= LEARNT_TAPS > 0 && !is_offsets(bank) && BANK_ROWS[bank] >= FIRST_TAP && dot(by_channel, by_channel, CHANNELS) > 0;
         for (int mode = 0; mode < MODES; mode++) {
             if (is_offsets(bank)) e->offset_estimates[mode * BLOCK(1)] = to_mode(e, by_channel, mode);
             else e->weight_estimates[mode * BLOCK(ROWS) + BANK_ROWS[bank]] = to_mode(e, by_channel, mode);
@@ -58,25 +81,28 @@ tiadc_core_estimator *tiadc_core_estimator_init(void *memory, const int32_t *wor
     for (size_t i = 0; i < sizeof(state); i++) bytes[i] = 0;
     state *e = (state *)(void *)bytes;
 
-    for (int step = 0; step < LENGTH / 2; step++) e->turns[step] = parts(cos(TWO_PI * step / LENGTH), -sin(TWO_PI * step / LENGTH));
-    for (int resolution = 0; resolution < RESOLUTIONS; resolution++) make_window(e, resolution);
-    for (int point = 0; point < BAND_POINTS; point++) add_tone(e->sensitivity, band_point(point), 1.0 / BAND_POINTS);
+    make_cosines(e);
+    make_window(e);
+    to_taps(e->derivative, D, D_TAPS);
+    to_taps(e->curvature, D2, D2_TAPS);
+    for (int point = 0; point < BAND_POINTS; point++) add_tone(e->sensitivity, band_point(point), (real)1 / BAND_POINTS);
     e->width = WIDE_SPREAD;
     e->reason = TIADC_CORE_SILENT;
-    e->started_from_words = words != NULL;
+    e->started_from_words = e->knows_taps = words != NULL;
 
-    const double *start = words && take_words(e, words) ? WEIGHT_STARTS_WITH_TAPS : WEIGHT_STARTS;
-    const double *drifts = WEIGHT_DRIFTS;
+    const real *start = words && take_words(e, words) ? WEIGHT_STARTS_WITH_TAPS : WEIGHT_STARTS;
+    const real *drifts = WEIGHT_DRIFTS;
 #if HAS_TABLES
     for (int position = 0; words && position < TABLE_WORDS; position++) take_table_word(e, position, words[TIADC_CORE_LINEAR_ESTIMATES + position]);
-    from_modes(e, e->weight_estimates + GAIN, BLOCK(ROWS), e->start_gains);
+    from_modes(e, e->weight_estimates + GAIN, BLOCK(ROWS), e->weights[GAIN]);
+    for (int channel = 0; channel < CHANNELS; channel++) e->start_factors[channel] = (real)(1 + e->weights[GAIN][channel]);
     e->unshared_variance = unshared_variance(e);
     e->knows_tables = e->must_load_tables = words != NULL;
 #endif
 #if INTERPOLATES
     start_interpolator(e);
     /* It magnifies every error, so it must average for longer to leave the same images. */
-    for (int row = 0; row < ROWS; row++) e->drifts[row] = drifts[row] / sqrt(larger(e->image_gain, 1));
+    for (int row = 0; row < ROWS; row++) e->drifts[row] = drifts[row] / sqrt_r(larger(e->image_gain, 1));
     drifts = e->drifts;
 #endif
     start_tracker(&e->of_weights, e->weight_estimates, ROWS, start, drifts, WEIGHT_JUMPS, SLACK);
@@ -90,51 +116,41 @@ tiadc_core_estimator *tiadc_core_estimator_init(void *memory, const int32_t *wor
     return e;
 }
 
-/* Notes what images the corrected signal would have, and how wide its spectrum is. */
-static void note_signal(state *e)
+/* Notes what images the corrected signal would have, and how wide its spectrum is. It returns the kurtosis of the
+ * signal's slope, over that of Gaussian noise. */
+static real note_signal(state *e)
 {
     enum { START = LENGTH / EDGE_PARTS, COUNT = LENGTH - 2 * START }; /* The filters run off the ends. */
-    double *first = e->scratch[0] + PAD, *second = e->scratch[1] + PAD, total = 0, moment = 0, second_moment = 0;
-    const double power = dot(e->output + PAD + START, e->output + PAD + START, COUNT) + 1;
-    for (int a = 0; a < ROWS; a++) {
-        sensitivity_of(e, a, START, COUNT, first);
-        for (int b = 0; b <= a; b++) {
-            sensitivity_of(e, b, START, COUNT, second);
-            e->sensitivity[a * ROWS + b] = e->sensitivity[b * ROWS + a] = dot(first, second, COUNT) / power;
+    real products[ROWS][ROWS] = {{0}}, fourths = 0, total = 0, moment = 0, second_moment = 0;
+    for (int n = START; n < START + COUNT; n++) {
+        real by_row[ROWS];
+        for (int a = 0; a < ROWS; a++) {
+            by_row[a] = in_codes(sensitivity_of(e, a, e->output + PAD + n));
+            for (int b = 0; b <= a; b++) products[a][b] += by_row[a] * by_row[b];
         }
+        fourths += squared(squared(by_row[SKEW]));
     }
-    const double energy = dot(e->output + PAD, e->output + PAD, LENGTH);
+    for (int a = 0; a < ROWS; a++)
+        for (int b = 0; b <= a; b++) e->sensitivity[a * ROWS + b] = e->sensitivity[b * ROWS + a] = (products[a][b] / (products[GAIN][GAIN] + 1));
+    const real energy = energy_of(e);
     e->covered.skew_per_code = skew_per_code(e->covered.level, energy / LENGTH, energy * e->sensitivity[SKEW * ROWS + SKEW] / CHANNELS);
     for (int bin = 0; bin < LENGTH / 2; bin++) {
-        const double there = norm(cell(&e->whole, 0, bin)), frequency = (double)bin / LENGTH;
+        const real there = cell_power(&e->whole, bin);
         total += there;
-        moment += there * frequency;
-        second_moment += there * squared(frequency);
+        moment += there * (real)bin;
     }
-    e->width = sqrt(larger(second_moment / total - squared(moment / total), 0));
+    for (int bin = 0; bin < LENGTH / 2; bin++) second_moment += cell_power(&e->whole, bin) * squared((real)bin - moment / total);
+    e->width = (sqrt_r(second_moment / total) / LENGTH);
     for (int mode = 0; mode < MODES; mode++) e->harmonic_images[mode] = e->faked[mode];
-}
-
-/* A pulse is coherent across its whole spectrum, so its faint skirt errs alike in many bins. The noise is
- * therefore multiplied by the kurtosis of the signal's slope, over that of Gaussian noise. */
-static void allow_for_pulses(state *e, evidence *measured)
-{
-    enum { START = LENGTH / EDGE_PARTS, COUNT = LENGTH - 2 * START };
-    double *slopes = e->scratch[0] + PAD, squares = 0, fourths = 0;
-    sensitivity_of(e, SKEW, START, COUNT, slopes);
-    for (int n = 0; n < COUNT; n++) {
-        squares += squared(slopes[n]);
-        fourths += squared(squared(slopes[n]));
-    }
-    multiply_noise(measured, ROWS, larger(COUNT * fourths / (GAUSSIAN_KURTOSIS * squared(squares) + 1), 1));
+    return (COUNT * fourths / (GAUSSIAN_KURTOSIS * squared(products[SKEW][SKEW]) + 1));
 }
 
 /* A channel's offset moves every line. If one alone is far from a calibration, it is a tone. */
 static int shows_tone(const state *e)
 {
-    double most = 0, second = 0, images = 0;
+    real most = 0, second = 0, images = 0;
     for (int mode = 0; mode < MODES; mode++) {
-        const double change = sqrt(norm(minus(e->lines[mode].value, e->of_offsets.applied[mode * BLOCK(1)])));
+        const real change = sqrt_r(squared_distance(&e->lines[mode].value, e->of_offsets.applied + mode * BLOCK(1)));
         if (change > most) images = images_per_mode(mode);
         second = larger(second, smaller(change, most));
         most = larger(most, change);
@@ -144,26 +160,30 @@ static int shows_tone(const state *e)
 
 static result learn_from(state *e, const int16_t *codes, const int64_t *totals, double count)
 {
-    const double one = 1;
+    const real one = 1;
     evidence measured = {NULL, 0, 0};
     predict(&e->of_weights);
     predict(&e->of_offsets);
-    for (int mode = 0; mode < MODES; mode++)
-        for (int row = 0; row < ROWS; row++)
-            e->fitted[mode][row] = plus(best(&e->of_weights)[mode * BLOCK(ROWS) + row], bias_of(&e->weight_bias, mode, row));
+    for (int mode = 0; !e->iterations && mode < MODES; mode++) {
+        copy(e->fitted[mode], best(&e->of_weights) + mode * BLOCK(ROWS), ROWS);
+        add_bias(&e->weight_bias, mode, e->fitted[mode]);
+    }
     const result reason = examine(e, codes, &measured);
+    if (reason == TIADC_CORE_OK && !measured.blocks) return reason;
+    /* An unfinished fit waits through gaps in the signal. */
+    if (reason != TIADC_CORE_SILENT && reason != TIADC_CORE_CROWDED) e->iterations = 0;
     /* A signal that has just mimicked mismatch may do so less plainly next time. */
     if (reason == TIADC_CORE_LOCKED || reason == TIADC_CORE_OUT_OF_RANGE) e->of_weights.inflation = MAX_INFLATION;
     if (reason == TIADC_CORE_OK) {
-        note_signal(e);
-        allow_for_pulses(e, &measured);
+        /* A pulse is coherent across its whole spectrum, so its faint skirt errs alike in many bins. */
+        multiply_noise(&measured, ROWS, larger(note_signal(e), 1));
         update_through(e, &e->weight_bias, &e->of_weights, &measured, e->sensitivity);
     }
     /* Offsets are read behind the gains, so they wait while those are about to change. */
     if (reason == TIADC_CORE_OK ? !e->of_weights.failed_gate : reason == TIADC_CORE_SILENT || reason == TIADC_CORE_CROWDED) {
         measured = offset_evidence(e, codes, totals, count);
         /* Gaps teach nothing of gain, but much of the offsets, and at mid-scale. */
-        const double rms = sqrt(dot(e->output + PAD, e->output + PAD, LENGTH) / LENGTH);
+        const real rms = sqrt_r(energy_of(e) / LENGTH);
         e->covered.level = smaller(e->covered.level, larger(LEVEL_PER_RMS * rms, 1));
         if (measured.degrees_of_freedom > 0 && !shows_tone(e)) update_through(e, &e->offset_bias, &e->of_offsets, &measured, &one);
     }
@@ -174,6 +194,10 @@ static result learn_from(state *e, const int16_t *codes, const int64_t *totals, 
 static int bank_words(const state *e, int bank, int32_t words[CHANNELS])
 {
     double by_channel[CHANNELS];
+    if (is_fixed(bank)) {
+        for (int channel = 0; channel < CHANNELS; channel++) words[channel] = e->fixed_words[(BANK_ROWS[bank] - ROWS) * CHANNELS + channel];
+        return 0;
+    }
     if (is_offsets(bank)) from_modes(e, e->of_offsets.applied, BLOCK(1), by_channel);
     else from_modes(e, e->of_weights.applied + BANK_ROWS[bank], BLOCK(ROWS), by_channel);
 #if INTERPOLATES
@@ -216,23 +240,24 @@ void tiadc_core_estimator_words(const tiadc_core_estimator *e, int32_t *words)
 }
 
 /* Of the last signal at its own level, or of a strong tone. */
-static double image_dbc(const state *e, const double *sensitivity, int is_strong)
+static real image_dbc(const state *e, const real *sensitivity, int is_strong)
 {
     enum { SLOPE = SKEW * ROWS + SKEW };
     const tracker *t = &e->of_weights;
     const level_bias *b = &e->weight_bias;
-    const double per_skew = POLE_IMAGES[is_strong] * (is_strong ? 1 : smaller(e->width / WIDE_SPREAD, 1));
-    double power = 0;
+    const real per_skew = POLE_IMAGES[is_strong] * (is_strong ? 1 : smaller(e->width / WIDE_SPREAD, 1));
+    real power = 0;
     for (int mode = 0; mode < MODES; mode++) {
-        double error = error_power(best(t), mode, sensitivity, ROWS);
+        real error = error_power(best(t), mode, sensitivity, ROWS);
         phasor mean[ROWS];
-        for (int row = 0; row < ROWS; row++) mean[row] = plus(best(t)[mode * BLOCK(ROWS) + row], scaled(bias_of(b, mode, row), !is_strong));
+        copy(mean, best(t) + mode * BLOCK(ROWS), ROWS);
+        if (!is_strong) add_bias(b, mode, mean);
         for (int row = 0; row < b->rows; row++)
             error += sensitivity[row * ROWS + row] * (is_strong ? mode_variance(from_strong(b, row)) : bias_variance(b, mode, row));
         /* A harmonic fakes a phase, which reads as more skew the slower its signal is. */
-        const double faked = e->harmonic_images[mode] * larger(1, sensitivity[SLOPE] / e->sensitivity[SLOPE]);
-        const double one = change_power(t, mean, mode, sensitivity) + squared(REPORTED_DEVIATIONS) * error + faked;
-        power += images_per_mode(mode) * (one + squared(per_skew) * norm(mean[SKEW]));
+        const real faked = e->harmonic_images[mode] * larger(1, sensitivity[SLOPE] / e->sensitivity[SLOPE]);
+        const real one = change_power(t, mean, mode, sensitivity) + squared(REPORTED_DEVIATIONS) * error + faked;
+        power += images_per_mode(mode) * (one + squared(per_skew) * power_of(mean[SKEW]));
     }
 #if INTERPOLATES
     power *= e->image_gain;
@@ -242,20 +267,24 @@ static double image_dbc(const state *e, const double *sensitivity, int is_strong
 
 tiadc_core_estimator_report tiadc_core_estimator_status(const tiadc_core_estimator *e)
 {
-    tiadc_core_estimator_report report = {TIADC_CORE_STATE_HOLDING, e->reason, 0, -HUGE_VAL};
-    if (e->reason == TIADC_CORE_OK) report.state = e->of_weights.failed_gate ? TIADC_CORE_STATE_CONFIRMING : TIADC_CORE_STATE_LEARNING;
-    report.image_dbc = image_dbc(e, e->sensitivity, 0);
+    tiadc_core_estimator_report report = {TIADC_CORE_STATE_HOLDING, e->reason, 0, 0};
+    real worst = -(real)HUGE_VAL;
+    if (e->reason == TIADC_CORE_OK) report.state = e->of_weights.failed_gate || e->iterations ? TIADC_CORE_STATE_CONFIRMING : TIADC_CORE_STATE_LEARNING;
+    report.image_dbc = (double)image_dbc(e, e->sensitivity, 0);
     for (int point = 0; point < BAND_POINTS; point++) {
-        double of_tone[ROWS * ROWS] = {0};
+        real of_tone[ROWS * ROWS] = {0};
         add_tone(of_tone, band_point(point), 1);
-        report.band_image_dbc = larger(report.band_image_dbc, image_dbc(e, of_tone, 1));
+        worst = larger(worst, image_dbc(e, of_tone, 1));
     }
+    report.band_image_dbc = (double)worst;
     return report;
 }
 
 #ifdef TIADC_CORE_SNAPSHOT_SAMPLES
+static inline uint32_t window_offset(int position) { return TIADC_CORE_REG_ESTIMATE(tiadc_core_estimate_index(position)); }
+
 #if HAS_TABLES
-static uint32_t table_offset(int position) { return TIADC_CORE_REG_ESTIMATE(tiadc_core_estimate_index(TIADC_CORE_LINEAR_ESTIMATES + position)); }
+static uint32_t table_offset(int position) { return window_offset(TIADC_CORE_LINEAR_ESTIMATES + position); }
 
 /* With no calibration of its own, it takes the tables that the core has. */
 static result read_tables(const tiadc_core_bus *bus, state *e)
@@ -312,9 +341,27 @@ static result load(const tiadc_core_bus *bus, const state *e)
 }
 #endif
 
+/* With no calibration of its own, it takes the taps that the core has, if it does not learn them. */
+static result read_taps(const tiadc_core_bus *bus, state *e)
+{
+    for (int bank = 0; bank < TIADC_CORE_BANKS_; bank++) {
+        int32_t words[CHANNELS];
+        if (!is_fixed(bank)) continue;
+        for (int channel = 0; channel < CHANNELS; channel++) {
+            uint32_t word = 0;
+            if (bus->read32(bus->context, window_offset(bank * CHANNELS + channel), &word)) return TIADC_CORE_BUS_ERROR;
+            words[channel] = (int32_t)word;
+        }
+        take_fixed_bank(e, bank, words);
+    }
+    e->knows_taps = 1;
+    return TIADC_CORE_OK;
+}
+
 tiadc_core_result tiadc_core_background_step(const tiadc_core_bus *bus, tiadc_core_estimator *e)
 {
     tiadc_core_sums sums;
+    if (!e->knows_taps && read_taps(bus, e) != TIADC_CORE_OK) return TIADC_CORE_BUS_ERROR;
 #if HAS_TABLES
     if (!e->knows_tables && read_tables(bus, e) != TIADC_CORE_OK) return TIADC_CORE_BUS_ERROR;
 #endif

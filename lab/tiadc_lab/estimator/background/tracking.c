@@ -2,11 +2,11 @@
 
 #include "../snapshot.c"
 
-static double mode_variance(double rms) { return squared(rms) / CHANNELS; }
+static real mode_variance(real rms) { return squared(rms) / CHANNELS; }
 
 /* `estimates` are zero, but for the means of those applied. */
-static void start_tracker(tracker *t, phasor *estimates, int n, const double *start, const double *drift,
-    const double *jump, double slack)
+static void start_tracker(tracker *t, phasor *estimates, int n, const real *start, const real *drift,
+    const real *jump, real slack)
 {
     t->rows = n;
     t->start = start;
@@ -21,8 +21,8 @@ static void start_tracker(tracker *t, phasor *estimates, int n, const double *st
         for (int row = 0; row < n; row++) {
             const int mean = mode * BLOCK(n) + row, variance = mode * BLOCK(n) + n + row * n + row;
             t->slow[mean] = t->fast[mean] = t->applied[mean];
-            t->slow[variance].re = squared(START_DRIFTS) * mode_variance(drift[row]);
-            t->fast[variance].re = mode_variance(start[row]);
+            t->slow[variance].re = (double)(squared(START_DRIFTS) * mode_variance(drift[row]));
+            t->fast[variance].re = (double)mode_variance(start[row]);
         }
     }
 }
@@ -30,13 +30,13 @@ static void start_tracker(tracker *t, phasor *estimates, int n, const double *st
 /* The estimate to go by, which owes nothing to trust in the starting calibration. */
 static const phasor *best(const tracker *t) { return t->replaced && !t->failed_gate ? t->slow : t->fast; }
 
-static void add_process_noise(const tracker *t, phasor *estimate, const double *rms, double factor)
+static void add_process_noise(const tracker *t, phasor *estimate, const real *rms, real factor)
 {
     const int n = t->rows;
     for (int mode = 0; mode < MODES; mode++) {
         for (int row = 0; row < n; row++) {
             double *variance = &estimate[mode * BLOCK(n) + n + row * n + row].re;
-            if (*variance < mode_variance(t->start[row])) *variance += factor * mode_variance(rms[row]);
+            if (*variance < (double)mode_variance(t->start[row])) *variance += (double)(factor * mode_variance(rms[row]));
         }
     }
 }
@@ -48,38 +48,39 @@ static void predict(tracker *t)
 }
 
 /* The power of one image that an estimate's error is expected to leave. */
-static double error_power(const phasor *estimate, int mode, const double *sensitivity, int n)
+static real error_power(const phasor *estimate, int mode, const real *sensitivity, int n)
 {
-    double sum = 0;
-    for (int i = 0; i < n * n; i++) sum += sensitivity[i] * estimate[mode * BLOCK(n) + n + i].re;
+    real sum = 0;
+    for (int i = 0; i < n * n; i++) sum += sensitivity[i] * (real)estimate[mode * BLOCK(n) + n + i].re;
     return sum;
 }
 
 /* The power of one image that is left now, if this mean is the mode's true one. */
-static double change_power(const tracker *t, const phasor *mean, int mode, const double *sensitivity)
+static real change_power(const tracker *t, const phasor *mean, int mode, const real *sensitivity)
 {
     const int n = t->rows;
     phasor error[ROWS];
-    double sum = 0;
-    for (int row = 0; row < n; row++) error[row] = minus(mean[row], t->applied[mode * BLOCK(n) + row]);
+    real sum = 0;
+    copy(error, mean, n);
+    add(error, t->applied + mode * BLOCK(n), -1, n);
     for (int a = 0; a < n; a++)
-        for (int b = 0; b < n; b++) sum += sensitivity[a * n + b] * inner(error + a, error + b, 1);
+        for (int b = 0; b < n; b++) sum += sensitivity[a * n + b] * (real)inner(error + a, error + b, 1);
     return sum;
 }
 
 /* Mode by mode, since a signal may show one well and another hardly at all. */
-static void apply_what_helps(tracker *t, const double *sensitivity)
+static void apply_what_helps(tracker *t, const real *sensitivity)
 {
     const int n = t->rows, proven = t->slow_cusum > CUSUM_THRESHOLD;
-    double powers[MODES], typical = 0;
+    real powers[MODES], typical = 0;
     int helps[MODES];
     for (int mode = 0; mode < MODES; mode++) {
-        const double now = error_power(t->applied, mode, sensitivity, n);
+        const real now = error_power(t->applied, mode, sensitivity, n);
         powers[mode] = error_power(t->slow, mode, sensitivity, n);
-        const double size = change_power(t, t->slow + mode * BLOCK(n), mode, sensitivity), risk = larger(powers[mode] - now, 0);
+        const real size = change_power(t, t->slow + mode * BLOCK(n), mode, sensitivity), risk = larger(powers[mode] - now, 0);
         helps[mode] = powers[mode] < IMPROVING_RATIO * larger(now, t->hidden_error[mode]) || (proven && size > larger(CHANGE_OVER_RISK * risk, t->least_change));
         helps[mode] |= powers[mode] < FOLLOWING_RATIO * now && size > powers[mode];
-        typical += helps[mode] * larger(size - risk, 0) / MODES;
+        typical += helps[mode] ? larger(size - risk, 0) / MODES : 0;
     }
     for (int mode = 0; mode < MODES; mode++) {
         /* If some modes were wrong, the others are likely to be as wrong. */
@@ -91,20 +92,21 @@ static void apply_what_helps(tracker *t, const double *sensitivity)
     }
 }
 
-static void update(tracker *t, const evidence *measured, const double *sensitivity, phasor *trial)
+static void update(tracker *t, const evidence *measured, const real *sensitivity, phasor *trial)
 {
     const int n = t->rows, size = MODES * BLOCK(n);
-    const double applied = chi_square(measured, t->applied, n), slow = chi_square(measured, t->slow, n);
-    const double fast = chi_square(measured, t->fast, n), limit = chi_square_limit(measured->degrees_of_freedom, DEVIATIONS, MARGIN);
+    const double of_slow = chi_square(measured, t->slow, n), of_fast = chi_square(measured, t->fast, n);
+    const real improvement = (real)(chi_square(measured, t->applied, n) - of_slow);
+    const real limit = chi_square_limit(measured->degrees_of_freedom, DEVIATIONS, MARGIN);
 
-    double innovation = slow - kalman_update(trial, t->slow, measured, 1, n);
+    real innovation = (real)(of_slow - kalman_update(trial, t->slow, measured, 1, n));
     t->failed_gate = innovation > limit;
     /* An error that the slow filter's own covariance allows for does not count against it. */
-    const double advantage = smaller(slow - fast, innovation);
+    const real advantage = smaller((real)(of_slow - of_fast), innovation);
     if (t->failed_gate) kalman_update(trial, t->slow, measured, limit / innovation, n);
     copy(t->slow, trial, size);
 
-    innovation = fast - kalman_update(trial, t->fast, measured, 1, n);
+    innovation = (real)(of_fast - kalman_update(trial, t->fast, measured, 1, n));
     if (innovation > limit) {
         add_process_noise(t, t->fast, t->jump, 1);
         kalman_update(trial, t->fast, measured, 1, n);
@@ -112,9 +114,9 @@ static void update(tracker *t, const evidence *measured, const double *sensitivi
     copy(t->fast, trial, size);
 
     /* Snapshots that disagree with each other prove less. */
-    const double slack = t->slack * measured->degrees_of_freedom;
+    const real slack = t->slack * measured->degrees_of_freedom;
     t->inflation = larger(larger(1, INFLATION_DECAY * t->inflation), smaller(INFLATION_AT_GATE * innovation / limit, MAX_INFLATION));
-    t->slow_cusum = larger(0, t->slow_cusum + (applied - slow) / t->inflation - slack);
+    t->slow_cusum = larger(0, t->slow_cusum + improvement / t->inflation - slack);
     t->fast_cusum = larger(0, t->fast_cusum + advantage / t->inflation - slack);
     if (innovation > limit) t->fast_cusum = smaller(t->fast_cusum, CUSUM_THRESHOLD);
     if (t->fast_cusum > CUSUM_THRESHOLD) {

@@ -10,8 +10,15 @@
 extern "C" {
 #endif
 
-#define {{ NAME }}_ESTIMATOR_BYTES {{ memory }}
-#define {{ NAME }}_ESTIMATOR_SAMPLES {{ samples }}
+/* For a small processor, define {{ NAME }}_ESTIMATOR_SMALL wherever this header is compiled, {{ name }}_estimator.c included.
+ * It then follows offset, gain and skew from shorter snapshots, and leaves taps and tables as it found them. */
+#ifdef {{ NAME }}_ESTIMATOR_SMALL
+#define {{ NAME }}_ESTIMATOR_BYTES {{ memory[1] }}
+#define {{ NAME }}_ESTIMATOR_SAMPLES {{ samples[1] }}
+#else
+#define {{ NAME }}_ESTIMATOR_BYTES {{ memory[0] }}
+#define {{ NAME }}_ESTIMATOR_SAMPLES {{ samples[0] }}
+#endif
 
 typedef struct {{ name }}_estimator {{ name }}_estimator;
 
@@ -62,7 +69,7 @@ void {{ name }}_estimator_words(const {{ name }}_estimator *estimator, int32_t *
 {% if config.has_loop %}
  * Set freeze first, or the loop in hardware will move the words between calls.
 {% endif %}
-{% if config.snapshot < samples %}
+{% if config.snapshot < samples[0] %}
  * This core's snapshot is too short to learn from, so the result is always {{ NAME }}_OUT_OF_RANGE.
 {% endif %}
  */
