@@ -3,6 +3,7 @@
 clock        each core against a lone multiplier, routed on the ECP5 85F, as the median of three seeds
 lanes        the paper core's DSP blocks for each lane, and eight lanes against one
 channels     the logic of 64 channels against that of 8, with the external estimator
+profiles     the logic of 64 profiles, and of the loader, against that of one profile, at 16 lanes
 transistors  the derivative core against the paper core, and its multipliers against its filter's length
 
 Results are cached by their Verilog. From a cold cache, `clock` takes several hours.
@@ -39,6 +40,16 @@ CORES = [
 ]
 """A core's options; its published DSP blocks, LUTs, flip-flops and median MHz; and the goals for its median's
 and its worst seed's share of the limit."""
+PROFILES = 64
+PROFILE_GROWTH = {
+    4: {"alike": "1.00 1.04 22", "different": "1.01 1.05 33", "different, with the loader": "1.01 1.05 35"},
+    16: {
+        "alike": "0.94 1.04 86",
+        "different": "0.98 1.06 122",
+        "different, with the loader": "0.99 1.06 129",
+    },
+}
+"""By channels, and by the built-in calibrations: LUTs and flip-flops over one profile's, and block RAMs."""
 SIZE_NOISE = {"multipliers": 0, "luts": 0.02, "flip_flops": 0.02, "transistors": 0.02}
 PLACEMENT_NOISE = 0.05
 """Any change to the Verilog, or another build of the tools, maps and places it differently."""
@@ -105,6 +116,36 @@ def channels() -> Iterator[bool]:
             yield at_most(line, ratio, figure, SIZE_NOISE[resource])
 
 
+def _units(channels: int) -> list[tiadc.Calibration]:
+    """With no pattern, which makes the largest ROMs."""
+    errors = np.random.default_rng(0).uniform(-1, 1, (PROFILES, 3, channels)) * [[0.01], [0.05], [5]]
+    errors[..., 0] = 0
+    return [
+        tiadc.Calibration(bits=10, skew=skew, gain=gain, offset=offset)
+        for skew, gain, offset in errors.tolist()
+    ]
+
+
+def profiles() -> Iterator[bool]:
+    for channels, published in PROFILE_GROWTH.items():
+        units = _units(channels)
+        plain = tiadc.Config(**EXTERNAL, bits=10, lanes=16, channels=channels, calibration=units[0])
+        before = tiadc.synth(plain, counts_only=True)
+        print(
+            f"       {channels} channels, one profile: {before.luts:,} LUTs, {before.flip_flops:,} flip-flops"
+        )
+        for name, figures in published.items():
+            calibration = units if "different" in name else units[0]
+            config = plain.replace(profiles=PROFILES, loader="loader" in name, calibration=calibration)
+            size, (*growths, blocks) = tiadc.synth(config, counts_only=True), figures.split()
+            for resource, figure in zip(("luts", "flip_flops"), growths, strict=True):
+                ratio = getattr(size, resource) / getattr(before, resource)
+                line = f"{name}: {getattr(size, resource):,} {resource}, {ratio:.3f} times as many"
+                yield at_most(line, ratio, figure, SIZE_NOISE[resource])
+                yield verdict(f"{name}: {resource} grow by at most a tenth", ratio <= 1.1)
+            yield at_most(f"{name}: {size.cells['DP16KD']} block RAMs", size.cells["DP16KD"], blocks)
+
+
 def transistors() -> Iterator[bool]:
     def estimate(**options):
         return tiadc.synth(tiadc.Config(channels=2, lanes=4, **options), target="asic")
@@ -119,4 +160,4 @@ def transistors() -> Iterator[bool]:
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, lanes, channels, transistors, clock)
+    run_sections(__doc__, lanes, channels, profiles, transistors, clock)

@@ -16,6 +16,8 @@ from ..blocks.ram import ram
 from ..indices import stride_bits
 from .table_memory import Paging, TableMemory, built_in_word
 
+_BORDERLINE_ROWS = 64
+"""Yosys may build a ROM of so many rows from LUTs, at four for each bit of its width."""
 _Constants = Sequence[Sequence[int]]
 """By place, and then by profile."""
 
@@ -75,9 +77,10 @@ class ProfileMemory(TableMemory):
             ]
             for first in range(0, len(self._constants), groups)
         ]
-        if len(rows[0]) > 1:
-            # Yosys builds a ROM of 64 rows from LUTs. This idle half tips it into block RAM.
-            row = Cat(row, register(m, self.loaded, f"{name}_unused"))
+        if len(rows) << tree_depth(len(rows[0])) == _BORDERLINE_ROWS:
+            # A lower half of zeros, for a profile that has been loaded, tips it into block RAM.
+            row = Cat(row, register(m, ~self.loaded, f"{name}_is_built_in"))
+            rows = [[0] * len(rows[0])] * len(rows) + rows
         return _built_in(m, profile, row, rows, bits * groups, name, clocks=2)
 
 
