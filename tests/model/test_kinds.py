@@ -21,7 +21,7 @@ from tiadc_model.design import derive
 ROOT = Path(__file__).parents[2]
 MAY_NAME_THE_EQUALIZER = [
     "model/tiadc_model/design/kinds.py",
-    # Its block: the sizing, the model, the RTL and the bench's script.
+    # Its block: the sizing, the model, the RTL, the bench's script and the C model.
     "model/tiadc_model/design/derivative/correction.py",
     "model/tiadc_model/design/derivative/equalizer.py",
     "model/tiadc_model/derivative/correction.py",
@@ -30,6 +30,8 @@ MAY_NAME_THE_EQUALIZER = [
     "rtl/tiadc_rtl/derivative/deskew.py",
     "rtl/tiadc_rtl/derivative/equalizer.py",
     "sim/tiadc_sim/blocks/derivative.py",
+    "app/tiadc/jobs/generate/c_model.py",
+    "app/tiadc/jobs/generate/templates/model_stages.c",
     # The interpolator, whose free taps are the same block, and which can be solved from an equalizer's taps.
     "*/derivative/interpolator.py",
     "model/tiadc_model/design/interpolator_terms.py",
@@ -41,6 +43,7 @@ MAY_NAME_THE_EQUALIZER = [
     "app/tiadc/estimator.py",
     "app/tiadc/jobs/fit/sizing.py",
     "app/tiadc/jobs/fit/taps.py",
+    "app/tiadc/jobs/cover.py",
     "lab/tiadc_lab/estimator/batch/target.py",
     # `FitResult.equalizer_taps` is released.
     "app/tiadc/jobs/fit/result.py",
