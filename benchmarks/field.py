@@ -23,7 +23,7 @@ def hardware_core(channels, **options):
     return tiadc.Config(architecture="derivative", channels=channels, bits=12, **options)
 
 
-def _worst_by_signal(core, variations, kind=None):
+def worst_by_signal(core, variations, kind=None):
     """Prints each signal that costs over 1 dB as it goes."""
     worst = {}
     for name in FIELD_SIGNALS:
@@ -40,7 +40,7 @@ def _worst_by_signal(core, variations, kind=None):
     return worst
 
 
-def _worst(loop, harms, figure):
+def worst_harm(loop, harms, figure):
     name = max(harms, key=harms.get)
     return at_most(
         f"{loop}: the worst of {len(harms)}, {name}, costs {harms[name]:.2f} dB", harms[name], figure
@@ -48,27 +48,27 @@ def _worst(loop, harms, figure):
 
 
 def external():
-    yield _worst("Python", _worst_by_signal(external_core, [0], Estimator), ESTIMATOR_HARM)
+    yield worst_harm("Python", worst_by_signal(external_core, [0], Estimator), ESTIMATOR_HARM)
 
 
 def firmware():
-    yield _worst("C", _worst_by_signal(external_core, range(1, 7), FirmwareEstimator), ESTIMATOR_HARM)
+    yield worst_harm("C", worst_by_signal(external_core, range(1, 7), FirmwareEstimator), ESTIMATOR_HARM)
 
 
 def max_drift():
-    harms = _worst_by_signal(lambda channels: hardware_core(channels, max_drift=0.001), [0])
-    yield _worst("--max-drift 0.001", harms, "0.0")
+    harms = worst_by_signal(lambda channels: hardware_core(channels, max_drift=0.001), [0])
+    yield worst_harm("--max-drift 0.001", harms, "0.0")
 
 
 def unlimited():
-    harms = _worst_by_signal(hardware_core, [0])
+    harms = worst_by_signal(hardware_core, [0])
     harmful = sum(harm > 1 for harm in harms.values())
     yield at_most(f"no option: {harmful} signals cost over 1 dB", harmful, "32")
-    yield _worst("no option", harms, "52")
+    yield worst_harm("no option", harms, "52")
     refused = [name for name, signal in FIELD_SIGNALS.items() if signal.impossible_skew]
     for when, after, figure in (("during", 0, "50"), ("after", 2**16, "0.0")):
         harms = {name: harm_db(hardware_core(4), name, after=after) for name in refused}
-        yield _worst(f"no option, 4 channels, {when} a trial", harms, figure)
+        yield worst_harm(f"no option, 4 channels, {when} a trial", harms, figure)
 
 
 if __name__ == "__main__":

@@ -6,6 +6,8 @@ learning  a step in skew on those converters, and weak noise at 8 bits
 Half of the converters are matched. `spell_trials.py` defines the cost and the true images.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 import spell_trials as trials
@@ -16,11 +18,12 @@ from tiadc_lab.stimulus.benches import REPORTING, draw_spell
 SPELLS = range(3000, 3300)
 
 
-def harm():
+def harm(kind=FirmwareEstimator, spells=SPELLS, times_the_snapshots=1):
     kept, learnt = [], []
-    for number in SPELLS:
+    for number in spells:
         spell = draw_spell(REPORTING, number)
-        calibrated, blank = trials.play(spell, number, FirmwareEstimator)
+        spell = replace(spell, snapshots=times_the_snapshots * spell.snapshots)
+        calibrated, blank = trials.play(spell, number, kind)
         kept.append(calibrated)
         learnt.append(blank)
         if calibrated.cost > 1 or blank.is_unannounced_harm:

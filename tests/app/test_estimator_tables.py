@@ -9,20 +9,16 @@ import pytest
 from field_trials import external_core, output_of
 from firmware import FirmwareEstimator, macro, sources
 from goals import most
-from support.c_header import BUS_ERROR, OK, READ, WRITE, Bus
+from support.c_header import BUS_ERROR, OK
+from support.estimator_firmware import Core, in_window
 from support.shipped_cores import compiler, run
 from table_trials import BOARDS, FOLLOWED_DBC, Board, drifted, images_after_drift
 from tiadc import Estimator, Noise, Tone
 from tiadc.estimator import datapath_of
 from tiadc_model.design import derive
-from tiadc_model.design.registers import STATUS, estimate_offset
 
 SLIPPED, UNEVEN = BOARDS["4 channels, slipped and inverted"], BOARDS["2 channels at 0.2, one inverted"]
 TONE = Tone(0.2132, 0.89)
-
-
-def in_window(design):
-    return np.left_shift(design.resets, design.window_shifts).astype(np.int32)
 
 
 @pytest.mark.parametrize(
@@ -77,36 +73,6 @@ def test_raw_sums_give_the_offsets_behind_the_table(kind):
     for codes in converter.convert(Noise(0.01, 0.4, 0.2), 8 * estimator.samples).reshape(8, -1):
         estimator.update(codes, [0, 8 * 10**7], 10**7)
     assert estimator.calibration.offset[1] == pytest.approx(5, abs=0.1)
-
-
-class Core:
-    """A stand-in with a silent input, whose registers keep what is written."""
-
-    def __init__(self, design):
-        self.design, self.fails_at = design, None
-        self.tables = [estimate_offset(index) for index in design.table_indices]
-        self.bus = ctypes.byref(Bus(READ(self._read), WRITE(self._write)))
-        self.reset()
-
-    def reset(self):
-        offsets = map(estimate_offset, self.design.indices)
-        self.words = dict(zip(offsets, in_window(self.design).view(np.uint32).tolist(), strict=True))
-        self.words[STATUS.offset] = STATUS.encode(snapshot_ready=1)
-
-    def _read(self, _, offset, value):
-        value[0] = self.words.get(offset, 0)
-        return 0
-
-    def _write(self, _, offset, value):
-        self.words[offset] = value
-        self.written.append(offset)
-        return offset == self.fails_at
-
-    def step(self, c, estimator):
-        """Its result, and the tables' words that it wrote."""
-        self.written = []
-        result = c.tiadc_core_background_step(self.bus, estimator)
-        return result, [offset for offset in self.written if offset >= self.tables[0]]
 
 
 def test_a_step_writes_the_tables_only_when_the_core_lacks_them(tmp_path):

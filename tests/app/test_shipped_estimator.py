@@ -6,71 +6,15 @@ import pytest
 from background_trials import teacher
 from field_signals import FIELD_SIGNALS
 from field_trials import calibrated, external_core, spread_converter
-from firmware import STATES, FirmwareEstimator, macro, sources
+from firmware import STATES, FirmwareEstimator, macro
+from support.estimator_firmware import ABUSE, SLIPPED_TONE, STRICT, written
 from support.shipped_cores import compiler, run
 from tiadc import Config
 from tiadc.estimator import Estimator
 from tiadc.jobs.generate.estimator import estimator_files, estimator_warnings
 from tiadc_model.design import derive
 
-STRICT = ["-std=c99", "-Wall", "-Wextra", "-Wconversion", "-Wshadow", "-pedantic", "-Werror"]
 WITH_SNAPSHOT = {"control": "axi-lite", "snapshot": 10_000}
-SLIPPED_TONE = "adc_polarity(channel) * sin(1.07 * (n + adc_whole_skew(channel)))"
-
-ABUSE = """
-#include <math.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include "adc_estimator.h"
-
-static int16_t codes[ADC_ESTIMATOR_SAMPLES];
-
-static int16_t code(int kind, int n)
-{
-    const int top = (1 << (ADC_BITS - 1)) - 2, channel = n % ADC_CHANNELS;
-    const double tone = 0.4 * top * TONE, burst = n % 1500 < 200 ? tone : 0;
-    const double by_kind[] = {
-        0, top, n < 2000 ? -top : top, rand() % 65536 - 32768, rand() % (2 * top) - top, n % 2 ? top : -top,
-        n == 2048 ? top : 0, channel ? tone : 0, tone * (1 + 0.4 * (channel == 1)),
-        burst * (1 + 0.02 * channel / ADC_CHANNELS), tone * (1 + 0.01 * (channel % 2)) + channel % 3,
-    };
-    return (int16_t)by_kind[kind];
-}
-
-int main(void)
-{
-    int32_t words[ADC_ESTIMATES], again[ADC_ESTIMATES];
-    int64_t totals[ADC_CHANNELS];
-    adc_mismatch mismatch;
-    int learnt = 0;
-    for (int start = 0; start < 2; start++) {
-        char *memory = malloc(ADC_ESTIMATOR_BYTES + 1);
-        for (int i = 0; i <= ADC_ESTIMATOR_BYTES; i++) memory[i] = (char)0xFF;
-        for (int i = 0; i < ADC_ESTIMATES; i++) words[i] = i % 3 ? INT32_MAX : INT32_MIN;
-        adc_estimator *estimator = adc_estimator_init(memory + 1, start ? words : NULL);
-        for (int step = 0; step < 33 - 22 * start; step++) {
-            for (int n = 0; n < ADC_ESTIMATOR_SAMPLES; n++) codes[n] = code(start ? step : step / 3, n);
-            for (int m = 0; m < ADC_CHANNELS; m++) totals[m] = m % 2 ? INT64_MAX : INT64_MIN;
-            const uint64_t count = step % 3 == 1 ? 0 : step % 3 ? UINT64_MAX : 100000;
-            const int64_t *sums = step % 2 ? totals : NULL;
-            learnt += adc_estimator_update_with_totals(estimator, codes, sums, count) == ADC_OK;
-            const adc_estimator_report report = adc_estimator_status(estimator);
-            adc_estimator_words(estimator, words);
-            adc_to_mismatch(words, &mismatch);
-            if (!isfinite(report.image_dbc + report.band_image_dbc)) return 1;
-            if (adc_from_mismatch(&mismatch, again) != ADC_OK) return 2;
-        }
-        free(memory);
-    }
-    printf("%d", learnt > 0 && !adc_estimator_init(NULL, NULL));
-    return 0;
-}
-"""
-
-
-def written(config, folder):
-    for name, text in sources(config).items():
-        (folder / name).write_text(text)
 
 
 @pytest.mark.parametrize(

@@ -88,7 +88,7 @@ static void read_lines(state *e, const spectrogram *sparse)
 {
     const spectrogram *whole = &e->whole;
     const real per_bin = CODES_PER_BIN[sparse->resolution], least = whole->noise_floor / LENGTH, to_mean = (real)1 / 2 / CODE_STEPS;
-    const int has_tones = IS_SMALL && sparse == whole && is_made_of_tones(whole);
+    e->is_like_noise = sparse == whole && !(IS_SMALL && is_made_of_tones(whole));
     const real peak = most_power(whole, 0, whole->bins) * squared(CODES_PER_BIN[0]);
     for (int n = PAD; n < PAD + LENGTH; n++) e->scratch[n] = e->output[n];
     transform(e, LENGTH);
@@ -115,7 +115,7 @@ static void read_lines(state *e, const spectrogram *sparse)
         const int is_like_peak = size < EQUAL_TONE_RATIO * peak && peak < EQUAL_TONE_RATIO * size;
         const int one_of_equals = is_like_peak && size > LINE_OVER_PAIR * pair_power && is_in_band(whole, centre);
         found->is_tone = most_power(whole, centre - OWN_BINS, 2 * OWN_BINS + 1) > TONE_RESIDUAL * noise_beside(whole, centre) || one_of_equals;
-        if (sparse == whole) found->averages_away = !has_tones && 1 / found->weight < CARRIER_OVER_FLANKS * louder_flank(whole, centre);
+        if (sparse == whole) found->averages_away = e->is_like_noise && 1 / found->weight < CARRIER_OVER_FLANKS * louder_flank(whole, centre);
         else found->averages_away = tapered_variance < QUIET_FRAME_SHARE * pair_power;
         e->worst_variance = larger(e->worst_variance, larger(plain_variance, VARIANCE_PER_PAIR * pair_power));
     }

@@ -263,10 +263,11 @@ static result examine(state *e, const int16_t *codes, evidence *found)
     const real spread_of_means = find_means(e, codes);
     correct(e, codes);
     analyse(e, &e->whole, 0);
-    if (shows_lock(e)) return TIADC_CORE_LOCKED;
+    /* The small estimator has so few frames that a signal which repeats would bias every snapshot alike. */
+    if (shows_lock(e) || (IS_SMALL && lines_coincide(e))) return TIADC_CORE_LOCKED;
     spectrogram *view = sparsest(e);
     /* Short frames part a chirp from its images. The whole snapshot shows only lines, with images on them. */
-    if (view == &e->whole && lines_coincide(e)) return TIADC_CORE_LOCKED;
+    if (!IS_SMALL && view == &e->whole && lines_coincide(e)) return TIADC_CORE_LOCKED;
 
     for (;; pass++) {
         form_equations(e, view);

@@ -91,6 +91,7 @@ struct tiadc_core_estimator {
     /* One snapshot's work. */
     spectrogram whole, shorter;
     extent covered;
+    int is_like_noise; /* As far as it can tell, the signal is steady and has no separate tones. */
     double means[CHANNELS];
     real faked[MODES];
     line lines[MODES];

@@ -39,6 +39,10 @@ TWINS = (
 SOURCE = Path(loop.__file__).with_suffix(".c")
 _IN_DOUBLE = {"BAND_LOW", "BAND_HIGH", "ZONE_SHIFT", "FILTER_VALUES", "RIDGE", "LEAST_RIDGE"}
 """An interpolator's weights are solved from these. Other constants may be in single precision."""
+_SMALL_CUSUM_THRESHOLD = 4 * tracking.CUSUM_THRESHOLD
+"""It may take four times the samples."""
+_WIDE_NOISE = 0.75
+"""Of the band. Narrower noise leaves so many bins empty that one snapshot shows any error that matters."""
 _CHECKED_ENTRIES = 64
 """About this many are read back at each step, to see that the core still has the tables."""
 _BANNER = """\
@@ -92,6 +96,9 @@ def _declarations(design: Design, small: bool) -> dict[str, None]:
     used = set(re.findall(r"\b[A-Z]\w*", re.sub(r"(?s)/\*.*?\*/", "", _source(design))))
     groups = {"Sizes": sizes_of(design, small), "The core": _of_core(design, small) | _of_tables(design)}
     groups |= {Path(str(module.__file__)).name: vars(module) for module in TWINS}
+    if small:
+        # Coarser bins bias a reading more, so a slight change must show for more samples.
+        groups["tracking.py"] = groups["tracking.py"] | {"CUSUM_THRESHOLD": _SMALL_CUSUM_THRESHOLD}
     # What one module imports from another is declared once. Two values under one name do not compile.
     lines: dict[str, None] = {}
     for title, values in groups.items():
@@ -142,13 +149,16 @@ def _declared(name: str, value: Any) -> str:
 
 def _of_core(design: Design, small: bool) -> dict[str, Any]:
     datapath, learnt = datapath_of(design), learnt_part(design, small)
+    share = small_length(datapath.channels) / snapshot_length(datapath.channels) if small else 1.0
     # With as much drift in each sample, shorter snapshots are averaged to the same accuracy.
-    drift = math.sqrt(small_length(datapath.channels) / snapshot_length(datapath.channels)) if small else 1
+    drift = math.sqrt(share)
     second = datapath.second_derivative or (0.0,)
     weight, offset = loop.weight_model(learnt, knows_taps=False), loop.offset_model(datapath)
     rows = datapath.by_kind(np.arange(datapath.rows, dtype=float), np.array(datapath.rows))
     return (_of_interpolator(datapath.interpolator) if datapath.interpolator else {}) | {
         "INTERPOLATES": int(datapath.interpolates),
+        "LENGTH_SHARE": share,
+        "NOISE_WIDTH": _WIDE_NOISE * loop.WIDE_SPREAD,
         "STAGES": datapath.stages,
         "TOP_CODE": design.input.highest,
         "FULL_SCALE": 2.0 ** (datapath.bits - 1),

@@ -19,8 +19,8 @@ _SMALL_LENGTH, _SMALL_ROUNDS = 2048, 256
 _SMALL_PASSES = 2
 """How often it may correct one snapshot. This bounds its time."""
 _GAP_DEPTH, _MOST_GAPS = 0.01, 0.05
-"""A gap is a bin with under this share of the power around it. Noise has that share of gaps, and five times as
-many show separate tones."""
+"""A gap is a bin with under this share of the power around it. Noise has that share of gaps, and five
+times as many show separate tones."""
 _SAMPLE_LIMIT = 2**29
 """The FFT's sums of such samples stay within 32 bits."""
 _SMALL_FIELDS_BYTES = 1024
@@ -43,7 +43,7 @@ def sizes_of(design: Design, small: bool) -> dict[str, Any]:
     longest = small_length(channels) if small else snapshot_length(channels)
     length = snapshot.usable_length(min(samples, longest), channels)
     lengths = spectrogram.frame_lengths(length, channels)
-    # The window leaves overlapping frames nearly independent, so every other one gives half of the information.
+    # The window leaves overlapping frames nearly independent, so leaving them out halves the information.
     overlap = 1 if small else 2
     filters = len(datapath.first_derivative), len(datapath.second_derivative), datapath.taps
     kernels = datapath.tables.slope_kernels if datapath.tables else None

@@ -177,6 +177,8 @@ static result learn_from(state *e, const int16_t *codes, const int64_t *totals, 
     if (reason == TIADC_CORE_OK) {
         /* A pulse is coherent across its whole spectrum, so its faint skirt errs alike in many bins. */
         multiply_noise(&measured, ROWS, larger(note_signal(e), 1));
+        /* Wide noise says little, and has no regularity to allow for. So its slack goes by the samples. */
+        if (IS_SMALL) e->of_weights.slack = e->is_like_noise && e->width > NOISE_WIDTH ? LENGTH_SHARE * SLACK : SLACK;
         update_through(e, &e->weight_bias, &e->of_weights, &measured, e->sensitivity);
     }
     /* Offsets are read behind the gains, so they wait while those are about to change. */
@@ -185,6 +187,8 @@ static result learn_from(state *e, const int16_t *codes, const int64_t *totals, 
         /* Gaps teach nothing of gain, but much of the offsets, and at mid-scale. */
         const real rms = sqrt_r(energy_of(e) / LENGTH);
         e->covered.level = smaller(e->covered.level, larger(LEVEL_PER_RMS * rms, 1));
+        /* Other signals show offsets so well that the larger slack costs nothing, and it covers their bias. */
+        if (IS_SMALL) e->of_offsets.slack = e->is_like_noise ? OFFSET_SLACK : SLACK;
         if (measured.degrees_of_freedom > 0 && !shows_tone(e)) update_through(e, &e->offset_bias, &e->of_offsets, &measured, &one);
     }
     return reason;
