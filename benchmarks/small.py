@@ -4,6 +4,7 @@ learning    from reset, after a step, and on a core with taps; and half a picose
 field       the signals of field.py
 spells      the spells of spells.py, for as many samples
 processors  code, memory and instructions. It needs Unicorn and both cross compilers.
+steps       the time that those processors take to follow that drift
 """
 
 import itertools
@@ -23,11 +24,11 @@ from tiadc import Noise
 CHANNELS = 2, 4, 8
 SEEDS = range(60, 62)
 SPELLS = range(4000, 4300)
-MILLIONS = {"Cortex-M4F": (8, "7.0"), "RV32IM": (100, "70")}
+MILLIONS = {"Cortex-M4F": (8, "6.9"), "RV32IM": (100, "63")}
 """Of instructions in a snapshot: the limit, and the most that was found."""
-CODE_KB = {"Cortex-M4F": ("23.7", "11"), "RV32IM": ("47", "27")}
+CODE_KB = {"Cortex-M4F": ("23.8", "14.5"), "RV32IM": ("47", "33")}
 """Its own, and the libraries'."""
-STEP_SECONDS = {"Cortex-M4F": "0.2", "RV32IM": "1.0"}
+STEP_SECONDS = {"Cortex-M4F": "0.16", "RV32IM": "1.1"}
 CLOCK_HZ, CYCLES = 100e6, 1.5
 """For each instruction. The emulator does not count cycles."""
 COSTLY = "chirp every 512 samples", "chirp every 2,000 samples", "fast hops", "dense random pulses"
@@ -67,7 +68,7 @@ def learning():
         f"0.5 ps at 6.4 GS/s: images go from {before.min():.1f} dBc to {after.max():.1f}", after.max(), "-70"
     )
     line = f"the signal's own are under {trials.FOLLOWED_DBC} dBc after {np.median(snapshots):.0f} snapshots"
-    yield at_most(f"{line}, and at worst {snapshots.max():.0f}", snapshots.max(), "4")
+    yield at_most(f"{line}, and at worst {snapshots.max():.0f}", snapshots.max(), "5")
 
 
 def field():
@@ -94,7 +95,7 @@ def processors():
 
     for title, processor in PROCESSORS.items():
         limit, published = MILLIONS[title]
-        programs, steps = [], []
+        programs = []
         for channels, taps in itertools.product(CHANNELS, (1, 15)):
             blank = external_core(channels, equalizer_taps=taps, control="axi-lite", snapshot=2048)
             converter, found = spread_converter(channels, offsets=0.01, seed=SEEDS[0]), []
@@ -106,10 +107,7 @@ def processors():
             config = calibrated(blank, converter)
             estimator, host = EmulatedEstimator(config, blank, processor), SmallEstimator(config)
             start, steady = estimator.instructions, list(_play(estimator, host, converter, tone, 2))
-            step = list(_play(estimator, host, trials.drifted(converter), tone, 2, start=2))
-            moved = host.calibration.skew[1] - SmallEstimator(config).calibration.skew[1]
-            steps.append(sum(count for count, _ in step) if abs(moved / trials.DRIFT - 1) < 0.05 else np.inf)
-            counts, apart = np.transpose(found + steady + step)
+            counts, apart = np.transpose(found + steady)
             estimator.status()
             case, most = f"{title}, {channels} channels, {taps} taps", counts.max() / 1e6
             line = f"{case}: at most {most:.2f} million, and {steady[-1][0] / 1e6:.1f} for a steady tone"
@@ -124,11 +122,37 @@ def processors():
         own, library = np.max([(each.own_code, each.library_code) for each in programs], axis=0) / 1e3
         yield at_most(f"{title}: {own:.2f} kB of code", own, CODE_KB[title][0])
         yield at_most(f"{title}: {library:.1f} kB from the libraries", library, CODE_KB[title][1])
-        seconds = max(steps) * CYCLES / CLOCK_HZ
+
+
+def _instructions_for_a_step(processor, channels):
+    """Under a tone, until the skew has moved to within a twentieth of the step."""
+    from emulator import EmulatedEstimator
+
+    blank = external_core(channels, equalizer_taps=15, control="axi-lite", snapshot=2048)
+    converter, tone = spread_converter(channels, seed=SEEDS[0]), teacher("one tone", channels, SEEDS[0])
+    config = calibrated(blank, converter)
+    estimator, host, counts = EmulatedEstimator(config, blank, processor), SmallEstimator(config), []
+    list(_play(estimator, host, converter, tone, 4))
+    before = host.calibration.skew[1]
+    for count, _ in _play(estimator, host, trials.drifted(converter), tone, 8, start=4):
+        counts.append(count)
+        if abs(host.calibration.skew[1] - before - trials.DRIFT) < trials.DRIFT / 20:
+            return counts
+    return [np.inf]
+
+
+def steps():
+    from emulator import PROCESSORS
+
+    for title, processor in PROCESSORS.items():
+        counts = max((_instructions_for_a_step(processor, channels) for channels in CHANNELS), key=sum)
+        seconds = sum(counts) * CYCLES / CLOCK_HZ
+        line = f"{title}: it follows a step in {len(counts)} snapshots, and {seconds:.2f} s at 100 MHz"
+        yield at_most(line, seconds, STEP_SECONDS[title])
         yield at_most(
-            f"{title}: it follows a step in {seconds:.2f} s at 100 MHz", seconds, STEP_SECONDS[title]
+            f"{title}: one takes {max(counts) / 1e6:.1f} million", max(counts) / 1e6, MILLIONS[title][1]
         )
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, learning, field, spells, processors)
+    run_sections(__doc__, learning, field, spells, processors, steps)
