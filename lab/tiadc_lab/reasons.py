@@ -180,7 +180,8 @@ class Fault(Reason):
     LARGE_MISMATCH = "the mismatch is beyond the range of every core", "check --channels and --zone"
     SEVERAL_CONVERTERS = (
         "the captures look like different converters: {sign}",
-        "fit each converter, input range and sample rate on its own",
+        "if it is one that drifts fast, let it settle; otherwise fit each converter, input range and sample "
+        "rate on its own",
     )
 
 

@@ -126,7 +126,8 @@ def test_it_follows_drift_behind_an_interpolator_and_through_tables():
     assert found < trials.FOLLOWED_DBC
 
 
-def test_a_snapshot_that_suits_it_brings_no_warning():
+def test_a_snapshot_that_suits_only_the_small_one_is_said_to():
     for channels in (2, 3, 5, 8, 32):
         samples = macro(external_core(channels), "SAMPLES", small=True)
-        assert not estimator_warnings(derive(external_core(channels, **BUS | {"snapshot": samples})))
+        warnings = estimator_warnings(derive(external_core(channels, **BUS | {"snapshot": samples})))
+        assert ["suits only the small" in each for each in warnings] == [True] * (channels <= 8)

@@ -89,6 +89,7 @@ def test_an_array_for_another_kind_of_core_does_not_compile(folder):
     ("arguments", "cause"),
     [
         ("saved.json --bits 8", "need --architecture derivative"),
+        ("saved.json", "there is no --config"),
         ("saved.json --config config.toml --bits 10", "8-bit codes"),
         ("saved.json --architecture derivative --bits 8 --channels 4", "for 2 channels"),
         ("saved.json --architecture derivative --bits 8 --max-skew 0.01", "beyond --max-skew"),
@@ -101,7 +102,10 @@ def test_an_array_for_another_kind_of_core_does_not_compile(folder):
         ("saved.json saved.json --config config.toml", "takes one, unless it has --profiles 2"),
         ("saved.json,saved.json --architecture derivative --bits 8 --profiles 3", "or add --fill"),
         ("saved.json --architecture derivative --bits 8 --profiles 3 --fill", "at least two"),
-        ("saved.json saved.json --architecture derivative --profiles 2", "saved.json: the calibration's"),
+        (
+            "saved.json saved.json --architecture derivative --profiles 2",
+            "cannot hold saved.json: the calibration's",
+        ),
         ("config.toml", "not a saved calibration"),
         ("absent.json", "cannot read absent.json"),
     ],

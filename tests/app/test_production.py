@@ -57,7 +57,8 @@ def test_a_unit_passes_on_the_very_core_that_was_given(capsys):
         ({"skew": 0.3}, {}, TONES, "skew of 0.3.*beyond the range of this core"),
         ({"invert": 1}, {}, TONES, "."),
         ({"skew": 2.004}, {}, TONES, "."),
-        ({"bandwidth": (0.7, 0.75)}, {"equalizer_taps": None}, TONES, "may remain at"),
+        ({"bandwidth": (0.7, 0.75)}, {"equalizer_taps": None}, TONES, "more than the core corrects"),
+        ({"harmonics": [[-90, -90], [-90, -54]]}, {}, TONES, "distort unequally"),
         ({}, {}, TONES[:2], "leave that much unknown"),
         ({"bandwidth": (0.7, 0.75)}, {"bandwidth": 0.4, "equalizer_taps": None}, TONES, "may remain at"),
         ({"skew": 0.6}, {"max_skew": 0.2}, TONES, "beyond the range of this core"),
@@ -73,6 +74,27 @@ def test_a_bad_unit_fails_with_only_a_page_and_no_advice_to_change_the_core(
     assert re.match(f"The unit fails: .*{cause}", result["verdict"]) and not Path("unit.json").exists()
     said = re.sub(r"; check [^.;<\"]*", "", json.dumps(result) + Path("unit.html").read_text())
     assert [name for name in OPTIONS if re.search(rf"{flag_of(name)}\b", said)] == []
+
+
+def test_a_unit_that_changes_before_its_last_capture_fails():
+    files = captured(UNIT)
+    np.save(files[-1], replace(UNIT, skew=0.012).convert(Tone(TONES[-1], 0.9), 8192))
+    Path("unit.json").write_text("another unit's")
+    result = tiadc.fit(files, CORE, max_image=-70, save_calibration="unit.json")
+    assert result.failure.startswith(f"{files[-1]} kept an image") and "shows no drift" not in result._text()
+    assert "from an earlier run" in result.warnings[-1]
+
+
+def test_a_flag_that_changes_the_built_core_is_pointed_out(capsys):
+    Path("core.toml").write_text(CORE.to_toml())
+    Path("unit.json").write_text(Calibration(bits=12, skew=(0, 0)).to_text())
+    for flags, warned in (
+        ("--lanes 4 --bits 12 --zone 1", False),
+        ("--profiles 2", True),
+        ("--taps 9", True),
+    ):
+        assert main(["export", "unit.json", "--config", "core.toml", *flags.split()]) == 0
+        assert ("the flags change the core" in capsys.readouterr().err) == warned
 
 
 def test_a_missed_limit_writes_no_core_and_spares_one_that_is_there():

@@ -2,6 +2,7 @@
 
 import argparse
 import re
+import warnings
 from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any
@@ -118,6 +119,24 @@ def given_options(args: argparse.Namespace) -> dict[str, Any]:
 def config_from(args: argparse.Namespace, **overrides: Any) -> Config:
     flags = chosen_flags(args) | overrides
     return Config(**flags) if args.config is None else Config.load(args.config, **flags)
+
+
+def warn_of_changes(args: argparse.Namespace) -> None:
+    """For a command whose `--config` stands for a core that is built."""
+    from tiadc_model.design.image import WORD_OPTIONS
+
+    if not args.config:
+        return
+    stored, built = read_options(args.config), ("profiles", *WORD_OPTIONS)
+    flags = {
+        name: OPTIONS[name].check(name, value) for name, value in chosen_flags(args).items() if name in built
+    }
+    own = {
+        name: OPTIONS[name].check(name, stored[name]) if name in stored else getattr(Config, name)
+        for name in flags
+    }
+    if changed := ", ".join(flag_of(name) for name in flags if flags[name] != own[name]):
+        warnings.warn(f"the flags change the core that {args.config} describes, in {changed}", stacklevel=1)
 
 
 def option_files(args: argparse.Namespace) -> list[str]:

@@ -3,7 +3,14 @@ import warnings
 
 import tiadc
 from tiadc.cli.console import add_json_flag, print_json
-from tiadc.cli.core_options import add_core_options, add_fill_flag, config_from, files_in, option_files
+from tiadc.cli.core_options import (
+    add_core_options,
+    add_fill_flag,
+    config_from,
+    files_in,
+    option_files,
+    warn_of_changes,
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,6 +46,7 @@ def run(args: argparse.Namespace) -> int:
         print(result.text, end="")
     else:
         print(f"Wrote {result.summary} to {args.out}")
+    warn_of_changes(args)
     for message in result.warnings:
         warnings.warn(message, stacklevel=1)
     return 0

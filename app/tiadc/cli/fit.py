@@ -3,7 +3,7 @@ from functools import partial
 
 import tiadc
 from tiadc.cli.console import add_json_flag, print_result, progress_bar
-from tiadc.cli.core_options import add_core_options, given_options, numbers, option_files
+from tiadc.cli.core_options import add_core_options, given_options, numbers, option_files, warn_of_changes
 from tiadc.cli.file_options import add_file_options, file_options_from
 from tiadc_model.design.config_file import read_options
 
@@ -70,4 +70,6 @@ def run(args: argparse.Namespace) -> int:
             **given_options(args),
         )
     print_result(result, args.json)
+    if fixed:
+        warn_of_changes(args)
     return 0 if result.passed else 1

@@ -93,7 +93,8 @@ def export(
         check_profile_count(len(given), config.profiles)
     each = []
     for name, one in zip(names, given, strict=True):
-        with about(printable(name), len(given) > 1):
+        unnamed = " (the default one, since there is no --config)" * (not config.chosen)
+        with about(f"the core{unnamed} cannot hold {printable(name)}"):
             each.append(_window_words(design, one))
     if fill:
         each = [_window_words(design, one) for one in filled(given, config.profiles)]
@@ -108,7 +109,10 @@ def export(
         external=suffix == ".c",
         optional_names=[k.name for k in OPTIONAL if k not in (INTERPOLATOR, *TABLES) or k.count(config)],
     )
-    summary, content = array + f"[{len(each)}]" * (len(each) > 1) + f"[{len(each[0])}]", text.encode()
+    summary, content = (
+        f"the C array {array}" + f"[{len(each)}]" * (len(each) > 1) + f"[{len(each[0])}]",
+        text.encode(),
+    )
     if is_image:
         how = ", all alike," if len(each) == 1 else ""
         summary = f"an image of {len(image):,} bytes"

@@ -21,12 +21,15 @@ _HEADING = struct.Struct("<4sHHII")
 """The magic, the format, the count of profiles, the whole image's length, and the cores' identity."""
 LABEL_OFFSET = _HEADING.size
 WORDS_OFFSET = LABEL_OFFSET + LABEL_BYTES
-_GIVE_WORDS_THEIR_MEANING = (
+_SIZES = "taps", "coefficient_bits", "estimate_bits"
+WORD_OPTIONS = (
     *("architecture", "bits", "channels", "invert", "whole_skew", "zone", "bandwidth"),
     *("design_skew", "design_noise", "slope_skew"),
     *(kind.range_option for kind in KINDS),
     *(kind.size_option for kind in OPTIONAL),
+    *_SIZES,
 )
+"""Those that give a calibration's words their meaning."""
 
 
 def word_options(design: Design) -> dict[str, Any]:
@@ -35,9 +38,9 @@ def word_options(design: Design) -> dict[str, Any]:
     Defaults are left out, so that a new option changes nothing. A saved calibration has this as its `core`.
     """
     config, sizes = design.config, design.sizes
-    options = {name: getattr(config, name) for name in _GIVE_WORDS_THEIR_MEANING}
+    options = {name: getattr(config, name) for name in WORD_OPTIONS}
     facts = {name: value for name, value in options.items() if value != getattr(Config, name)}
-    facts |= {name: sizes[name] for name in ("taps", "coefficient_bits", "estimate_bits")}
+    facts |= {name: sizes[name] for name in _SIZES}
     return {name: list(value) if isinstance(value, tuple) else value for name, value in facts.items()}
 
 

@@ -16,6 +16,7 @@ from tiadc_lab.estimator.batch.response import Response
 from tiadc_model.design.alignment import Alignment
 
 _ROWS = "gain", "skew"
+_SAME_TONE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,8 @@ class DriftReport:
     uncertainty: dict[str, list[float]] | None = None
     image_dbc: float | None = None
     """The largest image that the change makes. None unless it is significant."""
+    is_disputed: bool = False
+    """Whether the repeat was put down to a stray line, which a sudden change would look like too."""
 
     @classmethod
     def of(
@@ -64,12 +67,21 @@ class DriftReport:
             for rows in (drift.change[:, alignment.places] - drift.change[:, :1], deviations)
         )
         image = round(float(decibels(response.drifted(band.frequencies).max())), 2)
-        return cls(*known, change, uncertainty, image if drift.significant else None)
+        *earlier, last = records
+        alike = [
+            each for each in earlier if each.tone and last.tone and abs(each.tone - last.tone) < _SAME_TONE
+        ]
+        first, again = (
+            max((each.survey.bias for each in some if each.survey), default=0) for some in (alike, [last])
+        )
+        is_disputed = bool(alike) and again - first > band.goal
+        return cls(*known, change, uncertainty, image if drift.significant else None, is_disputed)
 
     def to_json(self) -> dict[str, Any]:
         if self.change is None:
             return {"measured": False, "assumed": self.assumed, "repeat": self.repeat}
-        return {"measured": True, **self.change, "uncertainty": self.uncertainty, "image_dbc": self.image_dbc}
+        found = {"uncertainty": self.uncertainty, "image_dbc": self.image_dbc, "disputed": self.is_disputed}
+        return {"measured": True, **self.change, **found}
 
     def verdict(self, zone: int, sample_rate: float | None) -> str:
         """What it adds to the fit's."""
@@ -82,6 +94,10 @@ class DriftReport:
             return (
                 f" That allows for drift, which cannot be ruled out; to measure it, end with {signal} again."
             )
+        if self.is_disputed:
+            return (
+                f" That does not hold if the converter changed suddenly before {self.last}, as it may have."
+            )
         return " The converter drifted, and that holds as it was at the last capture." * bool(self.image_dbc)
 
     def section(self, sample_rate: float | None) -> Section:
@@ -91,6 +107,12 @@ class DriftReport:
                 "No frequency was captured twice, so drift can pass for a slope in the response. The bound "
                 f"allows each channel's gain and skew to have moved by {self.assumed:.2g} rms {span}. "
                 "Name the captures in the order in which they were taken."
+            )
+        elif self.is_disputed:
+            text = (
+                f"{self.last} disagrees with the earlier capture of its tone. The fit puts that down to a "
+                "stray line, so it says nothing of drift. Capture that tone once more, to rule out a sudden "
+                "change."
             )
         elif self.image_dbc is None:
             text = f"The repeated signal shows no drift {span}."

@@ -1,7 +1,6 @@
 """Says what deserves attention in a fit, and what to capture next."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -135,35 +134,24 @@ def warnings_of_tables(config: Config, linearity: Linearity | None) -> Iterator[
         yield "the tables are left at 0, since they need clear tones or pairs, at no round fraction of fs"
 
 
-class Surprise(NamedTuple):
-    """A held-out tone whose image is well above what was predicted."""
-
-    image_dbc: float
-    bound_dbc: float
-    name: str
-
-
-def surprises_in(band: Band, checks: Mapping[Record, Check | None], response: Response) -> list[Surprise]:
-    """The largest first."""
-    surprises = []
+def _failed_checks(
+    band: Band, checks: Mapping[Record, Check | None], response: Response, config: Config
+) -> Iterator[str]:
+    worse, surprises = [], []
     for (record, found), age in zip(checks.items(), ages(len(checks)), strict=True):
-        if found and record.tone and record.survey:
+        if found and is_worse(found, config):
+            worse.append(record.name)
+        elif found and record.tone and record.survey:
             # The promise is for the last capture, and for the strongest.
             level = response.level.bias_at(record.survey.sweep.amplitude)
             since = age * response.drifted(record.tone)[0] + DEVIATIONS * (level[0] + record.survey.bias)
             bound = float(decibels(np.interp(record.tone, band.frequencies, band.bound) + since))
             if found.image_dbc > max(bound, found.floor_dbc) + 2 * _BEYOND_BOUND_DB:
-                surprises.append(Surprise(found.image_dbc, bound, record.name))
-    return sorted(surprises, reverse=True)
-
-
-def _failed_checks(
-    band: Band, checks: Mapping[Record, Check | None], response: Response, config: Config
-) -> Iterator[str]:
-    if worse := [record.name for record, found in checks.items() if found and is_worse(found, config)]:
+                surprises.append((found.image_dbc, bound, record.name))
+    if worse:
         yield f"the check found {listed(worse)} worse after the core than before"
-    if surprises := [each for each in surprises_in(band, checks, response) if each.name not in worse]:
-        (image, bound, name), *rest = surprises
+    if surprises:
+        (image, bound, name), *rest = sorted(surprises, reverse=True)
         others = f", and too much in {listed([name for *_, name in rest])}" if rest else ""
         yield (
             f"the check found an image of {image:.0f} dBc in {name}, where at most {bound:.0f} dBc was "

@@ -1,16 +1,20 @@
 """Judging a unit: on a core that is built already, and against a limit on its images."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from tiadc.formatting import at_input, decibels
-from tiadc.jobs.fit.findings import Surprise
+from tiadc.jobs.fit.records import Record
 from tiadc.jobs.fit.result import FitResult
 from tiadc.jobs.generate.manifest import listed_files
 from tiadc.outputs import PathLike
+from tiadc_lab.estimator.batch.band import Band
+from tiadc_lab.estimator.batch.check import Check
+from tiadc_lab.estimator.batch.level import PROMISED
+from tiadc_lab.estimator.batch.solution import DEVIATIONS, Solution
 from tiadc_model.design.config import OPTIONS
 from tiadc_model.design.errors import ConfigError
 from tiadc_model.design.options import flag_of, is_number
@@ -34,21 +38,46 @@ def check_limit(max_image: float | None) -> None:
         raise ConfigError(f"--max-image is in dBc, below 0, such as -70, not {max_image!r:.40}")
 
 
-def judged(result: FitResult, max_image: float | None, surprises: Sequence[Surprise]) -> FitResult:
-    """A unit passes only on the bound, which takes in what the captures leave unknown."""
+def judged(
+    result: FitResult, max_image: float | None, solution: Solution, checks: Mapping[Record, Check | None]
+) -> FitResult:
+    """A unit passes only if both the bound and every tone that was held out are under the limit."""
     if max_image is None or not (band := result.band):
         return result
-    worst, failure = int(band.bound.argmax()), None
+    worst, limit = int(band.bound.argmax()), f"and the limit is {max_image:g}"
+    weakest = PROMISED * solution.response.level.amplitude
+    measured = [
+        (found.image_dbc, record.name)
+        for record, found in checks.items()
+        if found and record.tone and record.survey and record.survey.sweep.amplitude >= weakest
+        if found.image_dbc > max(max_image, found.floor_dbc)
+    ]
     if (bound := float(decibels(band.bound[worst]))) > max_image:
         place = at_input(round(float(band.frequencies[worst]), 3), result.zone, result.sample_rate)
-        failure = f"an image of up to {bound:.1f} dBc may remain at {place}, and the limit is {max_image:g}"
-        if decibels(band.expected.max()) <= max_image:
-            repeat = result.drift and result.drift.change is None
-            failure += ". The captures leave that much unknown; take more or longer ones"
-            failure += ", and end with a repeat of one" * bool(repeat)
-    elif surprises and (found := surprises[0]).image_dbc > max_image:
-        failure = f"{found.name} kept an image of {found.image_dbc:.1f} dBc, and the limit is {max_image:g}"
-    return replace(result, failure=failure, calibration=None) if failure else result
+        failure = f"an image of up to {bound:.1f} dBc may remain at {place}, {limit}. "
+        failure += _main_cause(solution, band, worst, bool(result.drift and result.drift.change is None))
+    elif measured:
+        image, name = max(measured)
+        failure = (
+            f"{name} kept an image of {image:.1f} dBc, {limit}. The converter changed, or a spur lies there"
+        )
+    else:
+        return result
+    return replace(result, failure=failure, calibration=None)
+
+
+def _main_cause(solution: Solution, band: Band, at: int, lacks_repeat: bool) -> str:
+    """The largest part of the bound at one frequency."""
+    at_one_level = float(solution.largest_image(band.frequencies[at], 1.0)[0])
+    scatter = DEVIATIONS * solution.response.unexplained
+    unknown = "The captures leave that much unknown; take more or longer ones"
+    parts = {
+        "Its channels differ by more than the core corrects": band.expected[at],
+        "Its channels distort unequally, so their gains change with the level": band.bound[at] - at_one_level,
+        "The captures disagree with each other, so the converter may be unsteady": scatter,
+        unknown + ", and end with a repeat of one" * lacks_repeat: at_one_level - band.expected[at] - scatter,
+    }
+    return max(parts, key=parts.__getitem__)
 
 
 def without_core_advice(text: str) -> str:

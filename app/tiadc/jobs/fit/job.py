@@ -30,6 +30,7 @@ from tiadc_lab.capture import FileOptions, Source
 from tiadc_lab.errors import RecordError
 from tiadc_lab.estimator.batch.band import band_of
 from tiadc_lab.estimator.batch.check import Check
+from tiadc_lab.printable import printable
 from tiadc_model.design import derive
 from tiadc_model.design.alignment import Alignment
 from tiadc_model.design.config import Config
@@ -167,7 +168,7 @@ def _find(
         uneven=UnevenReport.of(core.config, core.solution, core.noise, band),
         linearity=LinearityReport.of(linearity) if linearity else None,
     )
-    return judged(result, max_image, findings.surprises_in(band, checks, core.solution.response))
+    return judged(result, max_image, core.solution, checks)
 
 
 def _without_core(
@@ -217,6 +218,9 @@ def _write(
     report: PathLike | None,
     sources: list[PathLike],
 ) -> FitResult:
+    if not result.passed and save_calibration is not None and Path(save_calibration).exists():
+        stale = f"{printable(Path(save_calibration))} is from an earlier run, and is not this converter's"
+        result = replace(result, warnings=(*result.warnings, stale))
     if out is not None and not result.passed:
         # The page of a core that is there already must stay that core's.
         if result.max_image_dbc is not None and report is None and not listed_files(Path(out)):

@@ -18,7 +18,7 @@ from tiadc_lab.estimator.snapshot import shortest_snapshot
 from tiadc_model.design.alignment import Alignment
 from tiadc_model.design.base import Design
 
-from .estimator_sizes import entry_bytes, learnt_part, memory_of, sizes_of, small_length
+from .estimator_sizes import SMALL_LENGTH, entry_bytes, learnt_part, memory_of, sizes_of, small_length
 from .render import render
 
 TWINS = (
@@ -72,8 +72,10 @@ def estimator_files(design: Design) -> dict[str, str]:
 def estimator_warnings(design: Design) -> list[str]:
     config = design.config
     full, small = snapshot_length(config.channels), small_length(config.channels)
-    if not design.takes_estimator or not 0 < config.snapshot < min(full // 4, small):
+    if not design.takes_estimator or not 0 < config.snapshot <= SMALL_LENGTH:
         return []
+    if config.snapshot >= small:
+        return [f"--snapshot {config.snapshot} suits only the small estimator; the full one needs {full}"]
     fault = "is too short for" if config.snapshot < shortest_snapshot(config.channels) else "slows"
     return [f"--snapshot {config.snapshot} {fault} the estimator; {full} suits it, or {small} the small one"]
 

@@ -14,7 +14,7 @@ from tiadc_model.design.base import Design
 
 _REGRESSORS = 12_288
 """The most that are held at once. A signal with more strong bins takes another pass."""
-_SMALL_LENGTH, _SMALL_ROUNDS = 2048, 256
+SMALL_LENGTH, _SMALL_ROUNDS = 2048, 256
 """The small estimator's samples, or those of each channel if that is more. Offsets own 11 bins in so many."""
 _SMALL_PASSES = 2
 """How often it may correct one snapshot. This bounds its time."""
@@ -27,7 +27,7 @@ _SMALL_FIELDS_BYTES = 1024
 
 
 def small_length(channels: int) -> int:
-    wanted = snapshot.usable_length(max(_SMALL_LENGTH, _SMALL_ROUNDS * channels), channels)
+    wanted = snapshot.usable_length(max(SMALL_LENGTH, _SMALL_ROUNDS * channels), channels)
     return min(wanted, snapshot_length(channels) // 2)
 
 
