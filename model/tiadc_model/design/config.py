@@ -32,6 +32,7 @@ from .options import DERIVATIVE as DERIVATIVE
 from .options import Option, derivative_option, flag_of, option, paper_option
 
 HARDWARE, EXTERNAL = "hardware", "external"
+FPGA, ECP5, ASIC = "fpga", "ecp5", "asic"
 MAX_TAPS, MAX_CHANNELS, MAX_LANES = 511, 64, 64
 MAX_SNAPSHOT, MAX_USER_BITS, MAX_WHOLE_SKEW = 1 << 20, 1024, 16
 MAX_PROFILES = 64
@@ -121,6 +122,12 @@ class Config(KindOptions):
     tlast: bool = option(False, bool, "add tlast, which leaves with its beat")
     backpressure: bool = option(False, bool, "add tready to both streams")
     channel_select: bool = option(False, bool, "add first_channel, for a stream that starts on any channel")
+    technology: str = option(
+        FPGA,
+        str,
+        "what it is built for; this may change its latency, but no sample",
+        choices=(FPGA, ECP5, ASIC),
+    )
     sample_rate: float | None = option(None, float, "in hertz, for reports and constraints", limits=(1, 1e12))
     control: str = option("ports", str, "how firmware reaches the core", choices=("ports", "axi-lite"))
     snapshot: int = option(0, int, "raw samples in a capture buffer on the bus", limits=(0, MAX_SNAPSHOT))
