@@ -23,6 +23,7 @@ class Report:
     area: float | None = None
     blocks: Mapping[str, Figures] = field(default_factory=dict)
     fmax_mhz_by_run: tuple[float, ...] = field(default=())
+    registered_multipliers: int | None = None
 
     @property
     def fmax_mhz(self) -> float | None:

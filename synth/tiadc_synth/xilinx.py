@@ -1,6 +1,7 @@
 """Xilinx: Yosys's counts. No open tool times these parts."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from tiadc_synth import yosys
 from tiadc_synth.options import DEFAULT_FAMILY
@@ -8,28 +9,22 @@ from tiadc_synth.report import Report, count, fpga_report
 
 # Yosys packs registers only into the 7 series' DSP block. UltraScale's has the same ones, named alike.
 _PACK_ULTRASCALE = ("chtype -map DSP48E2 DSP48E1", "xilinx_dsp -family xc7", "chtype -map DSP48E1 DSP48E2")
-# A padded operand's register is packed only once its padding is seen to be constant.
-_OPEN_PADDED = "setattr -mod -unset keep_hierarchy i:zero %m"
+_REGISTERED = "registered.txt"
+_COUNT_REGISTERED = f"tee -q -o {_REGISTERED} select -count t:DSP48* " + " ".join(
+    f"r:{register}REG>0 %i" for register in "ABMP"
+)
 
 
 def synthesise(verilog: str, top: str, family: str = DEFAULT_FAMILY) -> Report:
+    # Yosys's own script, on the Verilog as it ships, so that users get these figures from their flow too.
     synth = f"synth_xilinx -family {family} -top {top} -flatten -noiopad -noclkbuf"
-    folder = yosys.run_yosys(
-        verilog,
-        [
-            *yosys.elaborate(top),
-            _OPEN_PADDED,
-            f"{synth} -run :coarse",
-            *(() if family == "xc7" else _PACK_ULTRASCALE),
-            f"{synth} -run coarse:map_luts",
-            # By now each multiplier's own registers are inside its DSP block.
-            *yosys.FLATTEN,
-            f"{synth} -run map_luts:",
-            yosys.save_statistics(),
-            *yosys.WRITE_NETLIST,
-        ],
+    steps = (
+        [synth] if family == "xc7" else [f"{synth} -run :coarse", *_PACK_ULTRASCALE, f"{synth} -run coarse:"]
     )
-    return fpga_report(folder, yosys.cells(folder), _figures)
+    counts = [*yosys.FLATTEN, yosys.save_statistics(), _COUNT_REGISTERED]
+    folder = yosys.run_yosys(verilog, [*yosys.elaborate(top), *steps, *counts, *yosys.WRITE_NETLIST])
+    registered = int((folder / _REGISTERED).read_text(encoding="utf-8").split()[0])
+    return replace(fpga_report(folder, yosys.cells(folder), _figures), registered_multipliers=registered)
 
 
 def _figures(cells: Mapping[str, int]) -> dict[str, int]:

@@ -187,6 +187,7 @@ def test_synthesis_ranks_the_best_points():
     assert len(built) == 2 and all(point.confirmed and point.meets_goal for point in built)
     assert result.recommended.transistors == min(point.transistors for point in built)
     assert result.recommended.transistors == tiadc.synth(result.config, target="asic").transistors
+    assert result.config.technology == "asic"
 
 
 def test_synthesis_overrules_the_estimate(monkeypatch):

@@ -10,6 +10,7 @@ import pytest
 import tiadc
 from tiadc.cli.main import main
 from tiadc_model.design import derive
+from tiadc_rtl.verilog import core_verilog
 from tiadc_tools import programs
 
 CORE = tiadc.Config(bits=6, lanes=2, taps=3, coefficient_bits=4, estimate_bits=4, detector="delay")
@@ -60,6 +61,20 @@ def test_ecp5_is_placed_and_routed_and_its_files_are_kept(run):
     assert json.loads(Path("kept/report.json").read_text())["cells"] == figures["cells"]
     assert all(Path(path).parent.name == "kept" for path in [figures["netlist"], *figures["logs"]])
     assert "MHz, placed and routed" in run("--device", "25f")[1]
+
+
+def test_the_target_chooses_the_technology_and_the_verilog_is_what_ships(run):
+    status, out, err = run("--target", "asic", "--out", "kept", "--json")
+    assert status == 0 and json.loads(out)["technology"] == "asic"
+    assert "for --technology asic, but the core of core.toml is for fpga" in err
+    assert Path("kept/core.v").read_text() == core_verilog(derive(CORE.replace(technology="asic")))
+    assert "but the core of core.toml is for fpga" in run("--target", "asic")[1]
+
+
+def test_a_named_technology_is_kept_even_at_its_default(run):
+    out = run("--target", "asic", "--technology", "fpga", "--out", "kept")[1]
+    assert re.search("Technology +fpga, although --technology asic suits", out) and "core.toml" not in out
+    assert Path("kept/core.v").read_text() == core_verilog(derive(CORE))
 
 
 def test_counts_say_that_they_are_not_timed(run):

@@ -27,6 +27,20 @@ module top(input clk, input signed [7:0] a, b, c, output signed [15:0] p, q);
   product second(clk, a, c, q);
 endmodule
 """
+PADDED = """
+(* keep_hierarchy *)
+module product(input clk, zero, input signed [7:0] a, b, output reg signed [17:0] p);
+  parameter PADDED = 0;
+  reg signed [7:0] x, y;
+  reg signed [17:0] m;
+  wire signed [8:0] u = PADDED ? $signed({x, zero}) : x;
+  always @(posedge clk) begin x <= a; y <= b; m <= u * y; p <= m; end
+endmodule
+module top(input clk, input signed [7:0] a, b, c, output signed [17:0] p, q, r);
+  product first(clk, 1'b0, a, b, p), second(clk, 1'b0, a, c, q);
+  product #(1) third(clk, 1'b0, b, c, r);
+endmodule
+"""
 ONE_GATE = "module top(input clk, a, b, output reg q); always @(posedge clk) q <= ~(a & b); endmodule"
 NESTED = f"""
 {ONE_GATE.replace("top", "gate")}
@@ -83,6 +97,13 @@ def test_xilinx_packs_the_registers_into_its_dsp_blocks(family, block):
     report = xilinx.synthesise(SHARED_OPERAND, "top", family)
     assert (report.cells, report.multipliers, report.fmax_mhz) == ({block: 2}, 2, None)
     assert report.blocks["first"] == {"multipliers": 1, "luts": 0, "flip_flops": 0}
+    # With one register for the product, each block lacks its M or its P.
+    assert report.registered_multipliers == 0
+
+
+def test_xilinx_counts_the_blocks_that_hold_all_four_registers_with_every_attribute_in_place():
+    report = xilinx.synthesise(PADDED, "top")
+    assert (report.multipliers, report.registered_multipliers) == (3, 2)
 
 
 class FarProduct(wiring.Component):
@@ -96,11 +117,9 @@ class FarProduct(wiring.Component):
         return m
 
 
-def test_padding_takes_no_register_and_leaves_xilinx_free_to_pack_the_operands():
+def test_padding_takes_no_register():
     verilog = to_verilog(FarProduct(), "top")
     assert ecp5.synthesise(verilog, "top").flip_flops == 2 * 16 + 3 * 16
-    # The DSP block holds both clocks of the operands, and two of the product's three.
-    assert xilinx.synthesise(verilog, "top").flip_flops == 16
 
 
 def test_each_block_has_its_registers_the_gates_that_feed_them_and_the_blocks_inside_it():

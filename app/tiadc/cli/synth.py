@@ -1,14 +1,22 @@
 import argparse
+import sys
 
 import tiadc
 from tiadc.cli.console import add_json_flag, print_result, progress_bar
 from tiadc.cli.core_options import add_core_options, config_from
+from tiadc_model.design.config import FPGA
+from tiadc_model.design.config_file import read_options
 from tiadc_synth import options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s [options]"
-    parser.add_argument("--target", choices=options.TARGETS, default="ecp5", help="the technology (ecp5)")
+    parser.add_argument(
+        "--target",
+        choices=options.TARGETS,
+        default="ecp5",
+        help="the kind of chip (ecp5); it also chooses --technology, if that is left out",
+    )
     parser.add_argument("--counts-only", action="store_true", help="do not place, route or time")
     parser.add_argument("--out", metavar="DIR", help="keep the netlist, scripts, logs and report.json here")
     add_json_flag(parser)
@@ -51,4 +59,11 @@ def run(args: argparse.Namespace) -> int:
             progress=progress,
         )
     print_result(result, args.json)
+    if args.config and result.technology != (own := read_options(args.config).get("technology", FPGA)):
+        print(
+            f"\nThese figures are for --technology {result.technology}, but the core of {args.config} is for "
+            f"{own}.\nGenerate it again with --technology {result.technology}, or add --technology {own} "
+            "here to measure it as it is.",
+            file=sys.stderr if args.json else sys.stdout,
+        )
     return 0

@@ -40,6 +40,8 @@ class SynthResult(Result):
     `multipliers` are DSP blocks on an FPGA, and multiplications on an ASIC. `fmax_mhz` is the median over the
     seeds, and `max_sample_rate` is that clock times the lanes, in hertz. `area` is in the library's unit.
     `blocks` has the same figures for each instance, by its path, with those of the instances inside it.
+    `technology` is the option that the core was built with. For Xilinx, `registered_multipliers` are the DSP
+    blocks that have their A, B, M and P registers inside.
     """
 
     target: str
@@ -56,6 +58,8 @@ class SynthResult(Result):
     netlist: Path
     logs: tuple[Path, ...]
     blocks: dict[str, dict[str, float]] = field(default_factory=dict)
+    technology: str = Config.technology
+    registered_multipliers: int | None = None
 
     def block_table(self) -> list[list[str]]:
         """The headings, then each block that has a hundredth of some figure, indented under its parent."""
@@ -77,12 +81,11 @@ class SynthResult(Result):
 
     def _figures(self) -> list[tuple[str, str]]:
         rows = [("Target", f"{self.target} ({self.part})" if self.part else self.target)]
-        sizes = {
-            "Multipliers": self.multipliers,
-            "LUTs": self.luts,
-            "Flip-flops": self.flip_flops,
-            "Transistors": self.transistors,
-        }
+        suited, packed = options.TECHNOLOGIES[self.target], self.registered_multipliers
+        advice = "" if self.technology == suited else f", although --technology {suited} suits this target"
+        inside = "" if packed is None else f", of which {packed:,} have their A, B, M and P registers inside"
+        rows += [("Technology", self.technology + advice), ("Multipliers", f"{self.multipliers:,}{inside}")]
+        sizes = {"LUTs": self.luts, "Flip-flops": self.flip_flops, "Transistors": self.transistors}
         rows += [(label, f"{size:,}") for label, size in sizes.items() if size is not None]
         if self.area is not None:
             rows.append(("Cell area", f"{self.area:,.1f} in the library's unit"))
@@ -119,12 +122,15 @@ def synth(
 ) -> SynthResult:
     """Synthesises the core for `target`: "ecp5", "xilinx" or "asic". Results are cached.
 
+    The core is built in the `technology` that suits the target, unless `config` names one.
+
     An ECP5 core is placed and routed once for each of `seeds` (1) on `device` ("85f") at `speed_grade` (8).
     For Xilinx, `device` is the family ("xc7"). An ASIC gets a transistor estimate, or with `liberty` its cell
     area and OpenSTA's timing. `counts_only` leaves out placing, routing and timing. `out` gets the netlist,
     the scripts, the logs and report.json.
     """
     _check_choice("--target", target, options.TARGETS)
+    config = options.built_for(target, config)
     routed = target == "ecp5" and not counts_only
     for flag, value, applies, where in (
         ("--device", device, target != "asic", "--target ecp5 or xilinx"),
@@ -238,6 +244,8 @@ def _result(config: Config, target: str, part: str | None, report: Report, seeds
         netlist=report.files["netlist.v"],
         logs=tuple(path for path in report.files.values() if path.suffix == ".log"),
         blocks=dict(report.blocks),
+        technology=config.technology,
+        registered_multipliers=report.registered_multipliers,
     )
 
 

@@ -13,7 +13,7 @@ from tiadc.workers import open_executor
 from tiadc_model.design.config import Config
 from tiadc_model.design.errors import ConfigError
 from tiadc_model.design.kinds import SMALL_SKEW
-from tiadc_synth.options import TARGETS
+from tiadc_synth.options import TARGETS, built_for
 from tiadc_tools import programs
 
 from .files import FILES, stale_files, write_files
@@ -82,7 +82,9 @@ def explore(
 
     def config_of(point: Point) -> Config:
         names = lists or (Widths._fields[:2] if criterion == PAPER else Widths._fields)
-        return space.vary(Widths(), **{name: getattr(point, name) for name in names}).applied_to(config)
+        core = space.vary(Widths(), **{name: getattr(point, name) for name in names}).applied_to(config)
+        # The winner's options must build the core that was synthesised. The sweep's samples are the same.
+        return core if synth is None else built_for(synth, core)
 
     with open_executor(executor, workers, scheduler) as pool:
         sweep = Sweep(config, criterion, pool, resume=resume, listed_cores=len(places), progress=progress)
