@@ -91,8 +91,9 @@ def test_a_loop_in_hardware_that_is_asked_for_is_kept():
 
 def test_another_units_calibration_still_loads_into_a_core_with_no_tables():
     core = tiadc.fit(tones(LINEAR), estimator="external").config
-    result = tiadc.fit(tones(UNEQUAL), core)
-    assert core.replace(calibration=result.calibration) and "give --linearity-bits" in as_text(result)
+    fixed, advised = (tiadc.fit(tones(UNEQUAL), core, fixed=each) for each in (None, False))
+    assert core.replace(calibration=fixed.calibration) and "--linearity-bits" not in fixed._text()
+    assert core.replace(calibration=advised.calibration) and "give --linearity-bits" in as_text(advised)
 
 
 def test_tables_that_no_capture_can_teach_stay_empty():

@@ -21,7 +21,10 @@ from tiadc_tools.cache import cache_dir
 ROOT = Path(__file__).parents[2]
 LOADED_BY_NAME = [
     *(f"tiadc.cli.{command}" for command in COMMANDS),
-    *(f"tiadc_sim.benches.{bench}" for bench in ("bus", "player", "snapshot", "streams")),
+    *(
+        f"tiadc_sim.benches.{bench}"
+        for bench in ("bus", "loader", "player", "profiles", "snapshot", "streams")
+    ),
 ]
 
 

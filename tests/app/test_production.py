@@ -77,8 +77,8 @@ def test_a_bad_unit_fails_with_only_a_page_and_no_advice_to_change_the_core(
 
 
 def test_a_unit_that_changes_before_its_last_capture_fails():
-    files = captured(UNIT)
-    np.save(files[-1], replace(UNIT, skew=0.012).convert(Tone(TONES[-1], 0.9), 8192))
+    files = captured(UNIT, (*np.arange(0.0213, 0.45, 0.0531), 0.2337))
+    np.save(files[-1], replace(UNIT, skew=0.012).convert(Tone(0.2337, 0.9), 8192))
     Path("unit.json").write_text("another unit's")
     result = tiadc.fit(files, CORE, max_image=-70, save_calibration="unit.json")
     assert result.failure.startswith(f"{files[-1]} kept an image") and "shows no drift" not in result._text()

@@ -1,5 +1,6 @@
 """Judging a unit: on a core that is built already, and against a limit on its images."""
 
+import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -50,19 +51,18 @@ def judged(
         (found.image_dbc, record.name)
         for record, found in checks.items()
         if found and record.tone and record.survey and record.survey.sweep.amplitude >= weakest
-        if found.image_dbc > max(max_image, found.floor_dbc)
+        if found.image_dbc > found.floor_dbc
     ]
-    if (bound := float(decibels(band.bound[worst]))) > max_image:
+    (image, name), bound = max(measured, default=(-math.inf, "")), float(decibels(band.bound[worst]))
+    if max(image, bound) <= max_image:
+        return result
+    if image > bound:
+        failure = f"{name} kept an image of {image:.1f} dBc, {limit}. "
+        failure += "The converter changed, or a spur lies there"
+    else:
         place = at_input(round(float(band.frequencies[worst]), 3), result.zone, result.sample_rate)
         failure = f"an image of up to {bound:.1f} dBc may remain at {place}, {limit}. "
         failure += _main_cause(solution, band, worst, bool(result.drift and result.drift.change is None))
-    elif measured:
-        image, name = max(measured)
-        failure = (
-            f"{name} kept an image of {image:.1f} dBc, {limit}. The converter changed, or a spur lies there"
-        )
-    else:
-        return result
     return replace(result, failure=failure, calibration=None)
 
 
