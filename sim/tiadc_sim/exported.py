@@ -8,6 +8,7 @@ from pathlib import Path
 
 from tiadc_model.design.base import Design
 from tiadc_tools.cache import cached_build
+from tiadc_tools.steps import step
 
 
 @cache
@@ -20,6 +21,7 @@ def _generator() -> list[bytes | str]:
 
 
 def cached_export(kind: str, design: Design, export: Callable[[], str]) -> str:
+    @step("writing the Verilog")
     def write(folder: Path) -> None:
         (folder / "design.v").write_text(export(), encoding="utf-8")
 

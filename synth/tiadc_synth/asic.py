@@ -4,11 +4,11 @@ import json
 from collections.abc import Mapping
 from pathlib import Path
 
-from tiadc_synth import yosys
+from tiadc_synth import by_block, yosys
 from tiadc_synth.report import Figures, Report, count, figures_by_block, files_in
 from tiadc_tools import programs
 
-LIBRARY = "cells.lib"
+LIBRARY, BLIF = "cells.lib", "netlist.blif"
 _TRANSISTORS = {"$_NOT_": 2, "$_NAND_": 4, "$_NOR_": 4, "$_DFF_P_": 16}
 """As Yosys counts them."""
 
@@ -20,8 +20,21 @@ def _to_gates(top: str) -> list[str]:
         *yosys.FLATTEN,
         "opt",
         yosys.save_statistics("operators"),
-        f"synth -top {top} -noabc",
+        # Its closing checks would only repeat, gate by gate, those that it began with.
+        f"synth -top {top} -noabc -run :check",
         yosys.save_statistics("gates"),
+    ]
+
+
+def _count(options: str) -> list[str]:
+    """A wide core has a million cells by now, so it is cleaned just once, and without ABC's long names."""
+    return [
+        "delete t:$scopeinfo",
+        "rename -enumerate",
+        *by_block.EXPOSE_REGISTERS,
+        "opt_clean -purge",
+        yosys.save_statistics(options=options),
+        *by_block.WRITE_TABLE,
     ]
 
 
@@ -49,10 +62,8 @@ def estimate(verilog: str, top: str) -> Report:
             "async2sync",
             "dfflegalize -cell $_DFF_P_ 01",
             "abc -g cmos2 -script +strash;map",
-            "opt_clean",
-            "delete t:$scopeinfo",
-            yosys.save_statistics(options="-tech cmos"),
-            *yosys.WRITE_NETLIST,
+            *_count("-tech cmos"),
+            yosys.WRITE_VERILOG,
         ],
     )
     total = yosys.statistics(folder)["estimated_num_transistors"]
@@ -79,11 +90,12 @@ def map_to_library(verilog: str, top: str, liberty: Path) -> Report:
             # Without buffers, the enable's and reset's fan-out alone would set the clock rate.
             f"abc -liberty {LIBRARY} -script +strash;map;topo;buffer,-p;upsize;dnsize",
             "design -copy-from library =*",
-            "opt_clean",
-            "delete t:$scopeinfo",
+            *_count(f"-liberty {LIBRARY}"),
             "select -assert-none t:$_*",
-            yosys.save_statistics(options=f"-liberty {LIBRARY}"),
-            *yosys.WRITE_NETLIST,
+            # This drops the registers' other names, which a layout tool would take for buffers.
+            "opt_clean -purge",
+            yosys.WRITE_VERILOG,
+            f"write_blif -conn -impltf {BLIF}",
         ],
         links={LIBRARY: liberty},
     )

@@ -13,9 +13,8 @@ from pathlib import Path
 _TABLE, _BLOCKS = "connections.txt", "blocks.json"
 MARK_REGISTERS = "setattr -set register 1 t:$dff %co:+[Q] w:* %i"
 # The table names a net only once. As a port, each register gets a row of its own.
+EXPOSE_REGISTERS = ("select -set outer x:*", "expose a:register @outer %d")
 WRITE_TABLE = (
-    "select -set outer x:*",
-    "expose a:register @outer %d",
     "splitnets -ports w:* @outer %d",
     f"write_table {_TABLE}",
     "delete -port x:* @outer %d",
@@ -69,5 +68,8 @@ def _family(path: str) -> str:
 
 
 def _bits(signal: str) -> Iterator[str]:
+    if " " not in signal:  # Nearly every pin has one whole net.
+        yield signal
+        return
     for net, high, low in re.findall(r"([\\$]\S+)(?: \[(\d+)(?::(\d+))?\])?", signal):
         yield from (f"{net} {at}" for at in range(int(low or high), int(high) + 1)) if high else (net,)

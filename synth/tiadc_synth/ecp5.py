@@ -12,6 +12,7 @@ from tiadc_synth.report import Report, count, files_in, fpga_report
 from tiadc_tools import programs
 from tiadc_tools.cache import cached_build
 from tiadc_tools.errors import ToolError
+from tiadc_tools.steps import step
 
 RAM_LUTS = 6
 """A distributed RAM takes four LUTs to store and two to write."""
@@ -70,6 +71,7 @@ def _run_nextpnr(netlist: Path, device: str, speed_grade: int, seed: int, spread
     # not, but may never finish on a tiny design.
     options += ["--placer", "static"] if spread else []
 
+    @step(f"placing and routing with seed {seed}")
     def build(folder: Path) -> None:
         # nextpnr runs as WebAssembly, which sees relative paths only and follows no links.
         (folder / _PLACER_INPUT).write_bytes(netlist.read_bytes())

@@ -9,6 +9,7 @@ from tiadc_synth.report import Report, files_in
 from tiadc_synth.yosys import NETLIST
 from tiadc_tools import programs
 from tiadc_tools.cache import cached_build
+from tiadc_tools.steps import step
 
 _PERIOD_NS = 10
 
@@ -24,6 +25,7 @@ create_clock -name clk -period {_PERIOD_NS} [get_ports clk]
 report_checks -path_delay max -from [get_clocks clk] -to [get_clocks clk] -digits 4
 """
 
+    @step("timing the netlist")
     def build(folder: Path) -> None:
         # OpenSTA cannot read `signed`, which means nothing in a netlist of cells.
         netlist = mapped.files[NETLIST].read_text(encoding="utf-8")

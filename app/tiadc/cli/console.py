@@ -10,6 +10,8 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, TextIO
 
+from tiadc_tools.steps import current_steps
+
 _LOG_SECONDS = 10.0
 
 
@@ -40,28 +42,40 @@ def print_result(result: Any, as_json: bool, file: TextIO | None = None) -> None
         warnings.warn(message, stacklevel=1)
 
 
+class _Steps:
+    """rich asks anew whenever it draws."""
+
+    def __rich__(self) -> str:
+        return current_steps()
+
+
 @contextmanager
 def progress_bar(label: str, *, logged: bool = False) -> Iterator[Callable[[int, int], None]]:
     """Yields `report(done, total)`, which is what a job's `progress` argument takes.
 
-    A terminal gets a bar and a clock. With `logged`, a log file gets a line now and then as well.
+    A terminal gets a bar, a clock and the steps under way. With `logged`, a log gets a line now and then.
     """
     from rich.console import Console
-    from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
+    from rich.progress import BarColumn, Progress, RenderableColumn, TaskProgressColumn, TimeElapsedColumn
 
     console, ended = Console(stderr=True), threading.Event()
-    columns = "{task.description}", BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
+    meters = BarColumn(20), TaskProgressColumn(), TimeElapsedColumn()
+    columns = "{task.description}", *meters, RenderableColumn(_Steps())
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task(label, total=None)
 
         def log() -> None:
             while not ended.wait(_LOG_SECONDS):
                 share = f", {bar.tasks[0].percentage:.0f} % done" if bar.tasks[0].total else ""
-                print(f"{label}: {bar.tasks[0].elapsed:.0f} s so far{share}", file=sys.stderr, flush=True)
+                line = f"{label}: {bar.tasks[0].elapsed:.0f} s so far{share}"
+                print(
+                    f"{line} ({steps})" if (steps := current_steps()) else line, file=sys.stderr, flush=True
+                )
 
         if logged and not console.is_terminal:
             threading.Thread(target=log, daemon=True).start()
         try:
-            yield lambda done, total: bar.update(task, completed=done, total=total)
+            # Until something is done, a share would only stand at 0.
+            yield lambda done, total: bar.update(task, completed=done, total=total if done else None)
         finally:
             ended.set()

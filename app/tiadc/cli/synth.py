@@ -17,7 +17,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="ecp5",
         help="the kind of chip (ecp5); it also chooses --technology, if that is left out",
     )
-    parser.add_argument("--counts-only", action="store_true", help="do not place, route or time")
+    parser.add_argument(
+        "--counts-only", action="store_true", help="do not place, route, time or estimate power"
+    )
     parser.add_argument("--out", metavar="DIR", help="keep the netlist, scripts, logs and report.json here")
     add_json_flag(parser)
     target = parser.add_argument_group("the target")
@@ -40,7 +42,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="for ecp5: place and route once for each seed, and report the median (1)",
     )
-    target.add_argument("--liberty", metavar="FILE", help="for asic: a cell library, for area and timing")
+    target.add_argument(
+        "--liberty", metavar="FILE", help="for asic: a cell library, for area, timing and power"
+    )
     add_core_options(parser)
 
 

@@ -1,4 +1,4 @@
-"""Synthesises a core, for its size and, where a tool can time it, its clock rate."""
+"""Synthesises a core, for its size and, where the tools can give them, its clock rate and its power."""
 
 import json
 import shutil
@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from tiadc.blocks import Fields, Section, Sections, Table
+from tiadc.formatting import engineering
+from tiadc.jobs.synth_power import Power, power_of
 from tiadc.outputs import PathLike, check_outputs, whole_folder
 from tiadc.results import Result
 from tiadc_model.design import derive
@@ -20,6 +22,7 @@ from tiadc_synth import asic, ecp5, opensta, options, xilinx
 from tiadc_synth.report import Report
 from tiadc_tools import programs
 from tiadc_tools.errors import ToolError
+from tiadc_tools.steps import step
 
 _MOST_SEEDS = 100
 _LARGEST_SEED = 2**31 - 1
@@ -41,7 +44,8 @@ class SynthResult(Result):
     seeds, and `max_sample_rate` is that clock times the lanes, in hertz. `area` is in the library's unit.
     `blocks` has the same figures for each instance, by its path, with those of the instances inside it.
     `technology` is the option that the core was built with. For Xilinx, `registered_multipliers` are the DSP
-    blocks that have their A, B, M and P registers inside.
+    blocks that have their A, B, M and P registers inside. With a library, `power` has `dynamic_watts`,
+    `leakage_watts` and `joules_per_sample` at `clock_mhz`, and the `activity` that they assume.
     """
 
     target: str
@@ -60,6 +64,7 @@ class SynthResult(Result):
     blocks: dict[str, dict[str, float]] = field(default_factory=dict)
     technology: str = Config.technology
     registered_multipliers: int | None = None
+    power: Power | None = None
 
     def block_table(self) -> list[list[str]]:
         """The headings, then each block that has a hundredth of some figure, indented under its parent."""
@@ -99,6 +104,14 @@ class SynthResult(Result):
                 basis += f", the median of {', '.join(f'{mhz:.1f}' for mhz in seeds.values())}"
             rows.append(("Clock", f"{self.fmax_mhz:.1f} MHz, {basis}"))
             rows.append(("Sample rate", f"up to {self.max_sample_rate / 1e6:,.0f} MS/s"))
+        if power := self.power:
+            watts = (engineering(each, "W", 3) for each in (power.dynamic_watts, power.leakage_watts))
+            rows += [
+                ("Power", "{} dynamic and {} leakage, at {:.1f} MHz".format(*watts, power.clock_mhz)),
+                ("Energy", f"{engineering(power.joules_per_sample, 'J', 3)} for each sample"),
+                ("Activity", power.activity),
+                ("Left out", "the power of wires, the clock tree and glitches"),
+            ]
         return [*rows, ("Netlist", str(self.netlist)), *(("Log", str(log)) for log in self.logs)]
 
     def to_json(self) -> dict[str, Any]:
@@ -126,8 +139,8 @@ def synth(
 
     An ECP5 core is placed and routed once for each of `seeds` (1) on `device` ("85f") at `speed_grade` (8).
     For Xilinx, `device` is the family ("xc7"). An ASIC gets a transistor estimate, or with `liberty` its cell
-    area and OpenSTA's timing. `counts_only` leaves out placing, routing and timing. `out` gets the netlist,
-    the scripts, the logs and report.json.
+    area, OpenSTA's timing, and its power at the `sample_rate` or else the highest. `counts_only` leaves out
+    placing, routing, timing and power. `out` gets the netlist, the scripts, the logs and report.json.
     """
     _check_choice("--target", target, options.TARGETS)
     config = options.built_for(target, config)
@@ -157,8 +170,10 @@ def synth(
             progress(steps, 1 + len(runs))
 
     advance(0)
-    verilog, top = core_verilog(derive(config)), config.name
+    with step("writing the Verilog"):
+        verilog, top = core_verilog(derive(config)), config.name
     part: str | None = None
+    power = None
     if target == "ecp5":
         report, part = ecp5.synthesise(verilog, top), "ECP5"
     elif target == "xilinx":
@@ -170,6 +185,9 @@ def synth(
         report, part = asic.map_to_library(verilog, top, library), library.name
         if not counts_only and _can_time():
             report = opensta.add_timing(report, top, library)
+        clock_mhz = config.sample_rate / config.lanes / 1e6 if config.sample_rate else report.fmax_mhz
+        if clock_mhz and not counts_only:
+            power = power_of(derive(config), report.files[asic.BLIF], library, clock_mhz)
     advance(1)
     if routed:
         device = device or options.DEFAULT_DEVICE
@@ -182,7 +200,7 @@ def synth(
             progress=lambda done: advance(1 + done),
         )
 
-    result = _result(config, target, part, report, runs)
+    result = replace(_result(config, target, part, report, runs), power=power)
     return result if out is None else _saved(result, report, Path(out), library)
 
 

@@ -4,6 +4,7 @@ import shutil
 import tempfile
 import warnings
 from collections.abc import Callable
+from concurrent.futures import as_completed
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -25,6 +26,7 @@ from tiadc_sim.harness import SIMULATORS
 from tiadc_sim.whole_core import run_core, run_long
 from tiadc_tools import programs
 from tiadc_tools.disk import writing_to
+from tiadc_tools.steps import step
 
 WAVES_FOLDER = "tiadc-waves"
 
@@ -119,15 +121,19 @@ def verify(
     if "verilator" in simulators:
         benches["verilator-long-run"] = partial(run_long, design, verilog)
 
+    def run_one(name: str, scratch: Path) -> list[Outcome]:
+        with step(name):
+            return benches[name](seed=seed, folder=scratch / name)
+
     def run_in(scratch: Path) -> list[Outcome]:
-        outcomes: list[Outcome] = []
         with programs.threads(2) as pool:
-            runs = [pool.submit(bench, seed=seed, folder=scratch / name) for name, bench in benches.items()]
-            for done, run in enumerate(runs):
+            runs = [pool.submit(run_one, name, scratch) for name in benches]
+            finished = as_completed(runs)
+            for done in range(len(runs)):
                 if progress:
                     progress(done, len(runs))
-                outcomes += run.result()
-        return outcomes
+                next(finished).result()
+        return [outcome for run in runs for outcome in run.result()]
 
     kept = Path(WAVES_FOLDER if out is None else out).absolute() if waves or out is not None else None
     # A bad `out` is refused first. The runs happen elsewhere, so that an error's log outlasts the staging.

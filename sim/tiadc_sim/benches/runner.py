@@ -15,6 +15,7 @@ from tiadc_model.design.config import Config
 from tiadc_model.design.errors import ConfigError
 from tiadc_tools import programs
 from tiadc_tools.errors import ToolError
+from tiadc_tools.steps import step
 
 from .. import icarus, verilator
 from ..harness import SIMULATORS
@@ -135,7 +136,8 @@ def run_bench(
     log = folder.absolute() / "simulation.log"
     if scripts:
         (folder / SCRIPTS).write_text(json.dumps(scripts), encoding="utf-8")
-    output = programs.run(command, log=log, cwd=folder, env=variables)
+    with step("simulating"):
+        output = programs.run(command, log=log, cwd=folder, env=variables)
     if scripts:
         (folder / SCRIPTS).unlink()
     return _read_results(simulator, folder, log, output)

@@ -15,6 +15,7 @@ from tiadc_model.design.bus import has_bus
 from tiadc_model.design.ports import Port, core_ports
 from tiadc_tools import programs
 from tiadc_tools.errors import ToolError
+from tiadc_tools.steps import step
 
 from .. import icarus, verilator
 from ..mismatch import Mismatch
@@ -111,8 +112,9 @@ class Simulation:
         """Stops soon after the first difference."""
         for start in range(0, len(inputs), _COMPARED_CLOCKS):
             piece, first_clock = slice(start, start + _COMPARED_CLOCKS), self.clocks
-            if mismatch := first_mismatch(expected[piece], self.run(inputs[piece]), seed, first_clock):
-                return mismatch
+            with step(f"clock {start:,} of {len(inputs):,}"):
+                if mismatch := first_mismatch(expected[piece], self.run(inputs[piece]), seed, first_clock):
+                    return mismatch
         return None
 
     def _failure(self) -> ToolError:

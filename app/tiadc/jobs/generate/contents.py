@@ -3,6 +3,7 @@
 from tiadc_model.design.base import Design
 from tiadc_model.design.bus import TIMEOUT_CLOCKS
 from tiadc_rtl.verilog import core_verilog
+from tiadc_tools.steps import step
 
 from .c_model import c_model_files
 from .constraints import constraints
@@ -16,9 +17,13 @@ from .vendor import vendor_files
 
 
 def contents(design: Design, figures: FitFigures | None) -> dict[str, bytes]:
-    name, vectors = design.config.name, vectors_of(design)
+    name = design.config.name
+    with step("working out the testbench's vectors"):
+        vectors = vectors_of(design)
+    with step("writing the Verilog"):
+        verilog = core_verilog(design)
     files = {
-        f"{name}.v": core_verilog(design),
+        f"{name}.v": verilog,
         f"{name}.veo": render("instance.veo", design),
         f"{name}.core": render("fusesoc.core", design),
         **constraints(design),
