@@ -8,7 +8,8 @@ from field_trials import external_core, spread_converter
 from tiadc import Converter, Noise, RecordError, Tone
 from tiadc.estimator import datapath_of
 from tiadc_lab.estimator.batch.alignment import SeveralConverters, WrongFirstChannel, line_up
-from tiadc_lab.estimator.batch.response import Response, log_bayes_factors
+from tiadc_lab.estimator.batch.bayes_factors import Meeting, Pool
+from tiadc_lab.estimator.batch.response import Response
 from tiadc_lab.estimator.batch.solution import solve
 from tiadc_lab.estimator.batch.survey import survey
 from tiadc_lab.estimator.datapath import Datapath
@@ -125,8 +126,8 @@ def test_captures_are_lined_up_and_a_stranger_is_known():
     first = survey(probe(converter), converter.convert(Tone(0.1713, 0.9), 2**13))
     late = survey(probe(converter), converter.convert(Tone(0.2131, 0.9), 2**13, start=3))
     stranger = survey(probe(converter), spread_converter(4, seed=1).convert(Tone(0.1713, 0.9), 2**13))
-    assert log_bayes_factors(late, [first]).argmax() == 3 and log_bayes_factors(late, [first]).max() > 0
-    assert log_bayes_factors(stranger, [first]).max() < -50
+    same, other = (Meeting(Pool.of(first), Pool.of(each)).costs for each in (late, stranger))
+    assert same.argmin() == 3 and same.min() < 0 and other.min() > 100
     assert line_up([first, late], [None, None])[1:3] == ({0: 0, 1: 3}, set())
     with pytest.raises(WrongFirstChannel) as wrong:
         line_up([first, late], [0, 1])

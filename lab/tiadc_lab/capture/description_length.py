@@ -23,7 +23,13 @@ def excerpt(series: Series, length: int = _EXCERPT) -> Array:
     """The busiest of a few stretches, so that silence before a trigger decides nothing."""
     starts = np.unique(np.linspace(0, max(len(series) - length, 0), _PLACES).astype(np.int64))
     stretches = (series[start : start + length] for start in starts.tolist())
-    return max(stretches, key=lambda stretch: len(np.unique(stretch)))
+    return max(stretches, key=_changes_in_order)
+
+
+def _changes_in_order(values: Array) -> int:
+    """One less than the count of distinct values, which `np.unique` takes many times as long to find."""
+    ordered = np.sort(values)
+    return int(np.count_nonzero(ordered[1:] > ordered[:-1]))
 
 
 def lowest_changing_bit(codes: Array) -> int:

@@ -12,7 +12,12 @@ _FALSE_ALARM = 1e-3
 
 def noise_floor(powers: Floats, quantile: float = 0.5, axis: int | None = None) -> Floats:
     """An order statistic of the bins' powers, which a signal in the bins above that quantile cannot move."""
-    return np.asarray(np.quantile(powers, quantile, axis=axis))
+    # It is numpy's quantile, which takes many times as long.
+    ordered = np.sort(powers, axis=axis)
+    last = ordered.shape[axis or 0] - 1
+    rank, share = divmod(quantile * last, 1)
+    below, above = (ordered.take(min(int(rank) + step, last), axis) for step in (0, 1))
+    return np.asarray(below + share * (above - below))
 
 
 def mean_noise_floor(powers: Floats, axis: int | None = None) -> Floats:

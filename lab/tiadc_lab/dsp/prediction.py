@@ -70,8 +70,8 @@ class Predictor:
     @classmethod
     def of(cls, signal: Floats, trims: bool) -> "Predictor":
         """From stretches all over the signal. With `trims`, without the few that cannot be predicted."""
-        starts = np.unique(np.random.default_rng(0).integers(0, len(signal) - ORDER, _FITTED_ROWS))
-        rows = sliding_window_view(signal, ORDER + 1)[starts]
+        starts = np.sort(np.random.default_rng(0).integers(0, len(signal) - ORDER, _FITTED_ROWS))
+        rows = sliding_window_view(signal, ORDER + 1)[starts[np.diff(starts, prepend=-1) > 0]]
         if not trims:
             taps = modified_covariance_method(rows)
             return cls(taps, float(np.sqrt(np.mean((rows @ taps) ** 2))))

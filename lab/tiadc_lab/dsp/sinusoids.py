@@ -7,8 +7,9 @@ projected out (variable projection: Golub and Pereyra, SIAM J. Numer. Anal. 10, 
 """
 
 import math
+from collections.abc import Iterator
 from fractions import Fraction
-from functools import cached_property
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -19,6 +20,7 @@ Phasors = NDArray[np.complex128]
 _MAX_STEPS = 30
 _MAX_STEP_BINS = 0.25
 _SETTLED_BINS = 1e-7
+_SINGULAR, _WELL_APART = 1e-11, 1e-3
 
 
 def alias(frequency: float) -> float:
@@ -28,7 +30,7 @@ def alias(frequency: float) -> float:
 
 def aliases(frequencies: ArrayLike) -> Floats:
     exact = np.asarray(frequencies, np.float64)
-    return np.abs(exact - np.round(exact))
+    return np.abs(exact - np.rint(exact))
 
 
 def turns_at(frequency: float, sample: int) -> float:
@@ -40,7 +42,7 @@ class Sinusoids:
     """Sinusoids of known frequency. Each is `Re(phasor * exp(2πi f t))`, with t from the record's middle.
 
     The record is folded into a square, so that time splits into a row and a column, and a sum over the record
-    becomes a matrix product.
+    becomes a matrix product. Records and phasors may be stacks, with time or the sinusoid as the last axis.
     """
 
     def __init__(self, frequencies: ArrayLike, samples: int) -> None:
@@ -53,27 +55,29 @@ class Sinusoids:
     def _turning(self, start: float, stride: int, count: int) -> Phasors:
         """[time, sinusoid], at evenly spaced times."""
         phasors = np.empty((count, len(self.frequencies)), np.complex128)
-        phasors[0], phasors[1:] = np.exp(2j * np.pi * (np.outer([start, stride], self.frequencies) % 1))
-        return np.cumprod(phasors, axis=0, out=phasors)
+        phasors[0], phasors[1:] = np.exp(2j * np.pi * (np.array([[start], [stride]]) * self.frequencies % 1))
+        return np.multiply.accumulate(phasors, out=phasors)
 
     def waveform(self, phasors: Phasors) -> Floats:
-        rows = np.conj(self._rows * phasors).view(np.float64)
+        rows = np.conj(self._rows * phasors[..., None, :], order="C").view(np.float64)
         square: Floats = rows @ self._columns.view(np.float64).T
-        return square.ravel()[: self.samples]
+        return square.reshape(*phasors.shape[:-1], -1)[..., : self.samples]
 
     def sums(self, record: Floats) -> Phasors:
         """The record's sum against each sinusoid."""
         whole = self.samples - self.samples % self._width
         columns = self._columns.view(np.float64)
-        last_row = record[whole:] @ columns[: self.samples - whole]
-        by_row = np.vstack([record[:whole].reshape(-1, self._width) @ columns, last_row])
-        sums: Phasors = (by_row.view(np.complex128) * self._rows).sum(axis=0)
+        by_row = record[..., :whole].reshape(*record.shape[:-1], -1, self._width) @ columns
+        last_row = record[..., whole:] @ columns[: self.samples - whole]
+        turned = by_row.view(np.complex128)
+        turned *= self._rows[:-1]
+        sums: Phasors = turned.sum(axis=-2) + last_row.view(np.complex128) * self._rows[-1]
         return sums
 
     def fit(self, record: Floats) -> Phasors:
         sums = self.sums(record)
         cosines, sines = self.inverse_grams()
-        phasors: Phasors = cosines @ sums.real - 1j * (sines @ sums.imag)
+        phasors: Phasors = sums.real @ cosines - 1j * (sums.imag @ sines)
         return phasors
 
     def powers(self, phasors: Phasors) -> Floats:
@@ -84,31 +88,55 @@ class Sinusoids:
     def powers_alone(self, record: Floats) -> Floats:
         """What each sinusoid would explain of the record's mean square, if it alone were fitted."""
         sums, ripple = self.sums(record), _cosine_sum(2 * self.frequencies, self.samples) / self.samples
-        parts = np.array([sums.real, sums.imag]) ** 2 / np.maximum([1 + ripple, 1 - ripple], 1e-11)
+        parts = np.array([sums.real, sums.imag]) ** 2 / np.maximum([1 + ripple, 1 - ripple], _SINGULAR)
         return np.asarray(2 * parts.sum(axis=0) / self.samples**2)
 
     def inverse_grams(self) -> tuple[Floats, Floats]:
         """The covariances of the phasors' real and imaginary parts, in white noise of unit variance."""
-        return self._inverse_grams[0], self._inverse_grams[1]
-
-    @cached_property
-    def _inverse_grams(self) -> Floats:
-        return np.asarray(np.linalg.pinv(_grams(self.frequencies, self.samples), 1e-11, True), np.float64)
+        inverses = _inverse_grams(self.frequencies.tobytes(), self.samples)
+        return inverses[0], inverses[1]
 
 
-def _grams(frequencies: Floats, samples: int) -> Floats:
+@lru_cache(maxsize=16)
+def _inverse_grams(packed_frequencies: bytes, samples: int) -> Floats:
     """With time from the middle, cosines are orthogonal to sines. At dc and fs/2 one of the two is zero."""
-    differences = _cosine_sum(np.subtract.outer(frequencies, frequencies), samples)
-    sums = _cosine_sum(np.add.outer(frequencies, frequencies), samples)
-    return np.stack([differences + sums, differences - sums]) / 2
+    frequencies = np.frombuffer(packed_frequencies)
+    pairs = np.array([frequencies[:, None] - frequencies, frequencies[:, None] + frequencies])
+    differences, sums = _cosine_sum(pairs, samples)
+    grams = np.array([differences + sums, differences - sums]) / 2
+    # By Gershgorin's theorem, each eigenvalue but those zeros is above its row's margin.
+    sizes = np.abs(grams).sum(axis=-1)
+    margins, is_zero = 2 * grams.diagonal(axis1=1, axis2=2) - sizes, sizes < _SINGULAR * samples
+    if (is_zero | (margins > _WELL_APART * samples)).all():
+        inverses = np.linalg.inv(grams + is_zero[..., None] * np.eye(len(frequencies)) * samples)
+        inverses *= ~(is_zero[..., None] | is_zero[:, None])
+    else:
+        inverses = pseudo_inverse(grams, _SINGULAR)
+    inverses.flags.writeable = False
+    return inverses
+
+
+def pseudo_inverse(symmetric: Floats, least: float) -> Floats:
+    """Without the eigenvalues under this share of the largest. numpy's own is slow on small matrices."""
+    values, vectors = np.linalg.eigh(symmetric)
+    sizes = np.abs(values)
+    kept = np.where(sizes > least * sizes.max(axis=-1, keepdims=True, initial=0), values, np.inf)
+    return np.asarray(vectors / kept[..., None, :] @ vectors.swapaxes(-1, -2))
 
 
 def _cosine_sum(frequencies: Floats, samples: int) -> Floats:
-    whole = np.round(frequencies)
-    rest = frequencies - whole
-    sign = 1 - 2 * (whole * (samples - 1) % 2)
-    total: Floats = sign * samples * np.sinc(samples * rest) / np.sinc(rest)
-    return total
+    whole = np.rint(frequencies)
+    angles = np.pi * np.maximum(np.abs(frequencies - whole), 1e-30)
+    total: Floats = np.sin(samples * angles) / np.sin(angles)
+    return total if samples % 2 else np.where(whole.astype(np.int64) & 1, -total, total)
+
+
+def channel_stacks(samples: int, channels: int) -> Iterator[NDArray[np.intp]]:
+    """Each channel's places in a record, as a row. Those with a sample fewer make a second stack."""
+    rounds, longer = divmod(samples, channels)
+    for own, length in ((np.arange(longer), rounds + 1), (np.arange(longer, channels), rounds)):
+        if len(own):
+            yield own[:, None] + channels * np.arange(length)
 
 
 def residual(record: Floats, frequencies: ArrayLike) -> Floats:

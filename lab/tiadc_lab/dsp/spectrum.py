@@ -12,6 +12,8 @@ _BANDS = 256
 _USUAL_BINS = 128
 _FRAME = 512
 _FRAME_BINS = 15
+_MOST_SCALLOPING = 1.18
+"""A line between two bins of a Hann spectrum is at most this many times as high as they are."""
 
 
 def stft(signals: Floats, window: Floats, hop: int, *, two_sided: bool = False) -> Phasors:
@@ -68,9 +70,11 @@ def peaks(record: Floats, count: int) -> list[float]:
     spectrum = np.fft.rfft(record)
     # A real record's spectrum is mirrored at both ends, and the window is three taps on it.
     padded = np.concatenate([spectrum[1:2].conj(), spectrum, spectrum[[len(record) % 2 - 2]].conj()])
-    levels = np.pad(np.abs(2 * spectrum - padded[:-2] - padded[2:]), 1)
+    levels = np.concatenate([[0], np.abs(2 * spectrum - padded[:-2] - padded[2:]), [0]])
     levels[[1, -2]] *= math.sqrt(0.5)
     tops = np.flatnonzero((levels[1:-1] > levels[:-2]) & (levels[1:-1] >= levels[2:]))
+    if len(tops) > count > 0:
+        tops = tops[levels[tops + 1] * _MOST_SCALLOPING >= np.partition(levels[tops + 1], -count)[-count]]
     below, top, above = levels[tops], levels[tops + 1], levels[tops + 2]
     shifts = np.clip(2 * (above - below) / (below + 2 * top + above), -0.5, 0.5)
     heights = top * (1 - shifts**2) / np.sinc(shifts)

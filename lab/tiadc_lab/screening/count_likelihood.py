@@ -116,38 +116,46 @@ class Likelihood:
         stray = places.occupancy * loose * strays / len(_SIZES) + 1e-300
         null = np.log(in_place[:, :1] * exact + stray[:, :1])
         most = np.where(np.reshape(places.suspect, (-1, 1)), 0, np.inf)
-        self._ratios = [
-            np.minimum(np.log(in_place * each + stray) - null, most) for each in (exact, (exact + loose) / 2)
-        ]
+        self._ratios = np.array(
+            [
+                np.minimum(np.log(in_place * each + stray) - null, most)
+                for each in (exact, (exact + loose) / 2)
+            ]
+        )
         self.foreign_odds: Floats = np.log((in_place[:, 0] * exact[:, 0] + 1e-300) / stray[:, 0])
         """By place, with no mismatch: the log odds that its line is no stray."""
 
-    def owned(self, count: int) -> Integers:
-        return np.flatnonzero(count % self.places.denominators == 0)
+    def owned(self, counts: Sequence[int]) -> Mask:
+        """By count and place."""
+        return np.asarray(np.array(counts)[:, None] % self.places.denominators == 0)
 
-    def of(self, count: int, kept: Integers, crowded: Mask | bool = False) -> float:
-        """The log of the ratio to the likelihood of no mismatch, from the `kept` ones of the count's places.
+    def of(self, counts: Sequence[int], kept: Mask, crowded: Mask) -> Floats:
+        """The log of the ratio to the likelihood of no mismatch, from the `kept` ones of each count's places.
 
-        A line that is `crowded` by another of the count's may be out of place.
+        A line that is `crowded` by another of the count's may be out of place. Both are by count and place.
         """
-        if not len(kept):
-            return 0.0
-        worth = self.places.worth
-        ratios = np.where(np.reshape(crowded, (-1, 1)), self._ratios[1][kept], self._ratios[0][kept])
-        tiers, starts, lines = np.unique(
-            self.places.denominators[kept], return_index=True, return_counts=True
-        )
+        (owners, places), found, worth = np.nonzero(kept), np.zeros(len(counts)), self.places.worth
+        if not len(places):
+            return found
+        ratios = self._ratios[crowded[kept].astype(np.intp), places]
+        heights, tiers = self.heights[places], self.places.denominators[places]
+        totals = np.bincount(owners, heights * (ratios.max(axis=1) > math.log(CLEAR)))
+        # From here on, a row is one tier of one count.
+        starts = np.flatnonzero(np.diff(owners, prepend=-1) | np.diff(tiers, prepend=0))
+        owners, tiers, lines = owners[starts], tiers[starts], np.diff(starts, append=len(places))
         common = np.add.reduceat(ratios, starts)
         # A bus or a slower clock leaves faint images too. A tier that no user would miss is taken as dark.
-        total = self.heights[kept] @ (ratios.max(axis=1) > math.log(CLEAR))
-        faint = np.add.reduceat(self.heights[kept], starts) < min(worth, _NEGLIGIBLE * total)
+        faint = np.add.reduceat(heights, starts) < np.minimum(worth, _NEGLIGIBLE * totals[owners])
         common[faint] = np.minimum(common[faint], -lines[faint, None] * np.log1p(_SIZES))
         # If the count's own tier could be dark, it would be the same hypothesis as a divisor.
-        allowed = np.where(tiers == count, np.maximum(worth / lines, 2), 0)[:, None] <= _SIZES
+        least = np.where(tiers == np.array(counts)[owners], np.maximum(worth / lines, 2), 0)
+        allowed = least[:, None] <= _SIZES
         own = np.logaddexp.accumulate(np.where(allowed, common, -np.inf), axis=1)
         own = np.where(allowed, own - np.log(np.maximum(np.cumsum(allowed, axis=1), 1)), common)
-        by_size = np.logaddexp(math.log1p(-_OWN_SIZE) + common, math.log(_OWN_SIZE) + own).sum(axis=0)
-        return float(np.logaddexp.reduce(by_size + self._prior))
+        by_tier = np.logaddexp(math.log1p(-_OWN_SIZE) + common, math.log(_OWN_SIZE) + own)
+        owners, starts = np.unique(owners, return_index=True)
+        found[owners] = np.logaddexp.reduce(np.add.reduceat(by_tier, starts) + self._prior, axis=1)
+        return found
 
 
 def _size_prior(carrier: float | None) -> Floats:

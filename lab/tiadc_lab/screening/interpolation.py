@@ -4,6 +4,8 @@ A converter's own noise is white up to half of its rate. Interpolating L times l
 fs/2L, and above it only the far lower noise of rounding the result.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from tiadc_lab.dsp.noise import mean_noise_floor, noise_floor
@@ -22,13 +24,18 @@ _MOST_NOISE = 0.01
 """Of the record's power. A higher floor may be the signal itself, with a band that ends there."""
 
 
+@lru_cache(maxsize=1)
+def _window(frame: int) -> Floats:
+    window = np.kaiser(frame, _KAISER_BETA)
+    return np.asarray(window / np.linalg.norm(window))
+
+
 def interpolation_factor(record: Floats) -> int | None:
     values = record[:_MOST_SAMPLES] - record[:_MOST_SAMPLES].mean()
     if len(values) < 2 * _SHORTEST_FRAME:
         return None
     frame = max(len(values) // 16 * 2, _SHORTEST_FRAME)
-    window = np.kaiser(frame, _KAISER_BETA)
-    frames = np.abs(stft(values, window / np.linalg.norm(window), frame // 4)) ** 2
+    frames = np.abs(stft(values, _window(frame), frame // 4)) ** 2
     # Noise is steady, so its median over the frames gives its mean. That is not so of pulses or steps.
     means, usual = frames.mean(axis=0), mean_noise_floor(frames, axis=0)
     edges = {}

@@ -65,13 +65,14 @@ def find_periods(record: Floats) -> Periods:
         offsets = Likelihood(replace(offsets.places, suspect=suspect))
     kinds = offsets, *(_likelihood(quiet * each, cycle, suspect) for each in (signal, slope))
 
-    def likelihood(kind: Likelihood, count: int) -> float:
+    def likelihoods(kind: Likelihood) -> Floats:
         # As a signal sweeps, its images change in size and phase, which moves their lines a little.
         # A few lines among many dark places are the signal's own, and get no such allowance.
-        lit = kind.heights[owned := kind.owned(count)] > CLEAR
-        return kind.of(count, owned, lit & (kind is not offsets and 2 * lit.sum() >= len(lit)))
+        lit = (owned := kind.owned(counts)) & (kind.heights > CLEAR)
+        are_many = 2 * lit.sum(axis=1, keepdims=True) >= owned.sum(axis=1, keepdims=True)
+        return kind.of(counts, owned, lit & are_many & (kind is not offsets))
 
-    by_offsets, by_gains, by_skews = (by_count([likelihood(kind, n) for n in counts]) for kind in kinds)
+    by_offsets, by_gains, by_skews = (by_count(likelihoods(kind)) for kind in kinds)
     nothing = by_count([])
     return Periods(count_from(CountEvidence(by_gains + by_skews, by_offsets, nothing, nothing)), own)
 

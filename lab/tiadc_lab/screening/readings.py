@@ -12,13 +12,13 @@ channels may be a second chip, with a skew and a polarity of its own.
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from tiadc_lab.dsp.sinusoids import Floats, Phasors
 from tiadc_lab.screening.lane_order import LaneOrder
-from tiadc_lab.tone.mismatch import ChannelFits, from_channel_0, signed_frequency
+from tiadc_lab.tone.mismatch import ChannelFits, signed_frequency
 
 DOUBT = 0.01
 """A reading with this share of the likeliest one's chance is given beside it."""
@@ -63,21 +63,24 @@ def mirrored(inverted: Iterable[int], channels: int) -> tuple[int, ...]:
 
 def tone_readings(fits: ChannelFits, zone: int, order: LaneOrder | None = None) -> tuple[Reading, ...]:
     """Likeliest first. A skew is the least that gives its phase, unless the `order` says otherwise."""
-    channels, scored = len(fits.phasors), []
+    channels, causes = len(fits.phasors), []
     for step in np.arange(channels) / channels:
         line = float((fits.frequency + step + 0.5) % 1 - 0.5)
         phasors = fits.phasors * np.exp(-2j * np.pi * step * np.arange(channels))
         phasors = phasors if line > 0 else phasors.conj()
-        radians = 2 * np.pi * float(signed_frequency(abs(line), zone))
-        for prior, invert, wholes in _causes(phasors, order):
-            left = phasors * np.exp(-1j * radians * wholes)
-            left[list(invert)] *= -1
-            skews = wholes + np.angle(left / (left / np.abs(left)).sum()) / radians
-            reading = Reading(from_channel_0(skews - skews[0]), invert, abs(line), bool(wholes.any()))
-            scored.append((prior + _evidence(left, radians, fits.phase_variances), reading))
-    scored.sort(key=lambda each: -each[0])
+        causes += [(abs(line), phasors, *cause) for cause in _causes(phasors, order)]
+    lines, turned, priors, inverted, whole_skews = zip(*causes, strict=True)
+    radians, wholes = 2 * np.pi * signed_frequency(lines, zone)[:, None], np.array(whole_skews)
+    left = np.array(turned) * np.exp(-1j * radians * wholes)
+    for row, invert in zip(left, inverted, strict=True):
+        row[list(invert)] *= -1
+    skews = wholes + np.angle(left / (left / np.abs(left)).sum(axis=1, keepdims=True)) / radians
+    scores = np.array(priors) + _evidence(left, radians, fits.phase_variances)
+    chances = np.exp(np.maximum(scores - scores.max(), -700)).tolist()
+    rows = (skews - skews[:, :1]).tolist()
     return tuple(
-        replace(reading, chance=math.exp(max(score - scored[0][0], -700))) for score, reading in scored
+        Reading((0.0, *rows[each][1:]), inverted[each], lines[each], bool(wholes[each].any()), chances[each])
+        for each in np.argsort(-scores, kind="stable")
     )
 
 
@@ -94,31 +97,37 @@ def _causes(phasors: Phasors, order: LaneOrder | None) -> Iterator[tuple[float, 
         yield math.log(_SHUFFLED / (math.factorial(len(order.order)) - 1)), (), np.array(wholes, float)
 
 
-def _evidence(phasors: Phasors, radians: float, variances: Floats) -> float:
-    """The log of the phases' prior density."""
+def _evidence(phasors: Phasors, radians: Floats, variances: Floats) -> Floats:
+    """The log of the phases' prior density, for each row of phasors."""
+    near = (radians * _NEAR_SLIP_SIZE) ** 2
+    # What lies beyond the three turns that are summed is spread evenly.
+    even = 1 - _NEAR_SLIPS * np.vectorize(math.erf)(3 * np.pi / np.sqrt(2 * near))
 
-    def density(channels: Sequence[int], anchors: Sequence[int]) -> float:
+    def density(channels: Sequence[int], anchors: Sequence[int]) -> Floats:
         own, against = np.asarray(channels), np.asarray(anchors)
-        phases = np.angle(phasors[own] / phasors[against]) + 2 * np.pi * np.array([[[-1]], [[0]], [[1]]])
-        spreads = (radians * _SIZES[:, None]) ** 2 + variances[own] + variances[against] + _LEAST_PHASE**2
-        near = (radians * _NEAR_SLIP_SIZE) ** 2
-        # What lies beyond the three turns that are summed is spread evenly.
-        even = 1 - _NEAR_SLIPS * math.erf(3 * np.pi / math.sqrt(2 * near))
-        slipped = _NEAR_SLIPS * _normal(phases, near) + even / (2 * np.pi)
-        by_size = np.log((1 - _SLIPPED) * _normal(phases, spreads) + _SLIPPED * slipped).sum(axis=1)
-        return float(np.logaddexp.reduce(by_size)) - math.log(len(_SIZES))
+        phases = np.angle(phasors[:, own] / phasors[:, against])
+        squares = (phases + 2 * np.pi * np.array([[[-1]], [[0]], [[1]]])) ** 2
+        noise = variances[own] + variances[against] + _LEAST_PHASE**2
+        slipped = _SLIPPED * (_NEAR_SLIPS * _normal(squares, near) + even / (2 * np.pi))
+        by_size = [
+            np.log((1 - _SLIPPED) * _normal(squares, (radians * size) ** 2 + noise) + slipped).sum(axis=1)
+            for size in _SIZES
+        ]
+        return np.asarray(np.logaddexp.reduce(by_size) - math.log(len(_SIZES)))
 
-    every = range(len(phasors))
+    every = range(phasors.shape[1])
     alike = [density([m for m in every if m != anchor], [anchor]) for anchor in every[:_ANCHORS]]
-    one_chip = float(np.logaddexp.reduce(alike)) - math.log(len(alike))
+    one_chip: Floats = np.logaddexp.reduce(alike) - math.log(len(alike))
     if len(every) % 2 or len(every) == 2:
         return one_chip
     two_chips = density([1], [0]) + density(every[2:], [m % 2 for m in every[2:]])
-    return float(np.logaddexp(one_chip + math.log1p(-_TWO_CHIPS), two_chips + math.log(_TWO_CHIPS)))
+    return np.asarray(np.logaddexp(one_chip + math.log1p(-_TWO_CHIPS), two_chips + math.log(_TWO_CHIPS)))
 
 
-def _normal(turns: Floats, variances: Floats | float) -> Floats:
-    return np.asarray((np.exp(-(turns**2) / variances / 2) / np.sqrt(2 * np.pi * variances)).sum(axis=0))
+def _normal(squares: Floats, variances: Floats) -> Floats:
+    """Summed over the first axis. An exponential that underflows is slow."""
+    tails = np.exp(np.maximum(squares * (-0.5 / variances), -100))
+    return np.asarray(tails.sum(axis=0) / np.sqrt(2 * np.pi * variances))
 
 
 def with_rivals(readings: Sequence[Reading], may_lead: Callable[[Reading], bool]) -> tuple[Reading, ...]:

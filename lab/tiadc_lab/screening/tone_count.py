@@ -4,6 +4,7 @@ Mismatch leaves offset spurs at k·fs/M and images that far from the tone. Harmo
 known places too, so there they are part of the model, with priors from what real benches show.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -97,6 +98,15 @@ def harmonic_ceilings(low: float, clipped: bool) -> Floats:
     return np.where(STRONG_ORDERS > 3, higher, max(low, _LOW_HARMONIC))
 
 
+def _pairs_within(values: Floats, distance: float) -> Integers:
+    """Two rows of indices, with each pair once."""
+    order, places = np.argsort(values), np.arange(len(values))
+    later = np.searchsorted(values[order], values[order] + distance) - places - 1
+    lower = np.repeat(places, later)
+    steps = np.arange(len(lower)) - np.repeat(np.cumsum(later) - later, later)
+    return np.asarray(order[np.array([lower, lower + 1 + steps])], np.int64)
+
+
 class _ToneLines:
     def __init__(self, record: Floats, tone: float, step: float, clipped: bool) -> None:
         self.tone, self.samples, self.left = tone, len(record), residual(record, [0, tone])
@@ -145,28 +155,25 @@ class _ToneLines:
         images = self._likelihood(bottoms, self.tone + tops / bottoms, 0, self.carrier)
         tops, bottoms = tops[2 * tops <= bottoms], bottoms[2 * tops <= bottoms]
         offsets = self._likelihood(bottoms, tops / bottoms, clock_chances(tops, bottoms), None)
+        by_images, by_offsets = self._of(counts, images, offsets)
+        return by_images, by_offsets, (images, offsets)
 
-        by_count = np.array([self._of(count, images, offsets) for count in counts])
-        return by_count[:, 0], by_count[:, 1], (images, offsets)
-
-    def _of(self, count: int, *kinds: Likelihood) -> list[float]:
+    def _of(self, counts: Sequence[int], images: Likelihood, offsets: Likelihood) -> list[Floats]:
         """Near a multiple of fs/2M a count's lines meet. Each cluster counts once, in its lowest tier."""
-        owned = [kind.owned(count) for kind in kinds]
-        places = np.concatenate(
-            [kind.places.frequencies[own] for kind, own in zip(kinds, owned, strict=True)]
-        )
-        tiers = np.concatenate(
-            [kind.places.denominators[own] for kind, own in zip(kinds, owned, strict=True)]
-        )
-        bins = np.abs(places[:, None] - places) * self.samples
-        meets = bins < self.spectrum.lobe
-        ranks = tiers * len(tiers) + np.arange(len(tiers))
-        first = np.split(~(meets & (ranks < ranks[:, None])).any(axis=1), [len(owned[0])])
-        crowded = np.split((meets & (bins > _SAME_LINE_BINS)).any(axis=1), [len(owned[0])])
-        return [
-            kind.of(count, own[kept], moved[kept])
-            for kind, own, kept, moved in zip(kinds, owned, first, crowded, strict=True)
-        ]
+        kinds, edge = (images, offsets), [len(images.heights)]
+        bins = np.concatenate([kind.places.frequencies for kind in kinds]) * self.samples
+        tiers = np.concatenate([kind.places.denominators for kind in kinds])
+        pairs = _pairs_within(bins, self.spectrum.lobe)
+        periods = np.lcm.reduce(tiers[pairs])
+        pairs, periods = pairs[:, periods <= max(counts)], periods[periods <= max(counts)]
+        owners, owned = np.nonzero(np.array(counts)[:, None] % periods == 0)
+        (one, other), ranks = pairs[:, owned], tiers * len(tiers) + np.arange(len(tiers))
+        kept = np.hstack([kind.owned(counts) for kind in kinds])
+        kept[owners, np.where(ranks[one] < ranks[other], other, one)] = False
+        crowded, apart = np.zeros_like(kept), np.abs(bins[one] - bins[other]) > _SAME_LINE_BINS
+        crowded[owners[apart], [one[apart], other[apart]]] = True
+        masks = zip(kinds, np.hsplit(kept, edge), np.hsplit(crowded, edge), strict=True)
+        return [kind.of(counts, own, moved) for kind, own, moved in masks]
 
     def evidence(self, counts: range) -> CountEvidence:
         by_images, by_offsets, (images, offsets) = self.likelihoods(counts)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tiadc_lab.dsp.chi_square import chi_square_limit
-from tiadc_lab.dsp.sinusoids import Floats, Sinusoids, mean_square, residual
+from tiadc_lab.dsp.sinusoids import Floats, Sinusoids, channel_stacks, mean_square, residual
 
 ORDERS = 2, 3
 _TONE_PER_THIRD = 3
@@ -29,13 +29,14 @@ def unequal_distortion(rest: Floats, frequency: float, channels: int) -> Unequal
     """`rest` is what a sine fit to each channel left."""
     harmonics = frequency * np.array(ORDERS)
     left, powers = residual(rest, harmonics), np.zeros(len(ORDERS))
-    for place, harmonic in enumerate(harmonics):
-        for channel in range(channels):
-            own = np.ascontiguousarray(left[channel::channels])
-            line = Sinusoids(harmonic * channels % 1, len(own))
+    for places in channel_stacks(len(left), channels):
+        own = left[places]
+        for number, harmonic in enumerate(harmonics):
+            line = Sinusoids(harmonic * channels % 1, places.shape[1])
             fitted = line.waveform(line.fit(own))
-            left[channel::channels] -= fitted
-            powers[place] += fitted @ fitted / len(left)
+            own -= fitted
+            powers[number] += np.vdot(fitted, fitted) / len(left)
+        left[places] = own
     degrees = 2 * (channels - 1)
     per_degree = mean_square(left) / max(len(left) - (3 + 2 * len(ORDERS)) * channels, 1)
     shown = (powers - degrees * per_degree) * (powers > chi_square_limit(degrees) * per_degree)

@@ -18,7 +18,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tiadc_lab.dsp.prediction import Places
-from tiadc_lab.dsp.sinusoids import Floats, Phasors, Sinusoids, alias, aliases, mean_square, refine, residual
+from tiadc_lab.dsp.sinusoids import (
+    Floats,
+    Phasors,
+    Sinusoids,
+    alias,
+    aliases,
+    channel_stacks,
+    mean_square,
+    refine,
+    residual,
+)
 from tiadc_lab.tone.blind_spots import Method, is_too_near
 from tiadc_lab.tone.distortion import unequal_distortion
 from tiadc_lab.tone.metrics import decibels, measure_tone, sndr_db
@@ -136,20 +146,24 @@ def _other_lines(fits: ChannelFits) -> list[float]:
 def _fit_each(record: Floats, channels: int, frequency: float, others: list[float]) -> ChannelFits:
     noise, fitted_lines = np.empty(len(record)), np.zeros(len(record))
     means, phasors, variances = np.empty(channels), np.empty(channels, np.complex128), np.empty((3, channels))
-    for channel in range(channels):
-        samples = np.ascontiguousarray(record[channel::channels])
-        lines = Sinusoids(np.array([0, frequency, *others]) * channels % 1, len(samples))
-        mean, phasor, *_ = fitted = lines.fit(samples)
-        noise[channel::channels] = rest = samples - lines.waveform(fitted)
+    for places in channel_stacks(len(record), channels):
+        stack, samples, rounds = places[:, 0], record[places], places.shape[1]
+        lines = Sinusoids(np.array([0, frequency, *others]) * channels % 1, rounds)
+        fitted = lines.fit(samples)
+        noise[places] = rest = samples - lines.waveform(fitted)
         if others:
-            fitted_lines[channel::channels] = lines.waveform(fitted * (np.arange(len(fitted)) > 1))
-        middle = (len(samples) - 1) / 2
-        turns = lines.frequencies[1] * middle + frequency * channel
-        means[channel], phasors[channel] = mean.real, phasor * np.exp(-2j * np.pi * (turns % 1))
+            fitted_lines[places] = lines.waveform(fitted * (np.arange(fitted.shape[1]) > 1))
+        tone, turns = fitted[:, 1], lines.frequencies[1] * (rounds - 1) / 2 + frequency * stack
+        means[stack], phasors[stack] = fitted[:, 0].real, tone * np.exp(-2j * np.pi * (turns % 1))
         real, imaginary = (np.diag(inverse) for inverse in lines.inverse_grams())
-        along, across = np.array([phasor.real, phasor.imag]) ** 2 / (abs(phasor) ** 4 or math.nan)
-        factors = real[0], along * real[1] + across * imaginary[1], across * real[1] + along * imaginary[1]
-        variances[:, channel] = np.array(factors) * (rest @ rest) / (len(samples) - 3 - 2 * len(others))
+        sizes = np.abs(tone) ** 4
+        along, across = np.array([tone.real, tone.imag]) ** 2 / np.where(sizes, sizes, math.nan)
+        variances[0, stack] = real[0]
+        variances[1:, stack] = (
+            along * real[1] + across * imaginary[1],
+            across * real[1] + along * imaginary[1],
+        )
+        variances[:, stack] *= np.vecdot(rest, rest) / (rounds - 3 - 2 * len(others))
     variances *= repeats(record, channels, frequency)
     rest = noise
     if others:
@@ -212,14 +226,15 @@ def mismatch_of(fits: ChannelFits, zone: int = 1, on_offsets: float = 0, on_imag
 def with_harmonics_in_step(fits: ChannelFits) -> ChannelFits:
     """A large skew turns harmonic n by n times the tone's phase, which would pass for unequal distortion."""
     channels, rest = len(fits.phasors), fits.residual.copy()
-    for channel, phase in enumerate(np.angle(fits.phasors / fits.phasors.sum())):
-        own = np.ascontiguousarray(rest[channel::channels])
+    phases = np.angle(fits.phasors / fits.phasors.sum())
+    for places in channel_stacks(len(rest), channels):
+        own, phase, rounds = rest[places], phases[places[:, :1]], places.shape[1]
         for order in HARMONICS:
-            line = Sinusoids(order * fits.frequency * channels % 1, len(own))
+            line = Sinusoids(order * fits.frequency * channels % 1, rounds)
             # At a channel's dc or fs/2, a line has no phase to turn.
-            if alias(2 * line.frequencies[0]) * len(own) > 2:
+            if alias(2 * line.frequencies[0]) * rounds > 2:
                 own += line.waveform(line.fit(own) * (np.exp(-1j * order * phase) - 1))
-        rest[channel::channels] = own
+        rest[places] = own
     return replace(fits, residual=rest)
 
 

@@ -27,7 +27,7 @@ def find_lines(values: Floats, carrier: float, spurs: list[float]) -> tuple[Floa
     frequencies, orders = [0.0, carrier], [0, 1]
 
     def add(frequency: float, order: int, apart: float, limit: int) -> None:
-        bins = samples * np.abs(aliases(np.array(frequencies)) - alias(frequency))
+        bins = samples * np.abs(aliases(frequencies) - alias(frequency))
         if len(orders) < limit and bins.min() >= apart and bins[1] >= _CARRIER_RESOLUTION:
             frequencies.append(frequency)
             orders.append(order)

@@ -20,7 +20,7 @@ from tiadc.jobs.fit.records import Record, in_use, read_records
 from tiadc.jobs.fit.result import CaptureOutcome, FitResult
 from tiadc.jobs.fit.screening import screen
 from tiadc.jobs.fit.sizing import fit_core
-from tiadc.jobs.fit.tables import alignment_of, find_linearity
+from tiadc.jobs.fit.tables import find_linearity
 from tiadc.jobs.fit.taps import TOLERATED_LOSS_DB, image_for_loss
 from tiadc.jobs.fit.uneven import UnevenReport
 from tiadc.jobs.generate import write_core
@@ -132,7 +132,7 @@ def _find(
         return _without_core(records, options, {}, warnings, findings.why_none_is_used(records))
     linearity, tables = find_linearity(in_use(records), response, options, is_clean), None
     if linearity and linearity.tables:
-        tables = linearity.tables.mirrored(alignment_of(options).signs)
+        tables = linearity.tables.mirrored(options.alignment.signs)
         response = learn_behind(tables, in_use(records), response)
     used = in_use(records)
     surveys = [record.survey.from_channel(record.first_channel or 0) for record in used if record.survey]

@@ -27,7 +27,6 @@ from tiadc_lab.estimator.snapshot import shortest_snapshot
 from tiadc_lab.reasons import Fault
 from tiadc_lab.screening.steps import between_steps
 from tiadc_lab.tone.blind_spots import Method, is_too_near
-from tiadc_model.design.alignment import Alignment
 from tiadc_model.design.derivative.uneven_slope import slope_kernels
 
 _PIECES_OF_A_PAIR, _SEARCHED = 2, 1 << 14
@@ -66,7 +65,7 @@ def _line_up(records: Sequence[Record], are_placed: bool = False) -> Response:
     """Sets each record's first channel, and returns what they show together."""
     surveys, firsts = [r.survey for r in records if r.survey], [r.first_channel for r in records]
     try:
-        found = line_up(surveys, firsts, are_aligned=are_placed or records[0].alignment is not None)
+        found = line_up(surveys, firsts, are_aligned=records[0].alignment is not None, are_placed=are_placed)
     except WrongFirstChannel as error:
         raise wrong_first_channel(records[error.capture], error.likely) from None
     except SeveralConverters as error:
@@ -94,20 +93,22 @@ def _fit_pair(record: Record, pieces: Sequence[Floats]) -> None:
 
 
 def _behind(tables: LearntTables, record: Record, piece: range, datapath: Datapath) -> Array:
-    """As `Record.aligned`, but through the tables."""
-    channels, first = datapath.channels, record.first_channel or 0
-    alignment = record.alignment or Alignment((0,) * channels)
-    if record.alignment is not None:
-        piece, first = piece[-first % channels :], 0
-    codes = record.codes(piece)
-    errors, skews = tables.at(codes, (np.arange(len(codes)) + first) % channels)
-    levels = alignment.applied(codes - errors)
+    """As `Record.aligned`, but through the tables, and in whole rounds."""
+    channels = datapath.channels
+    if record.alignment is None:
+        own = tables.by_place(np.roll(range(channels), -(record.first_channel or 0)).tolist(), [1] * channels)
+    else:
+        own = tables.by_place(record.alignment.sources, record.alignment.signs)
+    codes = record.aligned(piece)
+    codes = codes[: len(codes) // channels * channels].astype(np.float64)
+    levels, skews = codes - own.errors(codes), own.skews(codes)
+    assert skews is not None
     if datapath.skews:
         kernels = slope_kernels(np.round(datapath.skews, SLOPE_SKEW_PLACES), datapath.band, datapath.zone)
-        slopes = interpolate(kernels, np.pad(levels, (0, -len(levels) % channels)))[: len(levels)]
+        slopes = interpolate(kernels, levels)
     else:
         slopes = -replace(datapath, taps=1).sensitivities(levels)[SKEW]
-    return np.asarray(levels - replace(alignment, inverted=()).applied(skews) * slopes)
+    return np.asarray(levels - skews * slopes)
 
 
 def _survey(

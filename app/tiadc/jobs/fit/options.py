@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple, TypeVar
 
 from tiadc.jobs.limits import smallest
+from tiadc_model.design.alignment import Alignment
 from tiadc_model.design.config import DERIVATIVE, OPTIONS, Config
 from tiadc_model.design.kinds import MIN_LINEARITY_BITS, OPTIONAL, SMALL_SKEW
 
@@ -56,6 +57,12 @@ class Options:
             if values.get(kind.size_option, absent) == absent and kind.size_option not in self.given:
                 values.pop(kind.range_option, None)
         return Config(**values)
+
+    @property
+    def alignment(self) -> Alignment:
+        """The inversions and whole skews that are given or settled so far."""
+        values = {name: self[name] for name in ("channels", "invert", "whole_skew")}
+        return Alignment.of(Config(architecture=DERIVATIVE, **values))
 
     def check(self) -> None:
         """Refuses options that no later choice could reconcile."""

@@ -16,11 +16,10 @@ from tiadc.jobs.fit.ranges import (
     settle_small_skew,
     settle_table_ranges,
 )
-from tiadc.jobs.fit.tables import SLOPE_SKEW_PLACES, alignment_of
+from tiadc.jobs.fit.tables import SLOPE_SKEW_PLACES
 from tiadc.jobs.fit.taps import AIMED_LOSS_DB, grid_of, image_for_loss, settle_taps
 from tiadc.jobs.limits import rounded_up
 from tiadc.jobs.uneven_noise import together
-from tiadc_lab.dsp.sinusoids import Floats
 from tiadc_lab.estimator.batch.interpolator import Interpolation, interpolate, skews_of
 from tiadc_lab.estimator.batch.response import Response
 from tiadc_lab.estimator.batch.solution import Solution, solve
@@ -60,23 +59,13 @@ def fit_core(
     measured: Response, surveys: Sequence[Survey], options: Options, tables: LearntTables | None
 ) -> FittedCore:
     """Settles the remaining options. `surveys` were measured behind any `tables`, from channel 0 on."""
-    if not tables:
-        return _linear_core(measured, surveys, options)
-    entries: dict[Kind, Any] = {LINEARITY: tables.static.tolist()}
-    if options["dynamic_linearity"]:
+    entries: dict[Kind, Any] = {LINEARITY: tables.static.tolist()} if tables else {}
+    if tables and options["dynamic_linearity"]:
         entries[DYNAMIC_LINEARITY] = tables.dynamic.tolist()
     settle_table_ranges(entries, options)
-    core = _linear_core(measured, surveys, options)
-    design = derive(core.config)
-    exact = replace(core.calibration, **{kind.name: rows for kind, rows in entries.items()})
-    calibration = design.to_calibration(design.from_calibration(exact))
-    return replace(core, config=core.config.replace(calibration=calibration), calibration=calibration)
-
-
-def _linear_core(measured: Response, surveys: Sequence[Survey], options: Options) -> FittedCore:
     noise, response = float(np.median([found.noise for found in surveys])), measured
     if measured.datapath.skews or options["max_skew"] > SMALL_SKEW:
-        return _interpolating(measured, skews_of(measured), noise, options)
+        return _interpolating(measured, entries, noise, options)
     why_no_equalizer = None
     if options["equalizer_taps"] == 1:
         # Behind tables, images set the SFDR, so none is too small to weigh.
@@ -85,7 +74,7 @@ def _linear_core(measured: Response, surveys: Sequence[Survey], options: Options
     exact = replace(response.datapath, stages=2, taps=1)
     plain = solve(exact, response)
     if max(map(abs, plain.mismatch.skew)) > SMALL_SKEW:
-        return _interpolating(measured, skews_of(measured), noise, options)
+        return _interpolating(measured, entries, noise, options)
     _settle_design_skew(response, plain.mismatch, options)
     if options["architecture"] == ADAPTIVE_FIR:
         return _skew_alone(replace(plain, response=measured), noise, options)
@@ -99,10 +88,14 @@ def _linear_core(measured: Response, surveys: Sequence[Survey], options: Options
     _settle_estimator(options)
     # The taps take up the errors of the core's own filters, so the last solution is for the final design.
     config = options.config()
-    return _built_in(config, replace(solve(datapath_of(derive(config)), response), response=measured), noise)
+    solution = solve(datapath_of(derive(config)), response)
+    return _built_in(config, replace(solution, response=measured), entries, noise)
 
 
-def _interpolating(response: Response, skews: Floats, noise: float, options: Options) -> FittedCore:
+def _interpolating(
+    response: Response, entries: dict[Kind, Any], noise: float, options: Options
+) -> FittedCore:
+    skews = skews_of(response)
     skew = float(np.abs(skews - skews[0]).max())
     if options.fixed and not options.fixed.interpolates:
         settle_small_skew(max(skew, math.nextafter(SMALL_SKEW, 1)), options)
@@ -111,7 +104,7 @@ def _interpolating(response: Response, skews: Floats, noise: float, options: Opt
             f"the channels need a skew of {skew:.3g}, and adaptive-fir takes only ±{SMALL_SKEW:g}; "
             "use --architecture derivative"
         )
-    alignment = alignment_of(options)
+    alignment = options.alignment
     if finding := together(skews, alignment, options["bandwidth"], options["zone"]):
         raise BeyondEveryCore(str(finding))
     if options["max_skew"] <= SMALL_SKEW:
@@ -133,14 +126,15 @@ def _interpolating(response: Response, skews: Floats, noise: float, options: Opt
     solution = solved(options["equalizer_taps"])
     settle_ranges(solution.mismatch, options)
     _settle_estimator(options)
-    return _built_in(options.config(), solution, noise)
+    return _built_in(options.config(), solution, entries, noise)
 
 
-def _built_in(config: Config, solution: Solution, noise: float) -> FittedCore:
+def _built_in(config: Config, solution: Solution, entries: dict[Kind, Any], noise: float) -> FittedCore:
     """Rounded to the core's words. Finer digits change no sample, but would change the hash with numpy."""
     design = derive(config)
     assert isinstance(design, DerivativeDesign)
-    words = design.from_calibration(calibration_for(config, solution.corrections))
+    tables = {kind.name: rows for kind, rows in entries.items()}
+    words = design.from_calibration(replace(calibration_for(config, solution.corrections), **tables))
     rounded = solution.with_corrections(corrections_in(config, design.ranges, words))
     calibration = design.to_calibration(words)
     return FittedCore(config.replace(calibration=calibration), calibration, rounded, noise)
@@ -175,13 +169,7 @@ def _settle_design_skew(response: Response, plain: Calibration, options: Options
 def _settle_estimator(options: Options) -> None:
     config = options.config()
     if not config.has_loop:
-        needs = "these channels and lanes"
-        if config.interpolates or config.whole_skew or config.invert:
-            needs = "a large skew or an inverted channel"
-        elif config.linearity_bits:
-            needs = "the tables"
-        elif config.profiles > 1 or config.loader:
-            needs = "profiles or a loader"
+        needs = next(iter(config._beyond_a_loop), "these channels and lanes")
         options.settle("estimator", EXTERNAL, f"no loop in hardware takes {needs}")
         return
     options.settle(

@@ -17,7 +17,6 @@ from tiadc_lab.estimator.linearity.curves import Curves, LearntTables, learn_cur
 from tiadc_lab.estimator.linearity.excerpt import Excerpt, is_round
 from tiadc_lab.estimator.linearity.overtones import Overtones
 from tiadc_lab.estimator.linearity.score import Score, score
-from tiadc_model.design.alignment import Alignment
 from tiadc_model.design.config import ADAPTIVE_FIR, HARDWARE
 from tiadc_model.design.kinds import MAX_LINEARITY_BITS, OPTIONAL
 
@@ -56,17 +55,13 @@ def is_worthwhile(before: Sequence[Score], after: Sequence[Score]) -> bool:
     return bool(np.greater_equal(gain(before, after), WORTHWHILE).any()) and harm < AIMED_LOSS_DB
 
 
-def alignment_of(options: Options) -> Alignment:
-    return Alignment((0, *(options["whole_skew"] or [0] * (options["channels"] - 1))), options["invert"])
-
-
 def find_linearity(
     records: Sequence[Record], response: Response, options: Options, is_clean: bool
 ) -> Linearity | None:
     """Settles the tables' options. None if the core can have none, or no capture shows the curves."""
     if options["architecture"] == ADAPTIVE_FIR or options.given.get("linearity_bits") == 0:
         return None
-    overtones = Overtones(response, alignment_of(options))
+    overtones = Overtones(response, options.alignment)
     chosen = records[:: -(-len(records) // _MOST_CAPTURES)]
     split = [
         parts for record in chosen if (parts := _excerpts(record, overtones, _MOST_SAMPLES // len(chosen)))

@@ -19,7 +19,7 @@ from tiadc_lab.estimator.batch.timing_search import Known, find_timings
 from tiadc_lab.reasons import Fault
 from tiadc_lab.tone.mismatch import from_channel_0
 from tiadc_model.design.alignment import Alignment
-from tiadc_model.design.config import ADAPTIVE_FIR, DERIVATIVE, MAX_WHOLE_SKEW, OPTIONS, Config
+from tiadc_model.design.config import ADAPTIVE_FIR, MAX_WHOLE_SKEW, OPTIONS
 from tiadc_model.design.kinds import MAX_SKEW, SMALL_SKEW
 
 _LIKELY, _POSSIBLE = cost_of(1e-2), cost_of(1e-3)
@@ -33,7 +33,7 @@ _TOGETHER = 0.1
 def settle_timing(records: Sequence[Record], options: Options) -> list[str]:
     """Settles the zone too, and returns warnings. Unless the converter is an ordinary one, each record
     that fits gets its first channel, its true tone, and how to align it."""
-    used, channels, given = in_use(records), options["channels"], _given(options)
+    used, channels, given = in_use(records), options["channels"], options.alignment
     probed = {record: probes for record in used if (probes := probes_of(record, channels))}
     if not probed or (given and used[0] not in probed and not used[0].tone):
         return settle_zone(records, options) + _without_probes(used, options)
@@ -56,11 +56,6 @@ def settle_timing(records: Sequence[Record], options: Options) -> list[str]:
     if best.is_ordinary and not given:
         return warnings + _keep_ordinary(probed, timings, options)
     return warnings + _take(best, timings, probed, used, options)
-
-
-def _given(options: Options) -> Alignment:
-    values = {name: options[name] for name in ("channels", "invert", "whole_skew")}
-    return Alignment.of(Config(architecture=DERIVATIVE, **values))
 
 
 def _looks_small(probe: Probe) -> bool:
@@ -133,7 +128,7 @@ def _without_probes(records: Sequence[Record], options: Options) -> list[str]:
     first = records[0] if records else None
     readings = first.diagnosis.readings if first and first.diagnosis and not first.tone else ()
     if not (first and readings):
-        if given := _given(options):
+        if given := options.alignment:
             _align_unprobed(records, given, (), may_lead=True)
         return []
     timings = [
@@ -161,7 +156,7 @@ def _take(
     options: Options,
 ) -> list[str]:
     frequencies, skews = _by_record(best.frequencies, probed), _by_record(best.own_skews, probed)
-    fitting = [record for record in probed if np.isnan(frequencies[record]).mean() <= 1 / 4]
+    fitting = {record for record in probed if np.isnan(frequencies[record]).mean() <= 1 / 4}
     is_beyond = max(map(abs, best.alignment.whole_skews)) > MAX_WHOLE_SKEW
     # Among so many counts of turns, one roughly fits any phases at all.
     is_chance = best.is_rough and any(best.alignment.whole_skews) and "whole_skew" not in options.given
@@ -183,6 +178,7 @@ def _take(
         warnings.append(str(Fault.ROUGH_TIMING.found(reading=_described(best))))
     alignment = _settle_alignment(best, options)
     nominal = _nominal(best, alignment)
+    near = [each for each in timings if each.cost < best.cost + _LIKELY and not best.contradicts(each)]
     for number, (record, first) in enumerate(zip(probed, best.first_channels, strict=True)):
         if record not in fitting:
             _leave_out(record)
@@ -190,7 +186,6 @@ def _take(
         if record.first_channel not in (None, first):
             raise wrong_first_channel(record, first)
         record.first_channel, record.alignment, record.skews = first, alignment, nominal
-        near = (each for each in timings if each.cost < best.cost + _LIKELY and not best.contradicts(each))
         record.is_ambiguous = any(each.first_channels[number] != first for each in near)
         if record.tone:
             _take_tone(record, float(frequencies[record][0]), np.roll(skews[record][0], -first))
@@ -228,7 +223,7 @@ def _has_inversions(timing: Timing, options: Options) -> bool:
 
 
 def _settle_alignment(best: Timing, options: Options) -> Alignment:
-    found, given, shown = best.alignment, _given(options), f"the captures show {_described(best)}"
+    found, given, shown = best.alignment, options.alignment, f"the captures show {_described(best)}"
     has_slipped = "whole_skew" in options.given and best.exceeds(
         given.remaining(best.skews.tolist()), MAX_SKEW
     )
@@ -244,7 +239,7 @@ def _settle_alignment(best: Timing, options: Options) -> Alignment:
         options.settle(
             "whole_skew", found.whole_skews[1:], "it puts the samples in the order of their taking"
         )
-    return _given(options)
+    return options.alignment
 
 
 def _reorders_rounds(alignment: Alignment) -> bool:

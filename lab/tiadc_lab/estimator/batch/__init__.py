@@ -6,7 +6,8 @@ holdout                keeps some of each capture back
 survey, sine_fit       reduce the rest to a χ² in the channels' errors
 harmonics, level,      are the errors that do not average, each a variable with a prior
 drift, strays
-alignment              finds the channel that each capture starts on
+alignment,             find the channel that each capture starts on
+bayes_factors
 priors, regression,    give the channels' responses across the band, with their covariance
 response
 target, solution       give a core's weights

@@ -13,17 +13,21 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
+from itertools import compress
 from operator import add
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tiadc_lab.dsp.chi_square import chi_square_limit
+from tiadc_lab.dsp.sinusoids import Floats
+from tiadc_lab.estimator.batch.bayes_factors import Meeting, Pool
 from tiadc_lab.estimator.batch.drift import usual_drift
 from tiadc_lab.estimator.batch.level import PROMISED, Level
 from tiadc_lab.estimator.batch.regression import signal_to_noise, with_bias
-from tiadc_lab.estimator.batch.response import Response, log_bayes_factors
-from tiadc_lab.estimator.batch.strays import find_stray
+from tiadc_lab.estimator.batch.response import Response
+from tiadc_lab.estimator.batch.strays import find_strays
 from tiadc_lab.estimator.batch.survey import SPECTRUM_POINTS, Survey
 from tiadc_lab.estimator.datapath import GAIN
 
@@ -34,6 +38,8 @@ _SHIFT_PENALTY = 2.0
 _BEAM_WIDTH = 6
 _CAPTURES_PER_STRAY = 5
 """Fewer than four captures cannot outvote one, since a smooth response has about that many parameters."""
+_MOST_SEARCHES = 8
+"""For strays. Among many captures, one search finds several, so that the work grows only as they do."""
 _DRIFT, _OFFSET_DRIFT = 0.03, 0.08
 """By this share of itself, one converter's mismatch may differ from capture to capture, rms."""
 _WANDER = 0.1
@@ -63,34 +69,39 @@ class Alignment(NamedTuple):
     """As they were given, but allowing for any stray line that the others show."""
 
 
-class _Hypothesis(NamedTuple):
-    firsts: dict[int, int]
-    """The first channel of each capture so far."""
-    costs: tuple[float, ...] = ()
-    """−2 ln B for each after the first."""
+class _Beam(NamedTuple):
+    """By hypothesis, the likeliest first, and then by capture in the order of the search."""
 
-    @property
-    def cost(self) -> float:
-        return sum(self.costs) + _SHIFT_PENALTY * sum(map(bool, self.firsts.values()))
+    firsts: NDArray[np.intp]
+    costs: Floats
+    """−2 ln B, for each capture after the first."""
 
 
-def line_up(surveys: Sequence[Survey], known: Sequence[int | None], are_aligned: bool = False) -> Alignment:
+def line_up(
+    surveys: Sequence[Survey],
+    known: Sequence[int | None],
+    are_aligned: bool = False,
+    are_placed: bool = False,
+) -> Alignment:
     """`known` has each capture's first channel, or None. Captures are named by their places in `surveys`.
 
-    Captures that `are_aligned` were surveyed for their known first channels, and fit no other.
+    Captures that `are_aligned` were surveyed for their known first channels, and fit no other. Those that
+    `are_placed` were lined up before, so only their strays are looked for.
     """
-    surveys = list(surveys)
-    for strays_left in reversed(range(1 + len(surveys) // _CAPTURES_PER_STRAY)):
-        drift = usual_drift(len(surveys)) / 2
-        drifting = {
-            capture: _allowing_for_drift(surveys[capture], drift) for capture in _nearest_first(surveys)
-        }
-        beam = _search(drifting, known, surveys, are_aligned)
-        firsts, costs = beam[0]
+    surveys, order, drift = list(surveys), _nearest_first(surveys), usual_drift(len(surveys)) / 2
+    drifting = {capture: _allowing_for_drift(surveys[capture], drift) for capture in order if not are_placed}
+    as_known = _Beam(np.array([[known[capture] or 0 for capture in order]]), np.zeros((1, 0)))
+    most_strays = len(surveys) // _CAPTURES_PER_STRAY
+    for searches_left in reversed(range(1 + min(most_strays, _MOST_SEARCHES))):
+        beam = as_known if are_placed else _search(drifting, known, surveys, are_aligned)
+        firsts, costs = dict(zip(order, beam.firsts[0].tolist(), strict=True)), beam.costs[0].tolist()
         placed = [found.from_channel(firsts[capture]) for capture, found in enumerate(surveys)]
-        if not (strays_left and (stray := find_stray(placed))):
+        if not (searches_left and (strays := find_strays(placed, math.ceil(most_strays / searches_left)))):
             break
-        surveys[stray.capture] = stray.allowed_in(surveys[stray.capture])
+        most_strays -= len(strays)
+        for stray in strays:
+            surveys[stray.capture] = stray.allowed_in(surveys[stray.capture])
+            drifting[stray.capture] = _allowing_for_drift(surveys[stray.capture], drift)
     # A capture of the same converter is mostly predicted by the others, and so costs far less than nothing.
     if costs and max(costs) > min(min(costs) / 2, 0):
         _refuse_two_converters(drifting, sum(costs))
@@ -98,37 +109,36 @@ def line_up(surveys: Sequence[Survey], known: Sequence[int | None], are_aligned:
     response = Response(placed, at_their_level=True)
     if costs and response.unexplained > _MOST_UNEXPLAINED * _images(surveys):
         raise SeveralConverters
-    ambiguous = {capture for capture in firsts for each in beam if each.firsts[capture] != firsts[capture]}
+    ambiguous = set(compress(order, np.ptp(beam.firsts, axis=0)))
     return Alignment(response, firsts, ambiguous, surveys)
 
 
 def _search(
     drifting: dict[int, Survey], known: Sequence[int | None], surveys: Sequence[Survey], are_aligned: bool
-) -> list[_Hypothesis]:
-    """Those that are not ruled out, the likeliest first."""
-    first, *others = drifting
-    beam = [_Hypothesis({first: known[first] or 0})]
+) -> _Beam:
+    """The hypotheses that are not ruled out."""
+    leader, *others = drifting
+    start, channels = known[leader] or 0, np.arange(surveys[0].datapath.channels)
+    beam, totals = _Beam(np.array([[start]]), np.zeros((1, 0))), np.zeros(1)
+    pool = Pool.of(drifting[leader].from_channel(start))
     for capture in others:
-        grown = [
-            new for old in beam for new in _extended(old, capture, known[capture], drifting, are_aligned)
-        ]
-        grown.sort(key=lambda each: each.cost)
-        kept = grown[: _BEAM_WIDTH if _shows_mismatch(surveys[capture]) else 1]
-        beam = [each for each in kept if each.cost < grown[0].cost + _DECISIVE]
+        meeting, given = Meeting(pool, Pool.of(drifting[capture])), known[capture]
+        for costs in meeting.costs if given is not None and not are_aligned else ():
+            if costs.min() < min(costs[given] - 2 * _DECISIVE, 0):
+                raise WrongFirstChannel(capture, int(costs.argmin()))
+        penalties = (
+            _SHIFT_PENALTY * (channels > 0) if given is None else np.where(channels == given, 0, np.inf)
+        )
+        grown = (totals[:, None] + meeting.costs + penalties).ravel()
+        kept = np.argsort(grown, kind="stable")[: _BEAM_WIDTH if _shows_mismatch(surveys[capture]) else 1]
+        kept = kept[grown[kept] < grown[kept[0]] + _DECISIVE]
+        parents, firsts = np.divmod(kept, len(channels))
+        pool, totals = meeting.pooled(parents, firsts), grown[kept]
+        beam = _Beam(
+            np.column_stack([beam.firsts[parents], firsts]),
+            np.column_stack([beam.costs[parents], meeting.costs[parents, firsts]]),
+        )
     return beam
-
-
-def _extended(
-    old: _Hypothesis, capture: int, known: int | None, surveys: dict[int, Survey], is_aligned: bool
-) -> list[_Hypothesis]:
-    placed = [surveys[other].from_channel(first) for other, first in old.firsts.items()]
-    costs = -2 * log_bayes_factors(surveys[capture], placed)
-    if known is not None and not is_aligned and costs.min() < min(costs[known] - 2 * _DECISIVE, 0):
-        raise WrongFirstChannel(capture, int(costs.argmin()))
-    return [
-        _Hypothesis(old.firsts | {capture: first}, (*old.costs, float(costs[first])))
-        for first in (range(len(costs)) if known is None else [known])
-    ]
 
 
 def _shows_mismatch(found: Survey) -> bool:
@@ -163,19 +173,24 @@ def _allowing_for_drift(found: Survey, drift: float) -> Survey:
 
 def _refuse_two_converters(surveys: dict[int, Survey], cost_as_one: float) -> None:
     """A rough enough response explains anything, so this tries two smooth ones, sorting greedily."""
-    groups: list[dict[int, Survey]] = []
+    groups: list[list[int]] = []
+    pools: list[Pool] = []
     cost = 0.0
     for capture, found in surveys.items():
-        costs = [-2 * log_bayes_factors(found, list(group.values())) for group in groups]
-        best = min(range(len(groups)), key=lambda number: costs[number].min(), default=0)
-        if len(groups) < 2 and (not groups or costs[0].min() > min(cost / len(groups[0]) / 2, 0)):
-            groups.append({capture: found})
+        own = Pool.of(found)
+        meetings = [Meeting(pool, own) for pool in pools]
+        costs = [float(meeting.costs.min()) for meeting in meetings]
+        if len(groups) < 2 and (not groups or costs[0] > min(cost / len(groups[0]) / 2, 0)):
+            groups.append([capture])
+            pools.append(own)
         else:
-            groups[best][capture] = found.from_channel(int(costs[best].argmin()))
-            cost += float(costs[best].min())
+            best = int(np.argmin(costs))
+            groups[best].append(capture)
+            pools[best] = meetings[best].pooled(0, meetings[best].costs.argmin())
+            cost += costs[best]
     # Free to sort the captures as it likes, it gains some by chance.
     if len(groups) > 1 and cost + 2 * math.log(2) * len(surveys) + _DECISIVE < cost_as_one:
-        raise SeveralConverters([list(group) for group in groups])
+        raise SeveralConverters(groups)
 
 
 def _images(surveys: Sequence[Survey]) -> float:

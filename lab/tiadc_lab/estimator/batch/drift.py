@@ -41,6 +41,12 @@ def usual_drift(captures: int) -> float:
     return PER_CAPTURE * min(captures - 1, _SETTLED_AFTER)
 
 
+def drift_root(drift: float, bend: float, channels: int) -> Floats:
+    """A square root of one mode's covariance of D and B."""
+    unit = np.eye(FIRST_TAP) * drift / channels**0.5
+    return np.concatenate([unit, bend * unit])
+
+
 def ages(captures: int) -> Floats:
     """Each capture's, from 1 for the first to 0 for the last."""
     return np.linspace(0, 1, captures)[::-1]

@@ -16,8 +16,8 @@ from functools import lru_cache
 import numpy as np
 
 from tiadc_lab.dsp.sinusoids import Floats
-from tiadc_lab.estimator.batch.drift import DRIFT_ROWS
-from tiadc_lab.estimator.datapath import GAIN, SKEW, Datapath
+from tiadc_lab.estimator.batch.drift import DRIFT_ROWS, drift_root
+from tiadc_lab.estimator.datapath import FIRST_TAP, GAIN, SKEW, Datapath
 
 NEAR_REACH = 0.4
 FAR_REACHES = (1.5, 4.0, 12.0)
@@ -45,10 +45,19 @@ class Prior:
 
     def root(self, datapath: Datapath) -> Floats:
         """A square root of one mode's covariance, with the rows of the drift last."""
-        root = np.pad(_root(replace(self, drift=0.0, bend=0.0), datapath), (0, DRIFT_ROWS))
-        shape = np.kron([[1, 0], [self.bend, 0]], np.eye(DRIFT_ROWS // 2))
-        root[datapath.rows :, datapath.rows :] = shape * self.drift / np.sqrt(datapath.channels)
+        rows = datapath.rows
+        root = np.zeros((rows + DRIFT_ROWS, rows + DRIFT_ROWS))
+        root[:rows, :rows] = self.steady_root(datapath)
+        root[rows:, rows : rows + FIRST_TAP] = drift_root(self.drift, self.bend, datapath.channels)
         return root
+
+    def steady_root(self, datapath: Datapath) -> Floats:
+        """The same without those rows."""
+        return _root(replace(self, drift=0.0, bend=0.0), datapath)
+
+
+def offset_root(datapath: Datapath) -> Floats:
+    return np.array([[datapath.max_offset / 2 / np.sqrt(datapath.channels)]])
 
 
 @lru_cache(maxsize=256)

@@ -18,26 +18,61 @@ from tiadc_lab.dsp.sinusoids import Floats, Phasors
 from tiadc_lab.estimator.datapath import GAIN
 from tiadc_lab.estimator.evidence import Evidence, State, images_per_mode, inner, times
 
+_SMALL = 8
+"""Up to so many rows, a general solver on the whole stack is quicker than a triangular one on each."""
+
 
 def posterior(root: Floats, evidence: Evidence) -> State:
     """It works on a square root of K, which spans many decades and may be singular."""
-    whitened = np.linalg.inv(_factor(root, evidence)) @ root.swapaxes(-1, -2)
-    adjoint = whitened.conj().swapaxes(1, 2)
-    return State(times(adjoint, times(whitened, evidence.information_vector)), adjoint @ whitened)
+    half = np.linalg.inv(_cholesky(whitened(root, evidence.information))) @ root.swapaxes(-1, -2)
+    adjoint = half.conj().swapaxes(1, 2)
+    return State(times(adjoint, times(half, evidence.information_vector)), adjoint @ half)
 
 
-def marginal_costs(root: Floats, *evidences: Evidence) -> Floats:
-    """−2 ln p of each. They must have the same information."""
-    factors, counts = _factor(root, evidences[0]), images_per_mode(evidences[0].channels)
-    vectors = root.swapaxes(-1, -2) @ np.stack([each.information_vector for each in evidences], axis=-1)
-    explained = np.array([ztrtrs(*pair, lower=True)[0] for pair in zip(factors, vectors, strict=True)])
-    by_mode = 2 * np.log(factors.diagonal(axis1=1, axis2=2).real)[..., None] - np.abs(explained) ** 2
-    return np.asarray([each.chi_square_of_zero for each in evidences] + counts @ by_mode.sum(axis=1))
+def marginal_cost(root: Floats, evidence: Evidence) -> float:
+    """−2 ln p."""
+    return marginalised(root, evidence).chi_square_of_zero
 
 
-def _factor(root: Floats, evidence: Evidence) -> Phasors:
-    precision = np.eye(root.shape[-1]) + root.swapaxes(-1, -2) @ evidence.information @ root
-    return np.asarray(np.linalg.cholesky(precision))
+def marginalised(root: Floats, evidence: Evidence) -> Evidence:
+    """On the rows that follow those of `root`, which are integrated out. Its χ² includes their ln det."""
+    rows, information, vector = root.shape[-2], evidence.information, evidence.information_vector
+    beside = np.concatenate([information[:, :rows, rows:], vector[:, :rows, None]], axis=-1)
+    log_determinants, solved = explained(
+        whitened(root, information[:, :rows, :rows]), root.swapaxes(-1, -2) @ beside
+    )
+    taken = solved.conj().swapaxes(1, 2) @ solved
+    by_mode = log_determinants - taken[:, -1, -1].real
+    return Evidence(
+        evidence.channels,
+        information[:, rows:, rows:] - taken[:, :-1, :-1],
+        vector[:, rows:] - taken[:, :-1, -1],
+        evidence.chi_square_of_zero + float(images_per_mode(evidence.channels) @ by_mode),
+    )
+
+
+def whitened(root: Floats, information: Phasors) -> Phasors:
+    """Rᵀ J R. The root is real and J is Hermitian, so two real products do the work of complex ones."""
+    for _ in range(2):
+        half = root.swapaxes(-1, -2) @ np.ascontiguousarray(information, complex).view(np.float64)
+        information = np.conj(half.view(complex).swapaxes(-1, -2), order="C")
+    return information
+
+
+def explained(information: Phasors, vectors: Phasors) -> tuple[Floats, Phasors]:
+    """Under a unit prior, with L Lᴴ = I + J: ln det(I + J), and L⁻¹ times each column of `vectors`."""
+    factor = _cholesky(information)
+    if factor.shape[-1] <= _SMALL:
+        solved = np.linalg.solve(factor, vectors)
+    else:
+        pairs = zip(*(each.reshape(-1, *each.shape[-2:]) for each in (factor, vectors)), strict=True)
+        # Transposed, a factor is in LAPACK's order and is not copied.
+        solved = np.reshape([ztrtrs(own.T, right, trans=1)[0] for own, right in pairs], vectors.shape)
+    return 2 * np.log(factor.diagonal(axis1=-2, axis2=-1).real).sum(axis=-1), np.asarray(solved)
+
+
+def _cholesky(information: Phasors) -> Phasors:
+    return np.asarray(np.linalg.cholesky(information + np.eye(information.shape[-1])))
 
 
 def variances_along(basis: Phasors, state: State) -> Floats:
@@ -52,6 +87,8 @@ def bias_root(evidence: Evidence, deviations: ArrayLike) -> Floats:
 
 
 def with_bias(evidence: Evidence, deviations: ArrayLike) -> Evidence:
+    if not np.any(deviations):
+        return evidence
     information, vector = evidence.information, evidence.information_vector
     bias = posterior(bias_root(evidence, deviations), evidence)
     left = information - information @ bias.covariance @ information

@@ -20,19 +20,30 @@ from numpy.typing import ArrayLike
 
 from tiadc_lab.dsp.sinusoids import Floats, Phasors
 from tiadc_lab.errors import RecordError
-from tiadc_lab.estimator.batch.drift import BENDS, DRIFT_ROWS, Drift, in_order, is_repeated, usual_drift
+from tiadc_lab.estimator.batch.drift import (
+    BENDS,
+    DRIFT_ROWS,
+    Drift,
+    drift_root,
+    in_order,
+    is_repeated,
+    usual_drift,
+)
 from tiadc_lab.estimator.batch.level import CUBIC, Level
-from tiadc_lab.estimator.batch.priors import Prior, candidates
+from tiadc_lab.estimator.batch.priors import Prior, candidates, offset_root
 from tiadc_lab.estimator.batch.regression import (
     allowing_for_scatter,
+    explained,
     is_significant,
-    marginal_costs,
+    marginal_cost,
+    marginalised,
     posterior,
     variances_along,
+    whitened,
     with_bias,
 )
 from tiadc_lab.estimator.batch.survey import Survey
-from tiadc_lab.estimator.datapath import FIRST_TAP, GAIN, Datapath
+from tiadc_lab.estimator.datapath import FIRST_TAP, GAIN
 from tiadc_lab.estimator.evidence import Evidence, State, from_modes, images_per_mode, to_modes
 
 PENALTY_PER_PART = 8.0
@@ -46,10 +57,6 @@ _FAST_DRIFT = 10.0
 """A repeated tone may also show this many times the usual drift."""
 _SHARE_OF_CUBIC = 0.3
 """A test of significance asks for about five deviations. So many of these cover the largest usual cubic."""
-
-
-def _offset_root(datapath: Datapath) -> Floats:
-    return np.array([[datapath.max_offset / 2 / np.sqrt(datapath.channels)]])
 
 
 class Response:
@@ -73,17 +80,18 @@ class Response:
         drifts = (usual, _FAST_DRIFT * usual) if repeated else (usual,)
         widest = replace(candidates(datapath)[-1], drift=drifts[-1] * repeated)
         roots = (replace(widest, bend=bend).root(datapath) for bend in BENDS)
-        root = min(roots, key=lambda root: float(marginal_costs(root, evidence)[0]))
+        root = min(roots, key=lambda root: marginal_cost(root, evidence))
         self._evidence, self.unexplained = allowing_for_scatter(root, evidence)
         """The rms image by which the snapshots disagree, if beyond noise. No one calibration removes it."""
 
-        steady = self._costs([0.0])
-        drifting = self._costs(drifts) if usual else steady
+        on_drift = {prior: self._on_drift(prior) for prior in candidates(datapath)}
+        steady = {prior: left.chi_square_of_zero for prior, left in on_drift.items()}
+        drifting = _with_drifts(on_drift, drifts) if usual else steady
         costs = steady | drifting if repeated else steady
         best = _best(costs)
         if not (best.near or best.far):
             plain = replace(best, skew=False)
-            best = _best({best: costs[best], plain: self._cost(plain)})
+            best = _best({best: costs[best], plain: marginal_cost(plain.root(datapath), self._evidence)})
         self._plausible = self._near_best(drifting if best.drift else steady)
         self._promised = self._plausible + (self._near_best(drifting) if usual and not best.drift else [])
         self.drift = self._drift(_best(drifting), bool(best.drift)) if repeated else None
@@ -107,24 +115,14 @@ class Response:
     def _fit(self, prior: Prior) -> State:
         return posterior(prior.root(self.datapath), self._evidence)
 
-    def _cost(self, prior: Prior) -> float:
-        return float(marginal_costs(prior.root(self.datapath), self._evidence)[0])
-
-    def _costs(self, drifts: Sequence[float]) -> dict[Prior, float]:
-        paths = [(drift, bend) for drift in drifts for bend in (BENDS if drift else (0.0,))]
-        priors = (
-            replace(prior, drift=drift, bend=bend)
-            for prior in candidates(self.datapath)
-            for drift, bend in paths
-        )
-        return {prior: self._cost(prior) for prior in priors}
+    def _on_drift(self, prior: Prior) -> Evidence:
+        """What is left to explain by drift. Its χ² is the prior's cost if there is none."""
+        return marginalised(prior.steady_root(self.datapath), self._evidence)
 
     def _near_best(self, costs: dict[Prior, float]) -> list[State]:
         """The likeliest posterior, and the widest of those that are nearly as likely."""
-        near = sorted(
-            (prior for prior in costs if costs[prior] <= min(costs.values()) + PLAUSIBLE),
-            key=costs.__getitem__,
-        )
+        most = min(costs.values()) + PLAUSIBLE
+        near = sorted((prior for prior in costs if costs[prior] <= most), key=costs.__getitem__)
         likeliest, *states = (self._fit(prior) for prior in near)
         states.sort(key=lambda state: -float(np.trace(state.covariance[0]).real))
         return [likeliest, *states[:MOST_PLAUSIBLE]]
@@ -139,7 +137,7 @@ class Response:
         return Drift(change, np.sqrt(variances[whole]), significant)
 
     def _read_offsets(self, surveys: Sequence[Survey]) -> None:
-        datapath, root = self.datapath, _offset_root(self.datapath)
+        datapath, root = self.datapath, offset_root(self.datapath)
         # A gain error turns dc into lines like an offset's, so every capture is brought to the same dc.
         dc = float(np.mean([survey.mean for survey in surveys]))
         lines_of_dc = to_modes(self._channels(self._modes, self._basis(datapath.band[0])).real)
@@ -202,26 +200,18 @@ def _best(costs: dict[Prior, float]) -> Prior:
     return min(costs, key=lambda prior: costs[prior] + PENALTY_PER_PART * prior.parts)
 
 
-def log_bayes_factors(survey: Survey, others: Sequence[Survey]) -> Floats:
-    """ln p(all of one converter) − ln p(others) − ln p(survey), for each channel that it might start on.
-
-    The right channel's is well above zero, if the captures can tell. Each p is under its best prior.
-    """
-    datapath = survey.datapath
-    priors = [prior for prior in candidates(datapath) if prior.far_reach < 12 and prior.near][::2] or [
-        Prior()
-    ]
-    roots = [prior.root(datapath)[: datapath.rows, : datapath.rows] for prior in priors]
-
-    def costs(evidences: Sequence[Evidence], offsets: Sequence[Evidence]) -> Floats:
-        least = np.min([marginal_costs(root, *evidences) for root in roots], axis=0)
-        return np.asarray(least + marginal_costs(_offset_root(datapath), *offsets))
-
-    known = reduce(add, (other.evidence for other in others))
-    known_lines = reduce(add, (other.offsets for other in others))
-    firsts = range(datapath.channels)
-    together = costs(
-        [known + survey.evidence.from_channel(first) for first in firsts],
-        [known_lines + survey.offsets.from_channel(first) for first in firsts],
-    )
-    return (costs([known], [known_lines]) + costs([survey.evidence], [survey.offsets]) - together) / 2
+def _with_drifts(on_drift: dict[Prior, Evidence], drifts: Sequence[float]) -> dict[Prior, float]:
+    """The cost of each prior with each size and bend of drift."""
+    parts, paths = list(on_drift.values()), [(drift, bend) for drift in drifts for bend in BENDS]
+    channels = parts[0].channels
+    # By prior, path and mode.
+    roots = np.array([drift_root(*path, channels) for path in paths])[:, None]
+    information = np.array([part.information for part in parts])[:, None]
+    vectors = np.array([part.information_vector for part in parts])[:, None, ..., None]
+    log_determinants, solved = explained(whitened(roots, information), roots.swapaxes(-1, -2) @ vectors)
+    changes = (log_determinants - (np.abs(solved[..., 0]) ** 2).sum(axis=-1)) @ images_per_mode(channels)
+    return {
+        replace(prior, drift=drift, bend=bend): left.chi_square_of_zero + change
+        for (prior, left), own in zip(on_drift.items(), changes.tolist(), strict=True)
+        for (drift, bend), change in zip(paths, own, strict=True)
+    }

@@ -164,8 +164,8 @@ class _Fit:
         """The phasors by line and channel, how far the others raise each line's noise, and the residual."""
         by_channel, frequencies = self.codes.reshape(-1, self.channels).T.copy(), np.array(self.frequencies)
         lines = Sinusoids(frequencies * self.channels % 1, by_channel.shape[1])
-        phasors = np.array([lines.fit(row) for row in by_channel])
-        residual = (by_channel - [lines.waveform(row) for row in phasors]).T.ravel()
+        phasors = lines.fit(by_channel)
+        residual = (by_channel - lines.waveform(phasors)).T.ravel()
         factors = (
             np.maximum(*map(np.diag, lines.inverse_grams())) * lines.samples / np.where(frequencies, 2, 1)
         )

@@ -98,8 +98,10 @@ class _Beam:
     """The part of the cost that belongs to no branch."""
     zone: Indices
     roughness: Floats
-    firsts: Indices
-    lines: Indices
+    kind: Indices
+    """Equal for those with the same zone, roughness and lines."""
+    firsts: NDArray[Any]
+    lines: NDArray[Any]
     """For each probe, which of its lines is the signal, or −1 if it is unexplained."""
     average: Floats
     scatter: Floats
@@ -176,8 +178,10 @@ class _Search:
             shared=cost,
             zone=zone,
             roughness=roughness,
-            firsts=np.zeros((count, self.captures[-1] + 1), np.intp),
-            lines=np.zeros((count, len(self.probes)), np.intp),
+            kind=np.arange(count),
+            # Each step copies these whole, so they are narrow.
+            firsts=np.zeros((count, self.captures[-1] + 1), np.int8),
+            lines=np.zeros((count, len(self.probes)), np.int8),
             average=np.zeros((count, 2, self.channels)),
             scatter=np.zeros((count, 2)),
             covariance=np.eye(terms) * sizes[:, None] ** 2,
@@ -255,9 +259,8 @@ class _Search:
         width = min(_WIDTH, max(_MOST_VALUES // (beam.misfit[0].size * len(turns)), _ALIKE_WIDTH))
         ranked = _likeliest(costs.ravel(), np.inf if is_first else margin)
         # Equal channels fit any first channel, and those hypotheses must not crowd out the other readings.
-        kinds = np.column_stack([beam.zone, beam.roughness, beam.lines])
-        kinds = np.unique(kinds, axis=0, return_inverse=True)[1].ravel()
-        ranked = ranked[_ranks(kinds[ranked // len(lines)] * len(lines) + ranked % len(lines)) < _ALIKE_WIDTH]
+        kinds = beam.kind[:, None] * len(lines) + np.arange(len(lines))
+        ranked = ranked[_ranks(kinds.ravel()[ranked]) < _ALIKE_WIDTH]
         kept = parents, choices = np.unravel_index(ranked[:width], costs.shape)
 
         grown, gains, errors = beam[parents], gains[kept], errors[kept] + 2 * np.pi * turns
@@ -267,7 +270,8 @@ class _Search:
         misfit = grown.misfit + weights[kept] * errors**2
         prior = self._prior(state[..., 0], covariance[:, 0, 0, None, None, None], misfit)
         cost = shared[kept] + self._by_pattern(misfit + prior).min(axis=-1)
-        grown = replace(grown, cost=cost, shared=shared[kept], covariance=covariance)
+        kind = np.unique(kinds[kept], return_inverse=True)[1]
+        grown = replace(grown, cost=cost, shared=shared[kept], kind=kind, covariance=covariance)
         return _pruned(replace(grown, state=state, misfit=misfit, prior=prior)[_likeliest(cost, margin)])
 
     def _prior(self, skews: Floats, variances: Floats, misfit: Floats | float) -> Floats:
@@ -325,7 +329,7 @@ class _Search:
         """The skews become those of the straight line that fits the unwrapped phases best."""
         channels, zone = self.channels, int(one.zone)
         skews, half_turns = (np.insert(each, self.reference, 0) for each in (rough, np.pi * is_inverted))
-        firsts, lines, lanes = one.firsts.copy(), one.lines.copy(), np.arange(channels)
+        firsts, lines, lanes = one.firsts.astype(np.intp), one.lines.astype(np.intp), np.arange(channels)
         for number in np.flatnonzero(lines < 0):
             probe, capture = self.probes[number], self.captures[number]
             tried = _lines_of(probe)

@@ -15,6 +15,7 @@ from tiadc_lab.estimator.linearity.entries import entries_from, sums_of
 from tiadc_lab.estimator.linearity.excerpt import Excerpt
 from tiadc_lab.estimator.linearity.regression import read, regress
 from tiadc_lab.estimator.linearity.terms import Terms
+from tiadc_lab.estimator.tables import Tables
 from tiadc_model.design.kinds import MAX_LINEARITY_BITS, dynamic_bits
 
 
@@ -32,18 +33,20 @@ class LearntTables:
     def index_bits(self) -> int:
         return int(self.static.shape[1]).bit_length() - 1
 
-    def at(self, codes: NDArray[Any], channels: NDArray[Any]) -> tuple[Floats, Floats]:
-        """The entries for these codes, each of its own channel."""
-        unsigned = codes.astype(np.int64) + (1 << (self.bits - 1))
-        static, dynamic = (
-            table[channels, unsigned * table.shape[1] >> self.bits] for table in (self.static, self.dynamic)
-        )
-        return static, dynamic
-
     def errors(self, codes: NDArray[Any], slopes: Floats) -> Floats:
         """Of codes by channel and round."""
-        static, dynamic = self.at(codes, np.arange(len(codes))[:, None])
-        return static + dynamic * slopes
+        unsigned = codes.astype(np.int64) + (1 << (self.bits - 1))
+        static, dynamic = (
+            np.take_along_axis(table, unsigned * table.shape[1] >> self.bits, axis=1)
+            for table in (self.static, self.dynamic)
+        )
+        return np.asarray(static + dynamic * slopes)
+
+    def by_place(self, sources: Sequence[int], signs: Sequence[int]) -> Tables:
+        """For an aligned stream. `sources` has the channel in each place, and `signs` are by channel."""
+        places = list(sources)
+        own = tuple(signs[channel] for channel in places)
+        return Tables(self.bits, own, self.static[places].T * own, self.dynamic[places].T)
 
     def mirrored(self, signs: Sequence[int]) -> "LearntTables":
         """For the codes −1 − code, in the channels whose sign is negative."""

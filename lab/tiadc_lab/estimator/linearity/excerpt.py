@@ -6,13 +6,14 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from tiadc_lab.dsp.sinusoids import Floats, Phasors, Sinusoids, aliases, refine
+from tiadc_lab.dsp.sinusoids import Floats, Phasors, Sinusoids, aliases, pseudo_inverse, refine
 from tiadc_lab.dsp.spectrum import peaks
 from tiadc_lab.estimator.batch.pairs import UNEXPLAINED
 from tiadc_lab.estimator.linearity.overtones import ORDERS, Overtones
 
 _FEWEST_PHASES, _LOCKED_BINS = 128, 0.1
 _MOST_STRAYS, _MUCH = 4, 0.1
+_SINGULAR = 1e-10
 _SECOND_GENERATOR = 0.28
 """In amplitude, which is −11 dB."""
 
@@ -34,8 +35,8 @@ def _parts(phasors: Phasors) -> Floats:
 
 def without(basis: Floats, columns: Floats) -> Floats:
     """What a least-squares fit of the basis leaves of each column. Both may be stacks of matrices."""
-    inverse = np.linalg.pinv(transposed(basis) @ basis, 1e-10, True)
-    return np.asarray(columns - basis @ (inverse @ (transposed(basis) @ columns)))
+    fitted = basis @ (pseudo_inverse(transposed(basis) @ basis, _SINGULAR) @ (transposed(basis) @ columns))
+    return np.asarray(np.subtract(columns, fitted, out=fitted))
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,11 +120,21 @@ class Excerpt:
     @property
     def harmonics(self) -> Floats:
         """By channel, round and column: each harmonic's cosine and sine, as the channel would pass them."""
+        return np.asarray(self._harmonic_waves @ self._rotations)
+
+    @property
+    def _harmonic_waves(self) -> Floats:
+        """By round and column: the same, before any channel has passed them."""
+        turns: Phasors = np.broadcast_to(self._turns[..., None], (*self._turns.shape, ORDERS[-1]))
+        return _parts(np.multiply.accumulate(turns, axis=-1)[..., ORDERS - 1].reshape(len(turns), -1))
+
+    @cached_property
+    def _rotations(self) -> Floats:
+        """By channel: the matrix that turns and scales those columns into its own."""
         sizes = np.abs(self.phasors)
         own = (self.phasors / np.maximum(sizes, 1e-12))[..., None] ** ORDERS
         own *= (sizes / np.maximum(sizes.mean(axis=0), 1e-12))[..., None] * self._departures[0]
-        waves = own[:, None] * self._turns[..., None] ** ORDERS
-        return _parts(waves.reshape(*self.codes.shape, -1))
+        return _parts(own.reshape(len(own), 1, -1) * np.kron(np.eye(own[0].size), [[1], [1j]]))
 
     @cached_property
     def _departures(self) -> tuple[Phasors, Floats]:
@@ -136,7 +147,10 @@ class Excerpt:
 
     def beside_generators(self, rows: Floats) -> tuple[Floats, Floats]:
         """What the tones and their shared harmonics leave of these codes, and each harmonic's amplitude."""
-        columns = without(self.sines, self.harmonics).reshape(rows.size, -1)
-        left = self.beside_tones(rows).ravel()
-        found = np.linalg.pinv(columns.T @ columns, 1e-10, True) @ (columns.T @ left)
-        return (left - columns @ found).reshape(rows.shape), np.hypot(found[::2], found[1::2])
+        waves, rotations = without(self.sines, self._harmonic_waves), self._rotations
+        left, gram = (
+            self.beside_tones(rows),
+            (transposed(rotations) @ (waves.T @ waves) @ rotations).sum(axis=0),
+        )
+        found = pseudo_inverse(gram, _SINGULAR) @ np.einsum("mi,mij->j", left @ waves, rotations)
+        return left - (rotations @ found) @ waves.T, np.hypot(found[::2], found[1::2])

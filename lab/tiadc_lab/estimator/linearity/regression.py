@@ -13,7 +13,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
 
 from tiadc_lab.dsp.sinusoids import Floats
 from tiadc_lab.estimator.batch.harmonics import rounding_variance
@@ -102,8 +101,6 @@ def regress(readings: Sequence[Reading], terms: Terms, learns_shared: bool) -> F
 
 def _posterior(readings: Sequence[Reading], excesses: Floats, widest: Floats, learns_shared: bool) -> Floats:
     channels, count = readings[0].pull.shape
-    # Its first row is the channels' mean, and the rest are their differences.
-    modes = linalg.helmert(channels, full=True)
     blocks, pulls = (
         np.tensordot(1 / excesses, [getattr(reading, name) for reading in readings], 1)
         for name in ("information", "pull")
@@ -111,18 +108,43 @@ def _posterior(readings: Sequence[Reading], excesses: Floats, widest: Floats, le
     shared = np.concatenate(
         [each.shared / excess**0.5 for each, excess in zip(readings, excesses, strict=True)]
     )
-    shared = (modes @ shared).reshape(len(shared), channels * count)
-    information = np.einsum("am,bm,mij->aibj", modes, modes, blocks, optimize=True)
-    information = information.reshape(channels * count, -1) - shared.T @ shared
-    pull, spreads = (modes @ pulls).ravel(), np.tile(widest, (channels, 1))
-    ceilings = spreads * np.where(np.arange(channels), 1, channels**0.5 * learns_shared)[:, None]
+    if len(shared) > channels * count:
+        shared = np.reshape(np.linalg.qr(shared.reshape(len(shared), -1), "r"), (-1, channels, count))
+    # The first row is for the channels' mean, and the second for their differences.
+    spreads, ceilings = np.array([widest, widest]), np.outer([channels**0.5 * learns_shared, 1], widest)
+    modes = np.array([[1], [channels - 1]])
     for _ in range(_UPDATES):
-        root = (spreads := np.minimum(spreads, ceilings)).ravel()
-        covariance = np.linalg.inv(information * np.outer(root, root) + np.eye(len(root)))
-        means = (root * (covariance @ (root * pull))).reshape(channels, count)
-        shown = np.maximum(1 - covariance.diagonal(), 1e-12).reshape(channels, count)
-        for rows in (slice(1), slice(1, None)):
-            spreads[rows] = (
-                np.sqrt((means[rows] ** 2).sum(axis=0) / shown[rows].sum(axis=0)) + _SMALLEST_PRIOR
-            )
-    return np.asarray(modes.T @ means)
+        weights, variances = _solved(blocks, shared, pulls, np.minimum(spreads, ceilings))
+        mean = weights.mean(axis=0)
+        squares = np.array([channels * mean**2, ((weights - mean) ** 2).sum(axis=0)])
+        spreads = np.sqrt(squares / np.maximum(modes - variances, 1e-12 * modes)) + _SMALLEST_PRIOR
+    return weights
+
+
+def _solved(blocks: Floats, shared: Floats, pulls: Floats, spreads: Floats) -> tuple[Floats, Floats]:
+    """The weights, and the posterior variances over the prior's: of the mean, and of all the differences.
+
+    Channel m has the weights spreads[0]·z/√M + spreads[1]·x[m], where z and x have unit priors and Σ x = 0.
+    The channels meet only in z, in the shared harmonics and in that sum's Lagrange multipliers. Those border
+    a block-diagonal system, so with its Schur complement the work grows only as the channels do.
+    """
+    (channels, count), lines = pulls.shape, len(shared)
+    common, own, unit = spreads[0] / channels**0.5, spreads[1], np.eye(count)
+    by_channel = -shared.transpose(1, 2, 0)
+    border = np.concatenate(
+        [blocks * np.outer(own, common), by_channel * own[:, None], np.broadcast_to(unit, blocks.shape)],
+        axis=2,
+    )
+    corner = np.diag(np.repeat([1.0, 0.0], [count + lines, count]))
+    corner[:count, :count] += blocks.sum(axis=0) * np.outer(common, common)
+    corner[:count, count:-count] = by_channel.sum(axis=0) * common[:, None]
+    corner[count:-count, :count] = corner[:count, count:-count].T
+    # The border ends in a unit matrix, so this also gives each block's inverse.
+    solved = np.linalg.solve(blocks * np.outer(own, own) + unit, np.dstack([own * pulls, border]))
+    alone, gains = solved[..., 0].ravel(), solved[..., 1:].reshape(channels * count, -1)
+    border = border.reshape(gains.shape)
+    inverse = np.linalg.inv(corner - border.T @ gains)
+    outer = inverse @ (np.pad(common * pulls.sum(axis=0), (0, lines + count)) - border.T @ alone)
+    weights = common * outer[:count] + own * (alone - gains @ outer).reshape(channels, count)
+    variances = solved[..., -count:].diagonal(axis1=1, axis2=2).ravel() + np.vecdot(gains @ inverse, gains)
+    return weights, np.array([inverse.diagonal()[:count], variances.reshape(channels, count).sum(axis=0)])

@@ -8,6 +8,7 @@ It explains none of the noise if its mean slope is zero (Stein's lemma), so that
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
@@ -26,7 +27,7 @@ class Terms:
     counts: Floats
     """How often each channel gave each code, from the lowest up."""
 
-    @property
+    @cached_property
     def ends(self) -> tuple[Floats, Floats]:
         """Each channel's lowest and highest code."""
         reached, half = self.counts > 0, 1 << (self.bits - 1)
@@ -49,11 +50,16 @@ class Terms:
         unsigned = codes.astype(np.int64)[..., None] + (1 << (self.bits - 1))
         return np.asarray((unsigned >> np.arange(self.bits - self.top_bits, self.bits) & 1) - 0.5)
 
+    @cached_property
+    def _slopes_of_bits(self) -> Floats:
+        counts, half = self.counts.sum(axis=0), 1 << (self.bits - 1)
+        return np.asarray(
+            counts @ np.gradient(self._bits(np.arange(-half, half + 0.0)), axis=0) / counts.sum()
+        )
+
     def static(self, levels: Floats, codes: Floats) -> Floats:
         """With the term as the last axis."""
-        counts, half = self.counts.sum(axis=0), 1 << (self.bits - 1)
-        slopes = counts @ np.gradient(self._bits(np.arange(-half, half + 0.0)), axis=0) / counts.sum()
-        bits = self._bits(codes) - codes[..., None] * slopes
+        bits = self._bits(codes) - codes[..., None] * self._slopes_of_bits
         return np.concatenate([self._polynomials(levels, _STATIC_ORDER)[..., 2:], bits], axis=-1)
 
     def dynamic(self, levels: Floats) -> Floats:
