@@ -8,6 +8,8 @@ import time
 import pytest
 
 from tiadc.cli import console
+from tiadc_synth import yosys
+from tiadc_tools.steps import current_steps, step
 
 COMMAND = """
 import sys
@@ -65,3 +67,16 @@ def test_a_log_file_shows_that_a_long_job_is_alive(monkeypatch, capsys):
         while "25 % done" not in seen and time.monotonic() < deadline:
             seen += capsys.readouterr().err
     assert "Generating: " in seen and "25 % done" in seen
+
+
+def test_a_job_that_has_finished_nothing_names_its_step_instead(monkeypatch, capsys, tmp_path):
+    monkeypatch.setattr(console, "_LOG_SECONDS", 0.01)
+    (log := tmp_path / "log").write_text(
+        "$ yosys\n\n6.2. Executing OPT pass.\n\n7. Executing ABC pass.\n\n8. Exec"
+    )
+    seen, deadline = "", time.monotonic() + 60
+    with step("first"), step(yosys._Pass(log)), console.progress_bar("Working", logged=True) as progress:
+        progress(0, 4)
+        while seen.count("\n") < 3 and time.monotonic() < deadline:
+            seen += capsys.readouterr().err
+    assert seen.splitlines()[2].endswith(" s so far (first, Yosys, pass 7, ABC)") and not current_steps()

@@ -105,6 +105,24 @@ def test_a_library_gives_area_and_a_clock_rate_where_opensta_is_installed(run):
         arrival = float(re.search(r"([\d.]+) +data arrival time", report)[1])
         setup = -float(re.search(r"(-?[\d.]+) +\S+ +library setup time", report)[1])
         assert figures["fmax_mhz"] == pytest.approx(1e3 / (arrival + setup), abs=0.05)
+        assert figures["power"]["clock_mhz"] == figures["fmax_mhz"]
+
+
+def test_power_is_at_the_sample_rate_and_needs_no_opensta(run, monkeypatch):
+    replace_program(monkeypatch, "sta", None)
+    arguments = "--target", "asic", "--liberty", TINY_LIBRARY, "--sample-rate", "100e6"
+    figures = json.loads(run(*arguments, "--json")[1])
+    power, flip_flops = figures["power"], figures["flip_flops"]
+    assert power["clock_mhz"] == 100 / CORE.lanes and "white noise" in power["activity"]
+    assert power["leakage_watts"] == pytest.approx(
+        1e-9 * (3 * sum(figures["cells"].values()) + 8 * flip_flops)
+    )
+    # The flip-flops' clock pins alone take 0.17 pJ each on every clock.
+    assert power["dynamic_watts"] > 1.2 * 0.17e-12 * flip_flops * 50e6
+    assert power["joules_per_sample"] * 100e6 == pytest.approx(
+        power["dynamic_watts"] + power["leakage_watts"]
+    )
+    assert re.search(r"Power +[\d.]+ mW dynamic and [\d.]+ µW leakage, at 50.0 MHz", run(*arguments)[1])
 
 
 def test_without_opensta_a_library_gives_area_and_a_warning(run, monkeypatch):

@@ -1,5 +1,6 @@
 """The power of a core's netlist, from a simulation of it at work."""
 
+import json
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,12 +12,13 @@ from tiadc_model.design.bus import TIMEOUT_CLOCKS, has_bus
 from tiadc_model.design.formats import round_up
 from tiadc_model.design.registers import estimate_offset
 from tiadc_model.slots import Slots
-from tiadc_synth.gates import GateSimulation, Netlist
-from tiadc_synth.liberty import LibraryError
-from tiadc_synth.power import PowerModel
+from tiadc_synth import gates, liberty, power
+from tiadc_synth.gates import GateSimulation
+from tiadc_tools.cache import cached_build
 from tiadc_tools.errors import ToolError
 from tiadc_tools.steps import step
 
+_SPENT = "consumption.json"
 _NOISE = 0.25
 """Its rms, as a share of full scale. Four deviations all but never clip."""
 _COUNTED_CLOCKS = 256
@@ -36,15 +38,27 @@ class Power:
 
 
 @step("simulating the netlist for its power")
-def power_of(design: Design, blif: Path, liberty: Path, clock_mhz: float) -> Power | None:
-    try:
-        netlist = Netlist(blif, liberty)
-        model, core = PowerModel(netlist), GateSimulation(netlist)
+def power_of(design: Design, blif: Path, library: Path, clock_mhz: float) -> Power | None:
+    def measure(folder: Path) -> None:
+        netlist = gates.Netlist(blif, library)
+        model, core = power.PowerModel(netlist), GateSimulation(netlist)
         exercise(design, core)
-        spent = model.consumption(core.toggle_rates())
-    except LibraryError as error:
-        warnings.warn(f"{liberty.name} gives no power, because {error}", stacklevel=4)
+        (folder / _SPENT).write_text(json.dumps(model.consumption(core.toggle_rates())), encoding="utf-8")
+
+    sources = (
+        Path(str(name)).read_bytes() for name in (__file__, *(m.__file__ for m in (gates, liberty, power)))
+    )
+    try:
+        # The netlist's folder is named by its Verilog.
+        folder = cached_build("power", [str(blif), library.read_bytes(), *sources], measure)
+    except (LookupError, ValueError) as error:
+        # Liberty has many dialects, and the area and the clock rate are still worth having.
+        cause = (
+            error if isinstance(error, liberty.LibraryError) else f"a cell is not understood ({error!r:.80})"
+        )
+        warnings.warn(f"{library.name} gives no power, because {cause}", stacklevel=4)
         return None
+    spent = power.Consumption(*json.loads((folder / _SPENT).read_text(encoding="utf-8")))
     hertz = 1e6 * clock_mhz
     dynamic = (spent.switching + spent.internal) * hertz
     energy = (dynamic + spent.leakage) / (hertz * design.lanes)
