@@ -3,7 +3,6 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from functools import cache
 from itertools import count
 from pathlib import Path
 from typing import NamedTuple
@@ -76,7 +75,7 @@ class Netlist:
         for cells in kinds:
             known[list(cells.outputs.values())] = False
         while kinds:
-            ready = [known[list(cells.inputs.values())].all(axis=0) for cells in kinds]
+            ready = [np.asarray(known[list(cells.inputs.values())].all(axis=0)) for cells in kinds]
             level = [cells.only(now) for cells, now in zip(kinds, ready, strict=True) if now.any()]
             assert level, "the netlist has a combinational loop"
             for cells in level:
@@ -92,7 +91,6 @@ class GateSimulation:
         self._netlist, self._values = netlist, np.zeros(netlist.nets, bool)
         self._values[netlist.high] = True
         self._states = [np.zeros(cells.number, bool) for cells in netlist.flip_flops]
-        self._function = cache(function_of)
         self._outputs = {
             cells.cell.name: {
                 name: function_of(pin["function"]) for name, pin in cells.cell.pins("output").items()
@@ -122,7 +120,7 @@ class GateSimulation:
         for cells, state in zip(netlist.flip_flops, self._states, strict=True):
             pins, (flip_flop,) = self._read(cells) | _stored(cells, state), cells.cell.each("ff")
             following, preset, clear = (
-                self._function(flip_flop.attributes.get(name, "0"))(pins)
+                function_of(flip_flop.attributes.get(name, "0"))(pins)
                 for name in ("next_state", "preset", "clear")
             )
             state[:] = (following | preset) & ~clear

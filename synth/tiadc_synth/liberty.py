@@ -4,7 +4,7 @@ import operator
 import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
-from functools import reduce
+from functools import cache, reduce
 from pathlib import Path
 from typing import Any
 
@@ -98,6 +98,7 @@ def _numbers(text: str) -> Floats:
     return np.array(text.replace(",", " ").split(), float)
 
 
+@cache
 def function_of(text: str) -> Function:
     """Parses a pin's function, by recursive descent."""
     tokens = [")", *reversed(re.findall(r"[\w\[\]]+|\S", text))]

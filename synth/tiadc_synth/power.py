@@ -58,9 +58,9 @@ class PowerModel:
                 if energies := self._by_cause(cells, name, tables, "rise_power", "fall_power", "power"):
                     # An output's toggles are shared among its inputs by how often each of those toggles.
                     shares = [toggle_rates[nets[cause]] + 1e-12 for cause in energies]
-                    internal += toggle_rates[nets[name]] @ np.average([*energies.values()], 0, shares)
+                    internal += float(toggle_rates[nets[name]] @ np.average([*energies.values()], 0, shares))
         switching = self._loads @ toggle_rates * self._volts**2 / 2
-        return Consumption(float(switching * self._joules), float(internal * self._joules), self._leakage)
+        return Consumption(float(switching * self._joules), internal * self._joules, self._leakage)
 
     def _by_cause(self, cells: Cells, pin: str, groups: Iterable[Group], *kinds: str) -> dict[str, Floats]:
         """For each related pin, the mean over both edges and all conditions, summed over the supplies."""
