@@ -24,6 +24,7 @@ MAY_NAME_THE_EQUALIZER = [
     # Its block: the sizing, the model, the RTL, the bench's script and the C model.
     "model/tiadc_model/design/derivative/correction.py",
     "model/tiadc_model/design/derivative/equalizer.py",
+    "model/tiadc_model/design/derivative/sizing.py",
     "model/tiadc_model/derivative/correction.py",
     "model/tiadc_model/derivative/deskew.py",
     "model/tiadc_model/derivative/equalizer.py",

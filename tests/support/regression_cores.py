@@ -23,6 +23,7 @@ PAPER_OPTIONS = {
         band_select_width=0.2,
         output_format="input",
         input_coding="offset-binary",
+        technology="ecp5",
     ),
     "zone-4": Config(
         bits=6,
@@ -35,13 +36,14 @@ PAPER_OPTIONS = {
         estimate_bits=12,
         output_format="input",
         input_alignment="left",
+        technology="asic",
     ),
 }
 _DERIVATIVE = {
     "1-lane": {"bits": 6, "estimator": "hardware", "taps": 3, "output_format": "input"},
     "2-lanes": {"bits": 6, "zone": 3, "lanes": 2, "taps": 3, "input_alignment": "left"},
     "8-channels": {"bits": 6, "channels": 8, "zone": 4, "lanes": 4, "taps": 3},
-    "two-stage": {"bits": 14, "channels": 4, "lanes": 8, "taps": 5, "max_drift": 0.004},
+    "two-stage": {"bits": 14, "channels": 4, "lanes": 8, "taps": 5, "max_drift": 0.004, "technology": "asic"},
     "16-lanes": {
         "bits": 8,
         "zone": 2,
@@ -82,6 +84,7 @@ _DERIVATIVE |= {
         "taps": 3,
         "equalizer_taps": 5,
         "initial_skew": (0.01, -0.02),
+        "technology": "asic",
     },
     # Each lane meets every channel, and the whole skews change their order.
     "interpolator": {
@@ -130,6 +133,7 @@ _DERIVATIVE |= {
         "equalizer_taps": 3,
         "estimator": "external",
         "initial_gain": tuple(channel / 200 for channel in range(29)),
+        "technology": "ecp5",
     },
 }
 DERIVATIVE = {name: Config(architecture="derivative", **options) for name, options in _DERIVATIVE.items()}

@@ -9,7 +9,8 @@ from amaranth.lib import wiring
 
 from tiadc import Config
 from tiadc_model.design import derive
-from tiadc_rtl.blocks.multiplier import multiply_afar
+from tiadc_model.design.build import Build
+from tiadc_rtl.blocks.multiplier import multiply
 from tiadc_rtl.derivative.table_memory import TableMemory
 from tiadc_rtl.verilog import to_verilog
 from tiadc_synth import asic, ecp5, xilinx
@@ -112,14 +113,14 @@ class FarProduct(wiring.Component):
     product: wiring.Out(signed(16))
 
     def elaborate(self, platform):
-        m = Module()
-        m.d.comb += self.product.eq(multiply_afar(m, self.a, self.b, "far", 16, travel_clocks=1))
+        m, build = Module(), Build.of(Config(technology="ecp5"), large=True)
+        m.d.comb += self.product.eq(multiply(m, build, self.a, self.b, "far", 16))
         return m
 
 
 def test_padding_takes_no_register():
     verilog = to_verilog(FarProduct(), "top")
-    assert ecp5.synthesise(verilog, "top").flip_flops == 2 * 16 + 3 * 16
+    assert ecp5.synthesise(verilog, "top").flip_flops == 2 * 16 + 2 * 16
 
 
 def test_each_block_has_its_registers_the_gates_that_feed_them_and_the_blocks_inside_it():

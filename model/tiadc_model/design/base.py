@@ -8,6 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from numpy.typing import ArrayLike
 
+from .build import Build
 from .calibration import Calibration
 from .config import Config
 from .flags import STICKY_FLAGS, USUAL_FLAGS, Flag
@@ -48,6 +49,7 @@ class Design(ABC):
     """One core's formats, constants, delays and controls. Shared code knows an architecture by this."""
 
     config: Config
+    build: Build
     taps: int
     coefficient_bits: int
     estimate_bits: int
@@ -61,8 +63,6 @@ class Design(ABC):
     tables: tuple[Table, ...] = ()
     later_resets: tuple[tuple[int, ...], ...] = ()
     """The built-in words of each profile after the first. Empty if they are all the same as the first's."""
-    travel_clocks: int = 0
-    """For the lanes' overflows to reach the flags, in a core that fills a chip."""
     step_size: StepSize | None = None
     flags: Flag = USUAL_FLAGS
     warnings: tuple[str, ...] = ()
@@ -235,6 +235,11 @@ class Design(ABC):
     @property
     def delay_samples(self) -> int:
         return self.corrector_delay + self.realignment_delay
+
+    @property
+    def travel_clocks(self) -> int:
+        """For the lanes' overflows to reach the flags, in a core that fills a chip."""
+        return self.build.travel_clocks
 
     @property
     def result_latency(self) -> int:

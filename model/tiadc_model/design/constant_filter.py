@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .formats import Bounded, fan_out_latency, quantise, tree_depth
+from .build import Build
+from .formats import Bounded, quantise, tree_depth
 
 
 def hann(length: int) -> NDArray[np.float64]:
@@ -45,19 +46,16 @@ class ConstantFilter:
     fraction_bits: int
     centre: int
     input: Bounded
-    travel_clocks: int = 0
-    """For the samples to reach the lanes that use them."""
+    build: Build
 
     @classmethod
     def quantised(
-        cls, taps: ArrayLike, fraction_bits: int, input: Bounded, centre: int = 0, travel_clocks: int = 0
+        cls, taps: ArrayLike, fraction_bits: int, input: Bounded, build: Build, centre: int = 0
     ) -> "ConstantFilter":
         """Quantises an odd number of real taps, and delays their middle to `centre` if that is later."""
         words = quantise(taps, fraction_bits).tolist()
         padding = max(0, centre - len(words) // 2)
-        return cls(
-            (0,) * padding + tuple(words), fraction_bits, padding + len(words) // 2, input, travel_clocks
-        )
+        return cls((0,) * padding + tuple(words), fraction_bits, padding + len(words) // 2, input, build)
 
     @property
     def output(self) -> Bounded:
@@ -86,9 +84,18 @@ class ConstantFilter:
         return self.terms - 1 + sum(group.mirror_sign != 0 for group in self.groups)
 
     @property
+    def registered_levels(self) -> range:
+        """The levels of adders that end in registers. The first level folds the mirrored taps.
+
+        Any levels after the last of these share their clock with the rounding that follows every filter.
+        """
+        levels, each = 1 + tree_depth(self.terms), self.build.filter_levels
+        return range(min(each, levels), levels + 1, each)
+
+    @property
     def latency(self) -> int:
-        """Clocks: any fan-out and travel, one to fold the mirrored taps, then the adder tree."""
-        return fan_out_latency(self.travel_clocks) + self.travel_clocks + 1 + tree_depth(self.terms)
+        """Clocks from `valid`: any fan-out and travel, and then the adders."""
+        return self.build.fan_out_clocks + self.build.travel_clocks + len(self.registered_levels)
 
     def response(self, frequency: ArrayLike) -> NDArray[np.complex128]:
         """The complex gain at frequencies in cycles per sample, with the centre's delay removed."""

@@ -98,20 +98,3 @@ FAN_OUT_CLOCKS = 3
 """The levels of a tree that takes one bit to 64 lanes, four ways at each level."""
 DSP_BITS = 18
 """The operands that every FPGA's DSP block takes."""
-MULTIPLIER_LATENCY = 3
-"""Operand registers and two product registers, so each route to or from a DSP block gets a whole clock."""
-
-
-def roomy_multiplier_latency(*operand_bits: int) -> int:
-    """Past a DSP block's width, adding up the product's parts uses one of those clocks. This restores it."""
-    return MULTIPLIER_LATENCY + (max(operand_bits) > DSP_BITS)
-
-
-def fan_out_latency(travel_clocks: int) -> int:
-    """For a strobe to reach every lane."""
-    return FAN_OUT_CLOCKS if travel_clocks else 0
-
-
-def far_multiplier_latency(travel_clocks: int) -> int:
-    """The operands travel to the multiplier, and the product travels back."""
-    return MULTIPLIER_LATENCY + 2 * travel_clocks

@@ -245,7 +245,8 @@ def config_hash(design: Design) -> int:
     """32 bits. Defaults are left out, so that neither naming one nor a new option changes the hash."""
     config = design.config
     options = {name: value for name in OPTIONS if (value := getattr(config, name)) != getattr(Config, name)}
-    options.pop("sample_rate", None)
+    # Neither changes a sample or a register, so the same firmware serves.
+    options = {name: value for name, value in options.items() if name not in ("sample_rate", "technology")}
     if config.replace(estimator=None).has_loop == config.has_loop:
         options.pop("estimator", None)
     text = json.dumps(options | design.sizes, sort_keys=True)

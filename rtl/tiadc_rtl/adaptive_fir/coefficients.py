@@ -95,7 +95,8 @@ class Coefficients(wiring.Component):
                 # Read two steps early. A tool may put the first register into a block RAM, which is slow.
                 constant = delayed(m, constant, 2, f"constant_{row + 1}")
             partial = register(m, constant + scaled, f"partial_{row + 1}", bits)
-            product = multiply(m, partial, self.word, f"power_{row + 1}", latency=design.multiplier_latency)
+            name, clocks = f"power_{row + 1}", design.multiplier_latency
+            product = multiply(m, design.build, partial, self.word, name, latency=clocks)
             guard = 0 if row else GUARD_BITS
             rounded = round_word(product, design.skew.bits - 1 + guard)
             scaled = register(m, rounded, f"scaled_{row + 1}", max(2, bits + 1 - guard))

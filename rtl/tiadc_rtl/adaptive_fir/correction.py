@@ -1,6 +1,7 @@
 """The adaptive FIR on the odd samples, and the fixed delay beside it."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from amaranth import Module, Mux, Signal, Value, signed
 from amaranth.lib.wiring import In
@@ -56,27 +57,17 @@ class Correction(Stage):
         m, design = Module(), self._design
         history, sums = History(m, self.i.valid, self.i.samples), []
         fraction_bits, multiplied = design.output.fraction_bits, design.products_latency
+        build = replace(design.build, travel_clocks=design.travel_clocks if self.lanes > 1 else 0)
+        padding = Padding.BEFORE_REGISTERS if design.travel_clocks else Padding.NONE
         for lane in range(self.lanes):
             direct = delayed(m, history.before(lane, design.delay), multiplied, f"direct_{lane}")
             terms = [Term(direct, design.input.peak, fraction_bits)]
-            operands, travel = (
-                (self._alternating(m), 0)
-                if self.lanes == 1
-                else (self._fixed(history, lane), design.travel_clocks)
-            )
+            operands = self._alternating(m) if self.lanes == 1 else self._fixed(history, lane)
             for k, (sample, coefficient, tap) in enumerate(operands):
                 product = design.input * tap
-                value = multiply(
-                    m,
-                    sample,
-                    coefficient,
-                    f"{lane}_{k}",
-                    product.bits,
-                    travel,
-                    padding=Padding.BEFORE_REGISTERS if design.travel_clocks else Padding.NONE,
-                )
+                value = multiply(m, build, sample, coefficient, f"{lane}_{k}", product.bits, padding=padding)
                 terms.append(Term(value, product.peak, fraction_bits - tap.fraction_bits))
-            sums.append(add_terms(m, terms, f"sum_{lane}", self.latency - multiplied))
+            sums.append(add_terms(m, terms, f"sum_{lane}", self.latency - multiplied, build.sum_levels))
         self.drive_output(m, sums)
         return m
 

@@ -38,7 +38,7 @@ class Correlator(wiring.Component):
         clocks = design.detector.multiplier_latency
         pairs = enumerate(zip(self.direct, self.i.samples, strict=True))
         terms = [
-            Term(multiply(m, a, b, str(lane), product.bits, latency=clocks), product.peak)
+            Term(multiply(m, design.build, a, b, str(lane), product.bits, latency=clocks), product.peak)
             for lane, (a, b) in pairs
         ]
         first = (design.frame_samples - design.lag_samples) // design.lanes

@@ -2,7 +2,7 @@ from amaranth import Module, signed
 from amaranth.lib.wiring import In
 
 from tiadc_model.design.adaptive_fir import paths
-from tiadc_model.design.formats import MULTIPLIER_LATENCY, Bounded
+from tiadc_model.design.formats import Bounded
 
 from ..blocks.adder_tree import Term, add_terms
 from ..blocks.delay_line import DelayLine
@@ -35,11 +35,14 @@ class PhaseFilter(Stage):
         quadrature = feed(
             m, "quadrature_rounder", filtered, Rounder(hilbert.output, design.quadrature, lanes)
         )
-        line = DelayLine(hilbert.input.bits, lanes, hilbert.centre, hilbert.latency + 1 + MULTIPLIER_LATENCY)
+        clocks = self.tangent_latency - 1 + hilbert.build.multiplier_latency
+        line = DelayLine(hilbert.input.bits, lanes, hilbert.centre, clocks)
         direct = feed(m, "matching_delay", rounded, line)
         product, fraction_bits, sums = design.quadrature * design.tangent, design.output.fraction_bits, []
         for lane in range(lanes):
-            turned = multiply(m, quadrature.samples[lane], self.tangent, str(lane), product.bits)
+            turned = multiply(
+                m, hilbert.build, quadrature.samples[lane], self.tangent, str(lane), product.bits
+            )
             terms = [
                 Term(direct.samples[lane], hilbert.input.peak, fraction_bits - hilbert.input.fraction_bits),
                 Term(turned, product.peak, fraction_bits - product.fraction_bits),

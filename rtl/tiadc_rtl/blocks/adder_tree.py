@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from amaranth import Module, Value
+from amaranth import Cat, Module, Value
 
+from tiadc_model.design.build import Build
 from tiadc_model.design.formats import Format, tree_depth
 
-from .pipeline import delayed, register
+from .pipeline import delayed, named, register
+from .rounding import floor_with_even_ties, round_word
 
 
 @dataclass(frozen=True)
@@ -20,7 +22,7 @@ class Term:
     sign: int = 1
 
 
-def _add(m: Module, a: Term, b: Term, name: str, must_be_positive: bool) -> Term:
+def _add(a: Term, b: Term, must_be_positive: bool) -> Term:
     shift = min(a.shift, b.shift)
     x, y = a.value.shift_left(a.shift - shift), b.value.shift_left(b.shift - shift)
     peak = (a.peak << (a.shift - shift)) + (b.peak << (b.shift - shift))
@@ -30,26 +32,45 @@ def _add(m: Module, a: Term, b: Term, name: str, must_be_positive: bool) -> Term
         total, sign = -x - y, 1
     else:
         total, sign = x + y, a.sign
-    return Term(register(m, total, name, Format.holding(peak).bits), peak, shift, sign)
+    return Term(total, peak, shift, sign)
 
 
-def add_terms(m: Module, terms: Sequence[Term], name: str, latency: int | None = None) -> Value:
-    """The exact sum, one adder to a clock: `tree_depth(len(terms))` clocks later, or `latency` if given."""
+def _tree(m: Module, terms: Sequence[Term], name: str, levels: int, ends_in_register: bool) -> Term:
     # Neighbours of like scale make narrow adders, and the narrowest term is the cheapest to carry over.
     level = sorted(terms, key=lambda term: (term.peak << term.shift, term.shift))
     depth = tree_depth(len(terms))
-    for row in range(depth):
+    for row in range(1, depth + 1):
+        is_clocked = ends_in_register if row == depth else row % levels == 0
         spare = [level.pop(0)] if len(level) % 2 else []
-        spare = [replace(term, value=register(m, term.value, f"{name}_carried_{row + 1}")) for term in spare]
-        is_last = row == depth - 1
-        level = spare + [
-            _add(
-                m, level[at], level[at + 1], name if is_last else f"{name}_level_{row + 1}_{at // 2}", is_last
-            )
-            for at in range(0, len(level), 2)
-        ]
-    (total,) = level
+        if is_clocked:
+            spare = [replace(term, value=register(m, term.value, f"{name}_carried_{row}")) for term in spare]
+        sums = [_add(a, b, row == depth) for a, b in zip(level[::2], level[1::2], strict=True)]
+        level = spare
+        for at, term in enumerate(sums):
+            label, bits = name if row == depth else f"{name}_level_{row}_{at}", Format.holding(term.peak).bits
+            level.append(replace(term, value=(register if is_clocked else named)(m, term.value, label, bits)))
+    return level[0]
+
+
+def add_terms(
+    m: Module, terms: Sequence[Term], name: str, latency: int | None = None, levels: int = 1
+) -> Value:
+    """The exact sum, with that many `levels` of adders to a clock. It takes `latency` clocks, if given."""
+    total, clocks = _tree(m, terms, name, levels, True), -(-tree_depth(len(terms)) // levels)
     value = delayed(
-        m, total.value if total.sign > 0 else -total.value, (latency or depth) - depth, f"{name}_delayed"
+        m, total.value if total.sign > 0 else -total.value, (latency or clocks) - clocks, f"{name}_delayed"
     )
     return value.shift_left(total.shift)
+
+
+def rounded_sum(m: Module, build: Build, terms: Sequence[Term], name: str) -> Value:
+    """The sum in steps of the first term, for a register that completes `build.rounded_sum_latency`."""
+    first, *rest = terms
+    shift = first.shift
+    if not build.rounds_in_sum:
+        return round_word(add_terms(m, terms, name, levels=build.sum_levels), shift)
+    if shift:
+        # Half a step fits below the first term, and so needs no adder.
+        first = Term(Cat(1, first.value).as_signed(), 2 * first.peak + 1, shift - 1)
+    total = _tree(m, [first, *rest], name, build.sum_levels, False)
+    return floor_with_even_ties(total.value.shift_left(total.shift), shift)

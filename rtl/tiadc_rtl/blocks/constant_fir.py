@@ -5,11 +5,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from amaranth import Module, Value
 
 from tiadc_model.design.constant_filter import ConstantFilter, TapGroup
-from tiadc_model.design.formats import Bounded, fan_out_latency
+from tiadc_model.design.formats import Bounded
 
 from .adder_graph import Node, plan
 from .delay_line import History
-from .pipeline import Stage, assignments, register
+from .pipeline import Stage, assignments, named, register
 from .relay import NEIGHBOURS, Relay
 
 
@@ -18,6 +18,7 @@ class ConstantFir(Stage):
 
     def __init__(self, design: ConstantFilter, lanes: int) -> None:
         self._design, self.formats = design, {"i": design.input, "o": design.output}
+        self.lead_clocks = design.build.lead_clocks
         super().__init__(design.input.bits, design.output.bits, lanes, design.latency)
 
     def notes(self) -> Iterator[str]:
@@ -26,20 +27,22 @@ class ConstantFir(Stage):
         scale = f" {'/' if bits > 0 else '·'} {1 << abs(bits)}" if bits else ""
         taps = ", ".join(map(str, design.taps))
         yield f"o[m] is the exact sum of tap[k] · i[m − k]{scale}. From k = 0, the taps are\n  {taps}"
-        steps = []
+        steps, each = [], design.build.filter_levels
         if any(group.mirror_sign for group in design.groups):
             steps.append("Samples whose taps are equal or opposite are first folded into one.")
         if design.terms > 1:
             steps.append(
                 "There is no multiplier: each signed binary digit of a tap adds its word, shifted, into a "
-                "tree that has one level of adders to a clock. Pairs that recur share one adder."
+                f"tree that has {'one level' if each == 1 else f'{each} levels'} of adders to a clock. "
+                "Pairs that recur share one adder."
             )
         if steps:
             yield " ".join(steps)
+        yield from self.notes_on_lead()
 
     def elaborate(self, platform: object) -> Module:
-        m = Module()
-        history = History.afar(m, self.i.valid, self.i.samples, fan_out_latency(self._design.travel_clocks))
+        m, clocks = Module(), self._design.build.fan_out_clocks
+        history = History.afar(m, self.i.valid, self.i.samples, clocks, self.lead_clocks)
         self.drive_output(m, constant_sums(m, self._design, history, range(self.lanes)))
         return m
 
@@ -51,17 +54,20 @@ def constant_sums(
     groups, sums = design.groups, []
     peaks = [design.input.peak * (2 if group.mirror_sign else 1) for group in groups]
     levels, total = plan([group.constant for group in groups], peaks)
+    folding, *adding = (
+        register if 1 + at in design.registered_levels else named for at in range(1 + len(levels))
+    )
     for turn, lane in enumerate(lanes):
         if turn % NEIGHBOURS == 0:
             samples = _samples(m, design, history, lanes[turn : turn + NEIGHBOURS], prefix)
         name = f"{prefix}lane_{lane}"
         words = [
-            register(m, _folded(samples, lane, group), f"{name}_folded_{group.delay}") for group in groups
+            folding(m, _folded(samples, lane, group), f"{name}_folded_{group.delay}") for group in groups
         ]
-        for number, level in enumerate(levels, 1):
+        for number, (level, held) in enumerate(zip(levels, adding, strict=True), 1):
             sign = total.sign if level is levels[-1] else 1
             words = [
-                register(m, _sum(words, node, sign), f"{name}_level{number}_{at}", Bounded(node.peak).bits)
+                held(m, _sum(words, node, sign), f"{name}_level{number}_{at}", Bounded(node.peak).bits)
                 for at, node in enumerate(level)
             ]
         sums.append((words[0] if levels or total.sign > 0 else -words[0]).shift_left(total.shift))
@@ -75,7 +81,7 @@ def _samples(
     backs = [back for back, tap in enumerate(design.taps) if tap]
     places = sorted({lane - back for lane in lanes for back in backs})
     samples = [history.before(0, -place) for place in places]
-    if clocks := design.travel_clocks:
+    if clocks := design.build.travel_clocks:
         m.submodules[f"{prefix}relay_{lanes[0]}"] = relay = Relay(design.input.bits, len(places), clocks)
         m.d.comb += assignments(relay.i, samples)
         samples = relay.o

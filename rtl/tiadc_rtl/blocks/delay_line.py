@@ -17,9 +17,11 @@ class History:
         self._lanes = [[sample] for sample in samples]
 
     @classmethod
-    def afar(cls, m: Module, valid: Value, samples: Sequence[Value], clocks: int) -> "History":
-        """The same, `clocks` later. If there are any, `valid` spends them on its way to each lane."""
-        late = [delayed_long(m, sample, clocks, f"waiting_{lane}") for lane, sample in enumerate(samples)]
+    def afar(cls, m: Module, valid: Value, samples: Sequence[Value], clocks: int, lead: int = 0) -> "History":
+        """The same, `clocks` after `valid`, which spends them on its way to each lane and may `lead`."""
+        late = [
+            delayed_long(m, sample, clocks - lead, f"waiting_{lane}") for lane, sample in enumerate(samples)
+        ]
         history = cls(m, valid, late)
         if clocks:
             history._valids = fanned_out(m, valid, len(samples), clocks, "valid")

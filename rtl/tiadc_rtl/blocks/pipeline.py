@@ -1,6 +1,6 @@
 """Beats, and the registers that they flow through."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from amaranth import Module, Signal, Value, signed
 from amaranth.lib import wiring
@@ -25,9 +25,9 @@ def assignments(sinks: Iterable[Value], sources: Iterable[Value]) -> list[object
     return [sink.eq(source) for sink, source in zip(sinks, sources, strict=True)]
 
 
-def named(m: Module, value: Value, name: str) -> Signal:
-    """`value` itself, under a name that the Verilog and its waveforms show."""
-    wire = Signal(value.shape(), name=name)
+def named(m: Module, value: Value, name: str, bits: int | None = None) -> Signal:
+    """`value` itself, under a name that the Verilog and its waveforms show. `bits` is as in `register`."""
+    wire = Signal(value.shape() if bits is None else signed(bits), name=name)
     m.d.comb += wire.eq(value)
     return wire
 
@@ -65,11 +65,18 @@ def strobe_line(m: Module, strobe: Value, clocks: int, name: str) -> list[Value]
 class Stage(wiring.Component):
     """A block that turns each beat on `i` into one on `o`, `latency` clocks later."""
 
+    lead_clocks = 0
+    """How far `i.valid` comes ahead of its samples. Other clocks count from `i.valid`."""
+
     def __init__(
         self, input_bits: int, output_bits: int, lanes: int, latency: int, **more_ports: wiring.Member
     ):
         self.lanes, self.latency = lanes, latency
         super().__init__({"i": In(beat(input_bits, lanes)), "o": Out(beat(output_bits, lanes)), **more_ports})
+
+    def notes_on_lead(self) -> Iterator[str]:
+        if self.lead_clocks:
+            yield f"The samples come {self.lead_clocks} clocks after i_valid, from which all clocks count."
 
     def drive_output(self, m: Module, samples: list[Value]) -> None:
         m.d.comb += self.o.valid.eq(delayed_strobe(m, self.i.valid, self.latency, "valid"))

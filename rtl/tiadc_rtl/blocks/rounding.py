@@ -23,6 +23,14 @@ def floor_and_carry(word: Value, shift: int) -> tuple[Value, Value]:
     return word[shift:].as_signed(), word[shift - 1] & Cat(word[: shift - 1], word[shift]).any()
 
 
+def floor_with_even_ties(raised: Value, shift: int) -> Value:
+    """`round_word` of a word that has been `raised` by half a step, with no adder. A tie is then exact."""
+    if not shift:
+        return raised
+    floor = raised.shift_right(shift)
+    return Cat(floor[0] & raised[:shift].any(), floor[1:], floor[-1]).as_signed()
+
+
 def with_sticky_bit(word: Value, low_bits: int) -> Value:
     """The low bits as one, which says whether any was set. Rounding at a higher bit needs no more of them."""
     return Cat(word[:low_bits].any(), word.shift_right(low_bits)).as_signed()

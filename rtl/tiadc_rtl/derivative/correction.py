@@ -6,7 +6,7 @@ from tiadc_model.design.derivative import DerivativeDesign
 from tiadc_model.design.derivative.correction import Use
 from tiadc_model.design.kinds import DYNAMIC_LINEARITY
 
-from ..blocks.pipeline import Stage, assignments, feed, forward, register
+from ..blocks.pipeline import Stage, assignments, delayed_strobe, feed, forward, register
 from .deskew import Deskew
 from .gain_offset import GainOffset
 from .interpolator import Interpolator
@@ -43,6 +43,14 @@ class Steered(Stage):
             m.d.comb += assignments(linearizer.entries, self.linearity)
         return block, levelled
 
+    def _add_deskew(self, m: Module, number: int, name: str, source: wiring.PureInterface) -> Deskew:
+        m.submodules[name] = deskew = Deskew(self._correction.deskews[number], self.lanes)
+        valid = source.valid
+        if deskew.lead_clocks:
+            valid = delayed_strobe(m, self.i.valid, self._correction.start_of(number), f"{name}_valid")
+        m.d.comb += [deskew.i.valid.eq(valid), *assignments(deskew.i.samples, source.samples)]
+        return deskew
+
     def _steer(self, m: Module, blocks: list[Stage]) -> None:
         for use in self._correction.uses:
             words = self._with_entries(m, use) if self._correction.is_dynamic(use) else self.words(use)
@@ -76,10 +84,10 @@ class Correction(Steered):
         levelling, source = self._level(m)
         blocks: list[Stage] = [levelling]
         direct = source.samples
-        for number, stage in enumerate(self._correction.stages, 1):
-            blocks.append(deskew := Deskew(stage, self.lanes))
+        for number in range(len(self._correction.stages)):
+            blocks.append(deskew := self._add_deskew(m, number, f"deskew_{number + 1}", source))
             m.d.comb += assignments(deskew.direct, direct)
-            source, direct = feed(m, f"deskew_{number}", source, deskew), deskew.late_direct
+            source, direct = deskew.o, deskew.late_direct
         self._steer(m, blocks)
         m.d.comb += assignments(self.slope, deskew.slope)
         return m
@@ -98,12 +106,12 @@ class LargeSkewCorrection(Steered):
             self._level(m),
             Interpolator(self._correction.interpolator, self.lanes),
         )
-        if stage := self._correction.dynamic_stage:
-            deskew = Deskew(stage, self.lanes)
+        if self._correction.dynamic_stage:
+            deskew = self._add_deskew(m, 0, "dynamic_stage", source)
             m.d.comb += assignments(deskew.direct, source.samples) + assignments(
                 deskew.skews, self.dynamic_linearity
             )
-            source = feed(m, "dynamic_stage", source, deskew)
+            source = deskew.o
         feed(m, "interpolator", source, interpolator)
         self._steer(m, [levelling, interpolator])
         return m

@@ -9,10 +9,11 @@ from tiadc_model.design.derivative import correction as numbers
 from tiadc_model.design.derivative import equalizer as equalizer_numbers
 from tiadc_model.design.formats import Bounded
 
-from ..blocks.adder_tree import Term, add_terms
+from ..blocks.adder_tree import Term, rounded_sum
+from ..blocks.booth import booth_product, rounded_with_product
 from ..blocks.constant_fir import ConstantFir
 from ..blocks.delay_line import History
-from ..blocks.multiplier import multiply_afar
+from ..blocks.multiplier import multiply
 from ..blocks.pipeline import Stage, assignments, delayed, delayed_strobe, feed, register
 from ..blocks.rounding import Rounder, round_word
 from .equalizer import Equalizer, tap_ports
@@ -33,6 +34,7 @@ class Deskew(Stage):
     def __init__(self, design: numbers.Deskew, lanes: int) -> None:
         self._design, skews = design, In(signed(design.skew.bits)).array(lanes)
         self.formats = {"i": design.source, "o": design.output, "skews": design.skew, "slope": design.slope}
+        self.lead_clocks = design.build.lead_clocks
         super().__init__(
             design.source.bits,
             design.output.bits,
@@ -51,6 +53,7 @@ class Deskew(Stage):
             yield "For the second order, skew / 2 · the second derivative is first added to the slope."
         if self._design.equalizer:
             yield "The equalizer's sum is taken off too."
+        yield from self.notes_on_lead()
 
     def elaborate(self, platform: object) -> Module:
         m, design = Module(), self._design
@@ -64,30 +67,31 @@ class Deskew(Stage):
             seconds = self._filtered(m, narrow, second, design.second_derivative, "second")
             slopes = self._with_second_order(m, slopes, seconds)
 
-        product = design.full_slope * design.skew
         # In a core that fills a chip, most of the wait comes first, which lets a memory hold it.
-        waited = design.products_latency - 1 if design.travel_clocks else 0
-        history = History.afar(m, self.i.valid, self.direct, waited)
-        exact, corrected = design.exact.fraction_bits, []
-        shift, subtracted = exact - design.direct.fraction_bits, design.products_latency
+        waited = design.products_latency - 1 if design.build.travel_clocks else 0
+        history = History.afar(m, self.i.valid, self.direct, waited, self.lead_clocks)
+        corrected, subtracted = [], design.products_latency
         excesses = self._equalized(m, narrow, design.equalizer) if design.equalizer else []
         for lane, slope in enumerate(slopes):
             direct = delayed(m, history.before(lane, design.delay), subtracted - waited, f"direct_{lane}")
-            error = multiply_afar(
-                m, slope, self.skews[lane], f"skew_{lane}", product.bits, design.travel_clocks
-            )
-            terms = [
-                Term(direct, design.direct.peak, shift),
-                Term(error, product.peak, exact - product.fraction_bits, sign=-1),
-                *excesses[lane : lane + 1],
-            ]
-            rounded = round_word(add_terms(m, terms, f"exact_{lane}"), shift)
+            rounded = self._rounded(m, lane, direct, slope, excesses[lane : lane + 1])
             corrected.append(register(m, rounded, f"corrected_{lane}", design.output.bits))
             m.d.comb += self.late_direct[lane].eq(
                 delayed(m, direct, self.latency - subtracted, f"late_{lane}")
             )
         self.drive_output(m, corrected)
         return m
+
+    def _rounded(self, m: Module, lane: int, direct: Value, slope: Value, excess: list[Term]) -> Value:
+        design, skew, name = self._design, self.skews[lane], f"exact_{lane}"
+        product, exact = design.full_slope * design.skew, design.exact.fraction_bits
+        shift, product_shift = exact - design.direct.fraction_bits, exact - product.fraction_bits
+        if design.build.fuses_products:
+            less = booth_product(m, slope, skew, f"skew_{lane}", negated=True).shift_left(product_shift)
+            return rounded_with_product(m, less + direct.shift_left(shift), shift, design.output.bits, name)
+        error = multiply(m, design.build, slope, skew, f"skew_{lane}", product.bits)
+        terms = [Term(direct, design.direct.peak, shift), Term(error, product.peak, product_shift, sign=-1)]
+        return rounded_sum(m, design.build, terms + excess, name)
 
     def _filtered(
         self, m: Module, source: wiring.PureInterface, fir: PeriodicFilter, result: Bounded, name: str
@@ -117,14 +121,8 @@ class Deskew(Stage):
         """slope + skew / 2 · second derivative."""
         design, term, full = self._design, self._design.second_order_term, []
         for lane, (slope, second) in enumerate(zip(slopes, seconds, strict=True)):
-            product = multiply_afar(
-                m,
-                second,
-                self.second_order_skews[lane],
-                f"second_order_{lane}",
-                term.bits,
-                design.travel_clocks,
-            )
+            skew = self.second_order_skews[lane]
+            product = multiply(m, design.build, second, skew, f"second_order_{lane}", term.bits)
             rounded = round_word(product, term.fraction_bits - design.slope.fraction_bits)
             first = delayed(m, slope, design.multiplier_latency + 1, f"first_order_{lane}")
             total = first + register(m, rounded, f"second_order_{lane}")

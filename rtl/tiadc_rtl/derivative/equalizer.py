@@ -1,3 +1,5 @@
+from collections.abc import Iterator
+
 from amaranth import Module, signed
 from amaranth.lib.wiring import In, Member
 
@@ -5,7 +7,7 @@ from tiadc_model.design.derivative import equalizer as numbers
 
 from ..blocks.adder_tree import Term, add_terms
 from ..blocks.delay_line import History
-from ..blocks.multiplier import multiply_afar
+from ..blocks.multiplier import multiply
 from ..blocks.pipeline import Stage, register
 
 
@@ -25,11 +27,15 @@ class Equalizer(Stage):
     def __init__(self, design: numbers.Equalizer, lanes: int) -> None:
         self._design, taps = design, tap_ports(design, lanes)
         self.formats = {"i": design.input, "o": design.output, "taps_0": design.tap}
+        self.lead_clocks = design.build.lead_clocks
         super().__init__(design.input.bits, design.output.bits, lanes, design.latency, **taps)
+
+    def notes(self) -> Iterator[str]:
+        return self.notes_on_lead()
 
     def elaborate(self, platform: object) -> Module:
         m, design, sums = Module(), self._design, []
-        history = History.afar(m, self.i.valid, self.i.samples, design.taps_latency - 1)
+        history = History.afar(m, self.i.valid, self.i.samples, design.taps_latency - 1, self.lead_clocks)
         for lane in range(self.lanes):
             centre, products = history.before(lane, design.delay), []
             for at, lag in enumerate(design.lags):
@@ -38,10 +44,9 @@ class Equalizer(Stage):
                     m, history.before(lane, design.delay + lag) - centre, f"difference_{name}"
                 )
                 products.append(
-                    multiply_afar(
-                        m, difference, tap, f"tap_{name}", design.product.bits, design.travel_clocks
-                    )
+                    multiply(m, design.build, difference, tap, f"tap_{name}", design.product.bits)
                 )
-            sums.append(add_terms(m, [Term(each, design.product.peak) for each in products], f"sum_{lane}"))
+            terms = [Term(each, design.product.peak) for each in products]
+            sums.append(add_terms(m, terms, f"sum_{lane}", levels=design.build.sum_levels))
         self.drive_output(m, sums)
         return m

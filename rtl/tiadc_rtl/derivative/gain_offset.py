@@ -2,9 +2,10 @@ from amaranth import Module, Value, signed
 from amaranth.lib.wiring import In
 
 from tiadc_model.design.derivative import correction as numbers
-from tiadc_model.design.formats import far_multiplier_latency
 
-from ..blocks.multiplier import multiply_afar
+from ..blocks.adder_tree import Term, rounded_sum
+from ..blocks.booth import booth_product, rounded_with_product
+from ..blocks.multiplier import multiply
 from ..blocks.pipeline import Stage, delayed, register
 from ..blocks.relay import Relay
 from ..blocks.rounding import round_word, with_sticky_bit
@@ -21,26 +22,45 @@ class GainOffset(Stage):
 
     def elaborate(self, platform: object) -> Module:
         m, design, outputs = Module(), self._design, []
-        shift = design.exact.fraction_bits - design.output.fraction_bits
-        product_bits, travel = (design.input * design.gain).bits, design.travel_clocks
-        # The product's low bits would otherwise stay by their DSP block, far from the rounding.
-        merged = max(0, shift - 2) if travel else 0
-        shift, exact_bits = shift - merged, design.exact.bits - merged
+        build, product = design.build, design.input * design.gain
         for lane, code in enumerate(self.i.samples):
-            excess = multiply_afar(m, code, self.gains[lane], f"gain_{lane}", product_bits, travel)
-            excess = with_sticky_bit(excess, merged + 1) if merged else excess
-            direct = self._centred(m, lane)
-            exact = register(m, direct.shift_left(shift) + excess, f"exact_{lane}", exact_bits)
-            rounded = register(m, round_word(exact, shift), f"rounded_{lane}", design.output.bits)
-            outputs.append(delayed(m, rounded, travel, f"leaving_{lane}"))
+            gain, name = self.gains[lane], f"exact_{lane}"
+            if build.fuses_products:
+                total = self._fused(m, code, gain, self.offsets[lane], name)
+            else:
+                excess = multiply(m, build, code, gain, f"gain_{lane}", product.bits)
+                total = self._rounded(m, self._centred(m, lane), excess, name)
+            rounded = register(m, total, f"rounded_{lane}", design.output.bits)
+            outputs.append(delayed(m, rounded, build.return_clocks, f"leaving_{lane}"))
         self.drive_output(m, outputs)
         return m
+
+    def _fused(self, m: Module, code: Value, gain: Value, offset: Value, name: str) -> Value:
+        design = self._design
+        shift = design.exact.fraction_bits - design.output.fraction_bits
+        direct = code.shift_left(design.exact.fraction_bits)
+        total = booth_product(m, code, gain, name) + direct - offset.shift_left(shift)
+        return rounded_with_product(m, total, shift, design.output.bits, name)
+
+    def _rounded(self, m: Module, direct: Value, excess: Value, name: str) -> Value:
+        design, build = self._design, self._design.build
+        shift = design.exact.fraction_bits - design.output.fraction_bits
+        if build.rounds_in_sum:
+            centred, product = design.input + design.offset, design.input * design.gain
+            return rounded_sum(
+                m, build, [Term(direct, centred.peak, shift), Term(excess, product.peak)], name
+            )
+        # The product's low bits would otherwise stay by their DSP block, far from the rounding.
+        merged = max(0, shift - 2) if build.travel_clocks else 0
+        excess, shift = with_sticky_bit(excess, merged + 1) if merged else excess, shift - merged
+        exact = register(m, direct.shift_left(shift) + excess, name, design.exact.bits - merged)
+        return round_word(exact, shift)
 
     def _centred(self, m: Module, lane: int) -> Value:
         """code - offset, beside the product."""
         design, code, offset = self._design, self.i.samples[lane], self.offsets[lane]
-        clocks = far_multiplier_latency(design.travel_clocks)
-        if travel := design.travel_clocks * design.shares_words:
+        clocks = design.build.multiplier_latency
+        if travel := design.build.travel_clocks * design.shares_words:
             m.submodules[f"offset_relay_{lane}"] = relay = Relay(len(offset), 1, travel)
             m.d.comb += relay.i[0].eq(offset)
             code, offset = delayed(m, code, travel, f"code_{lane}"), relay.o[0]

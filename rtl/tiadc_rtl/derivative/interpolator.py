@@ -4,12 +4,12 @@ from amaranth import Module, signed
 from amaranth.lib.wiring import In, Member
 
 from tiadc_model.design.derivative import interpolator as numbers
-from tiadc_model.design.formats import Bounded, fan_out_latency
+from tiadc_model.design.formats import Bounded
 
-from ..blocks.adder_tree import Term, add_terms
+from ..blocks.adder_tree import Term, add_terms, rounded_sum
 from ..blocks.constant_fir import constant_sums
 from ..blocks.delay_line import DelayLine, History
-from ..blocks.multiplier import multiply_afar
+from ..blocks.multiplier import multiply
 from ..blocks.pipeline import Stage, assignments, delayed, feed, register
 from ..blocks.rounding import Rounder, round_word
 from .equalizer import Equalizer, tap_ports
@@ -37,8 +37,8 @@ class Tails(Stage):
             yield f"Tail {at} sums tap · i[m − k] / {2**fir.fraction_bits}. As k:tap, its taps are\n  {taps}"
 
     def elaborate(self, platform: object) -> Module:
-        m, design, travel = Module(), self._design, self._design.travel_clocks
-        history = History.afar(m, self.i.valid, self.i.samples, fan_out_latency(travel))
+        m, design, build = Module(), self._design, self._design.build
+        history = History.afar(m, self.i.valid, self.i.samples, build.fan_out_clocks)
         products: list[list[Term]] = [[] for _ in range(self.lanes)]
         for at, fir in enumerate(design.filters):
             filtered, spare = design.filtered(fir), design.weights_latency - fir.latency - 1
@@ -47,9 +47,10 @@ class Tails(Stage):
                 name, weight = f"tail_{at}_lane_{lane}", getattr(self, f"weights_{at}")[lane]
                 word = register(m, round_word(exact, fir.fraction_bits), f"{name}_rounded", filtered.bits)
                 word = delayed(m, word, spare, f"{name}_waiting")
-                weighted = multiply_afar(m, word, weight, name, product.bits, travel)
+                weighted = multiply(m, build, word, weight, name, product.bits)
                 products[lane].append(Term(weighted, product.peak))
-        self.drive_output(m, [add_terms(m, terms, f"sum_{lane}") for lane, terms in enumerate(products)])
+        sums = [add_terms(m, each, f"sum_{at}", levels=build.sum_levels) for at, each in enumerate(products)]
+        self.drive_output(m, sums)
         return m
 
 
@@ -70,7 +71,7 @@ class Interpolator(Stage):
 
     def elaborate(self, platform: object) -> Module:
         m, design, lanes = Module(), self._design, self.lanes
-        free, bits, travel = Equalizer(design.free, lanes), design.input.bits, design.free.travel_clocks
+        free, bits, travel = Equalizer(design.free, lanes), design.input.bits, design.build.travel_clocks
         # The free taps branch off the direct path, and so need a line only as long as their own reach.
         wait = DelayLine(bits, lanes, design.delay - design.free.delay, design.waiting_clocks, travel)
         near = feed(m, "early_delay", self.i, wait)
@@ -95,7 +96,7 @@ class Interpolator(Stage):
         for lane in range(lanes):
             terms = [Term(direct.samples[lane], design.input.peak, shift)]
             terms += [Term(each[lane], size.peak, exact - size.fraction_bits, sign=-1) for each, size in sums]
-            rounded = round_word(add_terms(m, terms, f"exact_{lane}"), shift)
+            rounded = rounded_sum(m, design.build, terms, f"exact_{lane}")
             corrected.append(register(m, rounded, f"corrected_{lane}", design.output.bits))
         self.drive_output(m, corrected)
         return m

@@ -11,7 +11,7 @@ from tiadc_model.design.bus import has_bus
 from tiadc_model.design.derivative import DerivativeDesign
 from tiadc_model.design.parameters import Bank, Table
 
-from ..blocks.pipeline import assignments, beat, delayed_strobe, named, register, strobe_line
+from ..blocks.pipeline import assignments, beat, delayed, delayed_strobe, named, register, strobe_line
 from ..blocks.ring import delayed_long
 from ..corrector import profile_ports, store_port
 from ..indices import lies_in
@@ -98,7 +98,8 @@ class ProfileStore(wiring.Component):
                 Signal(part.shape(), name=f"{name}_at_{clock}")
                 for name, part in zip(_Write._fields[1:], parts, strict=True)
             ]
-            m.d.comb += Cat(late).eq(delayed_long(m, Cat(parts), clock - before, f"load_to_{clock}"))
+            delay = delayed_long if self._design.build.rings else delayed
+            m.d.comb += Cat(late).eq(delay(m, Cat(parts), clock - before, f"load_to_{clock}"))
             writes[clock] = _Write(delayed_strobe(m, strobe, clock - before, f"write_to_{clock}"), *late)
         return writes
 

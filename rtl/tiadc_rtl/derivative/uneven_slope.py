@@ -3,7 +3,6 @@ from collections.abc import Iterator
 from amaranth import Array, Module, Value
 
 from tiadc_model.design.constant_filter import PeriodicFilter
-from tiadc_model.design.formats import fan_out_latency
 from tiadc_model.design.geometry import Geometry
 
 from ..blocks.constant_fir import constant_sums
@@ -21,18 +20,22 @@ class UnevenSlope(Stage):
 
     def __init__(self, design: PeriodicFilter, lanes: int) -> None:
         self._design, self.formats = design, {"i": design.places[0].input, "o": design.output}
+        self.lead_clocks = design.places[0].build.lead_clocks
         super().__init__(design.places[0].input.bits, design.output.bits, lanes, design.latency)
 
     def notes(self) -> Iterator[str]:
         for place, fir in enumerate(self._design.places):
             taps, scale = ", ".join(map(str, fir.taps)), 2**fir.fraction_bits
             yield f"Place {place} sums tap[k] · i[m − k] / {scale}. From k = 0, its taps are\n  {taps}"
+        yield from self.notes_on_lead()
 
     def elaborate(self, platform: object) -> Module:
         m, filters, summed = Module(), self._design.places, self.latency - 1
         geometry = Geometry(len(filters), self.lanes)
         turns = [[filters[place] for place in geometry.channels_on(lane)] for lane in range(self.lanes)]
-        history = History.afar(m, self.i.valid, self.i.samples, fan_out_latency(filters[0].travel_clocks))
+        history = History.afar(
+            m, self.i.valid, self.i.samples, filters[0].build.fan_out_clocks, self.lead_clocks
+        )
         sums = {}
         for fir in dict.fromkeys(filters):
             prefix = f"place_{filters.index(fir)}_"

@@ -78,7 +78,7 @@ def _deskew(numbers: correction.Deskew, lanes: int, rng: Rng) -> Script:
             source, direct = (
                 hard_words(rng, frame, *span(word)) for word in (numbers.source, numbers.direct)
             )
-            inputs = [(block.i.samples, source, 0), (block.direct, direct, 0)]
+            inputs = [(block.i.samples, source, block.lead_clocks), (block.direct, direct, block.lead_clocks)]
             inputs.append((block.skews, skews, numbers.slope_latency))
             second_skews = skews[::-1].copy()
             if numbers.second_filter:
@@ -103,7 +103,7 @@ def _dynamic_stage(design: DerivativeDesign, numbers: correction.Deskew, rng: Rn
             entries = _parameters(rng, [numbers.skew], frame)[0]
             samples = hard_words(rng, frame, *span(numbers.source))
             out = filled(dynamic_stage.take_off_entries, state, entries, samples, frame=frame)
-            inputs = [(port, samples[:count], 0) for port in (block.i.samples, block.direct)]
+            inputs = [(port, samples[:count], block.lead_clocks) for port in (block.i.samples, block.direct)]
             inputs.append((block.skews, entries[:count], numbers.slope_latency))
             script.stream(inputs, [(block.o.samples, out[:count])])
     return script

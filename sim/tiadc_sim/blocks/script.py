@@ -56,7 +56,8 @@ class Script:
         """Sometimes leaves `i` invalid for a few clocks, with rubbish on its samples."""
         while self.rng.random() < 0.2:
             self.drive(self.block.i.valid, 0)
-            self.drive_all(self.block.i.samples, self.rng.integers(-2, 2, len(self.block.i.samples)))
+            rubbish = self.rng.integers(-2, 2, len(self.block.i.samples))
+            self.drive_all(self.block.i.samples, rubbish, getattr(self.block, "lead_clocks", 0))
             on_idle_clock()
             self.now += 1
 
@@ -111,6 +112,8 @@ def stage_script(
         model = start_model(script)
         for _ in range(frames):
             samples = hard_words(rng, round_up(FRAME, stage.lanes), *limits)
-            script.stream([(stage.i.samples, samples, 0)], [(stage.o.samples, model(samples))])
+            script.stream(
+                [(stage.i.samples, samples, stage.lead_clocks)], [(stage.o.samples, model(samples))]
+            )
     script.drive(stage.i.valid, 0)
     return script

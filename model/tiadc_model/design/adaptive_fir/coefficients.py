@@ -8,9 +8,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from ..build import Build
 from ..config import Config
 from ..errors import ConfigError
-from ..formats import Bounded, Format, quantise, roomy_multiplier_latency, round_shift
+from ..formats import Bounded, Format, quantise, round_shift
 from .equations import Reals, correction_taps, phase_shift
 
 Integers = NDArray[np.int64]
@@ -36,6 +37,7 @@ class CoefficientBank:
     """Row k multiplies x^(k + 1), where x is the skew word as a fraction of its span. None with a table."""
     table: Integers | None
     """Row `word + skew_limit` is the whole bank."""
+    build: Build
 
     def at(self, word: int | Integers) -> Integers:
         """The bank for a skew word, or a row for each of several, for reset values and predictions."""
@@ -66,7 +68,9 @@ class CoefficientBank:
 
     @property
     def multiplier_latency(self) -> int:
-        return roomy_multiplier_latency(self.skew.bits, *(partial.bits for partial in self.partials))
+        return self.build.roomy_multiplier_latency(
+            self.skew.bits, *(partial.bits for partial in self.partials)
+        )
 
     @property
     def stage_latency(self) -> int:
@@ -144,7 +148,12 @@ def design_bank(config: Config, taps: int, bits: int) -> CoefficientBank:
     if config.coefficient_source == "calculated":
         span = 2 ** (skew.bits - 1)
         return CoefficientBank(
-            skew, limit, entries, _fit(lambda x: real_bank(x * span) * steps, limit / span), None
+            skew,
+            limit,
+            entries,
+            _fit(lambda x: real_bank(x * span) * steps, limit / span),
+            None,
+            Build.of(config),
         )
 
     rows, row_bits = 2 * limit + 1, sum(entry.bits for entry in entries)
@@ -155,4 +164,4 @@ def design_bank(config: Config, taps: int, bits: int) -> CoefficientBank:
             "use --coefficient-source calculated, or lower --max-skew or --estimate-bits"
         )
     table = quantise(real_bank(np.arange(-limit, limit + 1.0)) * steps, 0)
-    return CoefficientBank(skew, limit, entries, None, table)
+    return CoefficientBank(skew, limit, entries, None, table, Build.of(config))

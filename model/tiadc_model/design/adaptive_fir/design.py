@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..base import Design, Diagram, StepSize, output_format
+from ..build import REFERENCE
 from ..calibration import Calibration
 from ..config import Config
 from ..errors import ConfigError
@@ -181,10 +182,14 @@ def derive(config: Config) -> AdaptiveFirDesign:
     detector = Detector.of(config, correction.output)
     latency = max(ACCUMULATOR_LATENCY, correction.latency + (phase_filter.latency if phase_filter else 0))
 
-    # There are at least as many clocks as beats, so work that fits in a frame's beats is always done in time.
-    lag = round_up((correction.latency + detector.latency(config.lanes)) * config.lanes, 2)
-    beats = max(ACCUMULATOR_LATENCY + 1 + bank.latency, latency + 1, lag // config.lanes + 1)
-    frame = round_up(max(_SHORTEST_FRAME, beats * config.lanes), _FRAME_MULTIPLE)
+    if config.technology == REFERENCE:
+        # There are at least as many clocks as beats, so work that fits in a frame's beats is done in time.
+        lag = round_up((correction.latency + detector.latency(config.lanes)) * config.lanes, 2)
+        beats = max(ACCUMULATOR_LATENCY + 1 + bank.latency, latency + 1, lag // config.lanes + 1)
+        frame = round_up(max(_SHORTEST_FRAME, beats * config.lanes), _FRAME_MULTIPLE)
+    else:
+        reference = derive(config.replace(technology=REFERENCE))
+        lag, frame = reference.lag_samples, reference.frame_samples
 
     limit = min(
         math.floor(config.max_skew * 2**WINDOW.fraction_bits),
@@ -221,6 +226,7 @@ def derive(config: Config) -> AdaptiveFirDesign:
     reset = _initial_estimate(config, limit)
     return AdaptiveFirDesign(
         config=config,
+        build=correction.build,
         taps=taps,
         coefficient_bits=coefficient_bits,
         estimate_bits=bank.skew.bits,

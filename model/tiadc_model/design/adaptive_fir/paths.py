@@ -8,14 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base import output_format
+from ..build import Build
 from ..config import Config
 from ..constant_filter import ConstantFilter
 from ..formats import (
     DSP_BITS,
     FAN_OUT_CLOCKS,
-    MULTIPLIER_LATENCY,
     Bounded,
-    roomy_multiplier_latency,
     round_up,
     tree_depth,
 )
@@ -42,6 +41,7 @@ class Correction:
     input: Bounded
     taps: tuple[Bounded, ...]
     delay: int
+    build: Build
     travel_clocks: int
     """Many multipliers cover a whole FPGA, so operands get a clock more to reach them."""
     fan_out_clocks: int
@@ -52,7 +52,8 @@ class Correction:
         delay = _whole_delay(config, len(taps) // 2)
         spread = config.lanes >= _WIDE_LANES or (config.lanes == 1 and len(taps) >= _LONG_TAPS)
         fan_out = FAN_OUT_CLOCKS if config.lanes == 1 and len(taps) >= _CHIP_WIDE_TAPS else 0
-        return cls(Bounded(2 ** (config.bits - 1)), taps, delay, int(spread), fan_out)
+        travel = Build.of(config, large=spread).travel_clocks
+        return cls(Bounded(2 ** (config.bits - 1)), taps, delay, Build.of(config), travel, fan_out * travel)
 
     def phase(self, parity: int) -> list[tuple[int, int]]:
         """The (tap, samples back) pairs that meet an odd sample when the output's index has this parity."""
@@ -67,11 +68,11 @@ class Correction:
 
     @property
     def products_latency(self) -> int:
-        return self.fan_out_clocks + self.travel_clocks + MULTIPLIER_LATENCY
+        return self.fan_out_clocks + self.travel_clocks + self.build.multiplier_latency
 
     @property
     def latency(self) -> int:
-        return self.products_latency + tree_depth(len(self.taps) // 2 + 2)
+        return self.products_latency + self.build.sum_latency(len(self.taps) // 2 + 2)
 
 
 @dataclass(frozen=True)
@@ -91,6 +92,7 @@ class PhaseFilter:
             hilbert_taps(min(length, 511)),
             _PHASE_CONSTANT_FRACTION_BITS,
             correction.output.rounded(fraction_bits),
+            correction.build,
             centre=_whole_delay(config, min(length, 511) // 2),
         )
         # Only tan φ of this rounding's noise reaches the output.
@@ -103,7 +105,7 @@ class PhaseFilter:
 
     @property
     def latency(self) -> int:
-        return 1 + self.hilbert.latency + 1 + MULTIPLIER_LATENCY + 1
+        return 1 + self.hilbert.latency + 1 + self.hilbert.build.multiplier_latency + 1
 
     def loss_db(self, config: Config, skew: float, tones: Reals) -> float:
         """The most that F1 adds: it lifts noise more than a tone where it droops, and it rounds twice."""
@@ -127,16 +129,16 @@ class Detector:
         input = (
             corrected.rounded_to_width(config.detector_bits) if config.detector_bits else corrected.rounded(3)
         )
-        band_select, selected = None, input
+        band_select, selected, build = None, input, Build.of(config)
         if config.band_select:
             width = config.band_select_width or min(0.2, max(0.01, 0.5 - config.bandwidth))
             taps = band_select_taps(width)
-            band_select = ConstantFilter.quantised(taps, 7 - math.ceil(math.log2(taps.max())), input)
+            band_select = ConstantFilter.quantised(taps, 7 - math.ceil(math.log2(taps.max())), input, build)
             selected = band_select.output.rounded(input.fraction_bits)
         notched = selected + selected
         if config.detector == "hilbert":
             bits = config.hilbert_bits or max(8, 3 + config.hilbert_taps.bit_length())
-            hilbert = ConstantFilter.quantised(hilbert_taps(config.hilbert_taps), bits - 1, notched)
+            hilbert = ConstantFilter.quantised(hilbert_taps(config.hilbert_taps), bits - 1, notched, build)
             # The constants dither this rounding, so it may drop more bits to suit a DSP block.
             quadrature = hilbert.output.rounded(notched.fraction_bits)
             return cls(
@@ -147,7 +149,7 @@ class Detector:
                 quadrature.rounded_to_width(max(DSP_BITS, input.bits - 2)),
             )
         words, centre = ((-1, 0, 1), 1) if config.detector == "three-tap" else ((0, 1), 0)
-        simple = ConstantFilter(words, 0, centre, notched)
+        simple = ConstantFilter(words, 0, centre, notched, build)
         return cls(input, band_select, selected, simple, simple.output)
 
     @property
@@ -160,7 +162,7 @@ class Detector:
 
     @property
     def multiplier_latency(self) -> int:
-        return roomy_multiplier_latency(self.notched.bits, self.quadrature.bits)
+        return self.quadrature_filter.build.roomy_multiplier_latency(self.notched.bits, self.quadrature.bits)
 
     @property
     def delay(self) -> int:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..base import Design, Diagram
+from ..build import REFERENCE
 from ..calibration import Calibration
 from ..config import EXTERNAL, HARDWARE, Config
 from ..corrections import Rows
@@ -17,7 +18,7 @@ from ..interpolator_terms import ROUNDING_RMS, terms_of
 from ..kinds import INTERPOLATOR, LINEARITY, OFFSET, SKEW, optional_kinds
 from ..parameters import Bank, bank_index_bits, estimates_in
 from ..registers import SUMS, estimate_offset, first_table_index
-from .correction import Correction, Use, design_correction
+from .correction import Correction, Use
 from .interpolation import basis_of, noise_gain
 from .loop import LoopDesign
 from .loss import alternating, interpolated_loss, loss_bound_db, loss_warnings
@@ -32,6 +33,7 @@ from .ranges import (
     ranges_of,
     tables_of,
 )
+from .sizing import design_correction
 from .uneven_slope import slope_cautions
 
 _SHORTEST_FRAME = 512
@@ -179,6 +181,16 @@ class DerivativeDesign(Design):
         }
 
 
+def _latency(config: Config, correction: Correction) -> int:
+    """Words in memory are fetched ahead of their sample."""
+    if config.has_loop:
+        return correction.latency
+    if config.profiles > 1:
+        return correction.latency + _PROFILE_FETCH_LATENCY
+    geometry = Geometry(config.channels, config.lanes)
+    return correction.latency + fetch_latency(geometry, correction.gain_offset.build.travel_clocks)
+
+
 def derive(config: Config) -> DerivativeDesign:
     ranges = ranges_of(config)
     words, *later = built_in_words(config, ranges)
@@ -188,6 +200,9 @@ def derive(config: Config) -> DerivativeDesign:
     optional_flags = Flag.HOLDING * bool(config.max_drift)
     optional_flags |= Flag.TABLES_INCOMPLETE * (bool(tables) or config.profiles > 1)
     correction = design_correction(config, ranges)
+    reference = correction
+    if config.technology != REFERENCE:
+        reference = design_correction(config.replace(technology=REFERENCE), ranges)
     loop = None
     if config.has_loop:
         loop = LoopDesign.of(
@@ -198,16 +213,16 @@ def derive(config: Config) -> DerivativeDesign:
             slope=correction.stages[-1].slope,
             second_order=len(correction.stages) > 1,
             latency=correction.latency,
+            reference_latency=reference.latency,
             delay=correction.delay,
         )
-    # Words in memory are fetched ahead of their sample, and a frame outlasts the pipeline.
-    geometry, travel_clocks = Geometry(config.channels, config.lanes), correction.gain_offset.travel_clocks
-    fetching = _PROFILE_FETCH_LATENCY if config.profiles > 1 else fetch_latency(geometry, travel_clocks)
-    latency = correction.latency + (0 if loop else fetching)
-    frame = geometry.whole(max(_SHORTEST_FRAME, (latency + travel_clocks + 2) * config.lanes))
+    # A frame outlasts the pipeline.
+    beats = _latency(config, reference) + reference.gain_offset.build.travel_clocks + 2
+    frame = Geometry(config.channels, config.lanes).whole(max(_SHORTEST_FRAME, beats * config.lanes))
 
     design = DerivativeDesign(
         config=config,
+        build=correction.gain_offset.build,
         taps=correction.taps,
         coefficient_bits=correction.coefficient_bits,
         estimate_bits=ranges[SKEW].word.bits,
@@ -215,8 +230,7 @@ def derive(config: Config) -> DerivativeDesign:
         corrected=correction.output,
         corrector_delay=correction.delay,
         frame_samples=loop.frame_samples if loop else frame,
-        corrector_latency=latency,
-        travel_clocks=travel_clocks,
+        corrector_latency=_latency(config, correction),
         banks=banks,
         tables=tables,
         later_resets=tuple(later),

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from ..formats import Bounded, fan_out_latency, far_multiplier_latency, tree_depth
+from ..build import Build
+from ..formats import Bounded
 
 
 @dataclass(frozen=True)
@@ -13,7 +14,7 @@ class Equalizer:
     input: Bounded
     tap: Bounded
     delay: int
-    travel_clocks: int
+    build: Build
 
     @property
     def product(self) -> Bounded:
@@ -26,9 +27,9 @@ class Equalizer:
     @property
     def taps_latency(self) -> int:
         """Until the differences are ready."""
-        return fan_out_latency(self.travel_clocks) + 1
+        return self.build.fan_out_clocks + 1
 
     @property
     def latency(self) -> int:
         """The differences, the multipliers and the adder tree."""
-        return self.taps_latency + far_multiplier_latency(self.travel_clocks) + tree_depth(len(self.lags))
+        return self.taps_latency + self.build.multiplier_latency + self.build.sum_latency(len(self.lags))

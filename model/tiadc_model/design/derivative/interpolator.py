@@ -1,12 +1,13 @@
 """The interpolator's formats and delays. `interpolation.py` has its filters in real numbers."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from ..build import Build
 from ..config import Config
 from ..constant_filter import ConstantFilter
 from ..errors import ConfigError
-from ..formats import Bounded, fan_out_latency, far_multiplier_latency, tree_depth
+from ..formats import Bounded
 from ..interpolator_terms import ROUNDING_RMS, largest_weight, terms_of
 from .equalizer import Equalizer
 from .interpolation import basis_of
@@ -23,7 +24,10 @@ class Tails:
     filters: tuple[ConstantFilter, ...]
     """They share one delay line."""
     weight: Bounded
-    travel_clocks: int
+
+    @property
+    def build(self) -> Build:
+        return self.filters[0].build
 
     @property
     def input(self) -> Bounded:
@@ -43,8 +47,9 @@ class Tails:
 
     @property
     def latency(self) -> int:
-        multiplier = far_multiplier_latency(self.travel_clocks)
-        return self.weights_latency + multiplier + tree_depth(len(self.filters))
+        return (
+            self.weights_latency + self.build.multiplier_latency + self.build.sum_latency(len(self.filters))
+        )
 
 
 @dataclass(frozen=True)
@@ -57,6 +62,10 @@ class Interpolator:
     tails: Tails | None
     length: int
     delay: int
+
+    @property
+    def build(self) -> Build:
+        return self.free.build
 
     @property
     def source(self) -> Bounded:
@@ -82,8 +91,7 @@ class Interpolator:
     @property
     def waiting_clocks(self) -> int:
         """The free taps start as late as they can, because their input is narrower than their sum."""
-        travel = self.free.travel_clocks
-        least = fan_out_latency(travel) + travel
+        least = self.build.fan_out_clocks + self.build.travel_clocks
         return max(least, self.tails.latency - self.free.latency) if self.tails else least
 
     @property
@@ -99,7 +107,7 @@ class Interpolator:
 
     @property
     def latency(self) -> int:
-        return self.products_latency + tree_depth(3 if self.tails else 2) + 1
+        return self.products_latency + self.build.rounded_sum_latency(3 if self.tails else 2)
 
     @property
     def coefficient_bits(self) -> int:
@@ -109,16 +117,17 @@ class Interpolator:
 
 
 def design_interpolator(
-    config: Config, input: Bounded, weight: Bounded, delay: int, travel_clocks: int
+    config: Config, input: Bounded, weight: Bounded, delay: int, build: Build
 ) -> Interpolator:
-    terms, basis = terms_of(config), basis_of(config)
+    # Its two sums take their samples on different clocks, so no one lead would suit both.
+    terms, basis, build = terms_of(config), basis_of(config), replace(build, lead_clocks=0)
     # Small weights shrink the source's rounding. Large ones lift it, but the converter's noise just as much.
     rounding = ROUNDING_RMS * min(largest_weight(config), 1)
     step = math.sqrt(_ROUNDING_SHARE) * (config.design_noise or ROUNDING_RMS) / rounding
     dropped = min(math.floor(math.log2(step)), config.bits - _FEWEST_BITS)
     source = input.rounded(min(-dropped, input.fraction_bits))
     filters = tuple(
-        ConstantFilter.quantised(taps, basis.fraction_bits, source, delay, travel_clocks)
+        ConstantFilter.quantised(taps, basis.fraction_bits, source, build, delay)
         for taps in basis.filters[len(terms.lags) :]
     )
     if not all(fir.terms for fir in filters):
@@ -128,8 +137,8 @@ def design_interpolator(
         )
     return Interpolator(
         input,
-        Equalizer(terms.lags, source, weight, max(map(abs, terms.lags)), travel_clocks),
-        Tails(filters, weight, travel_clocks) if filters else None,
+        Equalizer(terms.lags, source, weight, max(map(abs, terms.lags)), build),
+        Tails(filters, weight) if filters else None,
         terms.length,
         delay,
     )

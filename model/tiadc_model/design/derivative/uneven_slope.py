@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from ..alignment import Alignment
 from ..base import band_edges
+from ..build import Build
 from ..config import Config
 from ..constant_filter import ConstantFilter, PeriodicFilter
 from ..errors import ConfigError
@@ -82,7 +83,7 @@ def slope_skews(config: Config) -> Reals:
     return np.array(skews, float)[Alignment.of(config).sources]
 
 
-def slope_filters(config: Config, input: Bounded, travel_clocks: int) -> PeriodicFilter:
+def slope_filters(config: Config, input: Bounded, build: Build) -> PeriodicFilter:
     """With the fewest bits that will do. Its delay is whole rounds."""
     skews, band = slope_skews(config), band_edges(config)
     exact = slope_kernels(skews, band, config.zone)
@@ -99,7 +100,7 @@ def slope_filters(config: Config, input: Bounded, travel_clocks: int) -> Periodi
             break
     centre = round_up(exact.shape[1] // 2, config.channels)
     return PeriodicFilter(
-        tuple(ConstantFilter.quantised(taps, bits, input, centre, travel_clocks) for taps in kernels)
+        tuple(ConstantFilter.quantised(taps, bits, input, build, centre) for taps in kernels)
     )
 
 

@@ -1,12 +1,19 @@
 """Measures a corrected frame."""
 
+from functools import partial
+
 from amaranth import Cat, Module, Value, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from tiadc_model.design.derivative.loop import detector as numbers
 from tiadc_model.design.derivative.loop.detector import COUPLED, PARAMETERS
-from tiadc_model.design.derivative.loop.timing import PRODUCTS_LATENCY, detector_latency, integrators_latency
+from tiadc_model.design.derivative.loop.timing import (
+    MULTIPLIER_LATENCY,
+    PRODUCTS_LATENCY,
+    detector_latency,
+    integrators_latency,
+)
 from tiadc_model.design.formats import Bounded
 
 from ...blocks.adder_tree import Term
@@ -95,12 +102,13 @@ class Detector(wiring.Component):
         m.d.comb += assignments(slope_notch.i.samples, [delayed(m, each, 2, "slope") for each in self.slope])
 
         squares, neighbours, slopes = [], [], []
+        times = partial(multiply, m, design.build, latency=MULTIPLIER_LATENCY)
         for lane, (sample, slope) in enumerate(zip(notched, slope_notch.o.samples, strict=True)):
             earlier, shift = history.before(lane, 1), design.product_shift
-            squares.append(multiply(m, sample, sample, f"square_{lane}").shift_right(shift))
-            neighbours.append(multiply(m, earlier, sample, f"neighbours_{lane}").shift_right(shift))
+            squares.append(times(sample, sample, f"square_{lane}").shift_right(shift))
+            neighbours.append(times(earlier, sample, f"neighbours_{lane}").shift_right(shift))
             coarse = earlier.shift_right(design.coarse_shift)
-            slopes.append(multiply(m, coarse, slope, f"slope_{lane}", design.slope_product.bits))
+            slopes.append(times(coarse, slope, f"slope_{lane}", design.slope_product.bits))
         return squares, neighbours, slopes
 
     def _integrated(

@@ -5,9 +5,9 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from tiadc_model.design.derivative.loop.detector import CORRELATION_BITS, Detector
-from tiadc_model.design.derivative.loop.timing import differential_skew_latency
+from tiadc_model.design.derivative.loop.timing import MULTIPLIER_LATENCY, differential_skew_latency
 from tiadc_model.design.derivative.ranges import GAIN, SKEW
-from tiadc_model.design.formats import MULTIPLIER_LATENCY, tree_depth
+from tiadc_model.design.formats import tree_depth
 
 from ...blocks.multiplier import multiply
 from ...blocks.pipeline import delayed_strobe, register
@@ -49,7 +49,7 @@ class DifferentialSkew(wiring.Component):
 
     def __init__(self, design: Detector) -> None:
         self._channels, self.latency = design.channels, differential_skew_latency(design)
-        ratio = signed(CORRELATION_BITS + 1)
+        self._build, ratio = design.build, signed(CORRELATION_BITS + 1)
         super().__init__({"i": In(readings(design)), "correlation": In(ratio), "o": Out(readings(design))})
 
     def elaborate(self, platform: object) -> Module:
@@ -68,9 +68,8 @@ class DifferentialSkew(wiring.Component):
         pair = Timed(register(m, power + power_before, "pair"), 2 * each + 1)
         powers, products = total(GAIN, "all_powers"), total(SKEW, "all_products")
         share = pipe.stage("share", lambda pair: pair.shift_left(channel_bits) - powers.shift_left(1), pair)
-        explained = Timed(
-            multiply(m, share.value, self.correlation, "share"), share.clock + MULTIPLIER_LATENCY
-        )
+        product = multiply(m, self._build, share.value, self.correlation, "share", latency=MULTIPLIER_LATENCY)
+        explained = Timed(product, share.clock + MULTIPLIER_LATENCY)
         own = register(m, past[explained.clock - 1].shift_left(channel_bits) - products, "own")
         exact = pipe.stage("exact", lambda part: own.shift_left(CORRELATION_BITS + 1) - part, explained)
         rounded = round_word(exact.value, CORRELATION_BITS + 1 + channel_bits)

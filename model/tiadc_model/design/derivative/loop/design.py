@@ -34,6 +34,8 @@ class LoopDesign:
     thresholds: Thresholds
     readings_latency: int
     """Clocks from a frame's last beat at the correction's input to its first reading."""
+    lag: int
+    """Frames until a frame's update takes effect. No beat takes less than a clock, so it is ready."""
     memory: int
     """Frames whose readings still feel what came before them."""
 
@@ -48,9 +50,13 @@ class LoopDesign:
         slope: Bounded,
         second_order: bool,
         latency: int,
+        reference_latency: int,
         delay: int,
     ) -> "LoopDesign":
-        """The keywords describe the correction: its outputs, its latency in clocks and delay in samples."""
+        """The keywords describe the correction: its outputs, its latency in clocks and delay in samples.
+
+        The loop waits for the `reference_latency`, so that it behaves alike in every technology.
+        """
         detector = Detector.of(config, corrected, slope, second_order)
         # The oldest quarter of a frame has under 0.3 % of the CIC's weight, and is let pass.
         filters = (delay + max(NOTCH_ROWS) * config.channels) / detector.frame - 1 / 4
@@ -59,6 +65,8 @@ class LoopDesign:
         ones[OFFSET] <<= config.bits - 1
         # A dead channel asks for a gain of M / (2M − 2), and no gain within range asks for as much as a half.
         half = ones[GAIN] // 2
+        reading = detector_latency(detector, config.lanes)
+        clocks = reference_latency + reading + estimator_latency(detector) + QUEUE_LATENCY
         return cls(
             channels=config.channels,
             lanes=config.lanes,
@@ -69,15 +77,10 @@ class LoopDesign:
             code=Format(config.bits),
             detector=detector,
             thresholds=Thresholds.of(config, ranges, detector),
-            readings_latency=latency + detector_latency(detector, config.lanes),
+            readings_latency=latency + reading,
+            lag=math.ceil(clocks / (detector.frame // config.lanes)),
             memory=detector.order - 1 + math.ceil(filters),
         )
-
-    @property
-    def lag(self) -> int:
-        """Frames until a frame's update takes effect. No beat takes less than a clock, so it is ready."""
-        clocks = self.readings_latency + estimator_latency(self.detector) + QUEUE_LATENCY
-        return math.ceil(clocks / self.frame_beats)
 
     @property
     def blanking(self) -> int:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from ...build import Build
 from ...config import Config
 from ...formats import Bounded, Format, tree_depth
 
@@ -33,6 +34,7 @@ class Detector:
     product_shift: int
     low_power: int
     """In a reading's units. Below it, the converter's own noise would be taken for the signal."""
+    build: Build
 
     @classmethod
     def of(cls, config: Config, corrected: Bounded, slope: Bounded, second_order: bool) -> "Detector":
@@ -55,6 +57,7 @@ class Detector:
             notched=Format(whole_bits + fraction_bits, fraction_bits),
             product_shift=product_shift,
             low_power=1 << (max(2, floor + 2 * fraction_bits - product_shift) + MEAN_FRACTION_BITS),
+            build=Build.of(config),
         )
 
     @property

@@ -1,8 +1,10 @@
 """The clocks that each part of the loop's RTL takes. Their sum decides when an update falls due."""
 
-from ...formats import MULTIPLIER_LATENCY, tree_depth
+from ...formats import tree_depth
 from .detector import PARAMETERS, Detector
 
+MULTIPLIER_LATENCY = 3
+"""Operand registers and two product registers, in every technology."""
 NOTCH_LATENCY = 2
 PRODUCTS_LATENCY = NOTCH_LATENCY + 2 + MULTIPLIER_LATENCY
 """With the rounding and the saturation between them."""
