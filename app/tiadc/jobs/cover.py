@@ -40,7 +40,7 @@ _FEWEST_DEGREES = 4
 """Those of five units. Fewer would make a range up to hundreds of times the spread."""
 _SPARE_TAPS = 2
 _LEAST_ROOM = 1.25
-"""A core with no interpolator must hold this many times the largest skew."""
+"""A core with no interpolator must be designed for this many times the largest skew."""
 
 
 def covering(given: Mapping[str, Any], saved: Sequence[Saved]) -> Config:
@@ -88,10 +88,11 @@ def _cover_skews(
         _widen(options, "max_skew", min(math.ceil(20 * max(needed, most + OTHER_BOARDS)) / 20, MAX_SKEW))
         return
     # A fitted core's design skew covers its unit's unequal bandwidths too.
-    whole = max(most, *_recorded(fitted, "design_skew"))
-    wanted = max(_reach(skews, _BEYOND_DESIGN), HEADROOM * whole)
+    wanted = max(_reach(skews, _BEYOND_DESIGN), _LEAST_ROOM * most, *_recorded(fitted, "design_skew"))
     _widen(options, "design_skew", min(rounded_up(wanted), SMALL_SKEW))
-    _widen(options, "max_skew", min(rounded_up(max(needed, options["design_skew"])), SMALL_SKEW))
+    _widen(
+        options, "max_skew", min(rounded_up(max(needed, HEADROOM * most, options["design_skew"])), SMALL_SKEW)
+    )
 
 
 def _cover_filters(options: Options, units: Sequence[Calibration], fitted: Sequence[Options]) -> None:

@@ -10,7 +10,7 @@ from ..alignment import Alignment
 from ..base import band_edges
 from ..config import Config
 from ..interpolator_terms import ROUNDING_RMS
-from ..kinds import INTERPOLATOR, OPTIONAL, SKEW, built_in_kinds
+from ..kinds import INTERPOLATOR, OPTIONAL, SKEW, built_in_kinds, follows_frequency
 from ..tones import rounding_errors
 from .correction import Correction
 from .equations import Reals, band_grid, corner_skews, image_powers, true_frequency
@@ -109,6 +109,8 @@ def loss_warnings(config: Config, correction: Correction, ranges: Ranges) -> tup
         skew = config.design_skew
         subject = f"a calibration held at --design-skew {skew}"
         advice = "lower --design-skew or --bandwidth"
+        if follows_frequency(config) and not config.has_loop:
+            advice = "that is with its taps at 0, and `tiadc fit` measures the loss with those that it finds"
     elif built_in_kinds(config):
         # Those words take up the errors that the bound counts, so it says nothing of this calibration.
         return ()
