@@ -115,6 +115,9 @@ def image_loads(scenes: Scenes, clocks: int) -> Iterator[Clocks]:
     words = design.config.profiles * len(design.indices)
     for after in (words, 1, 0):
         offered = offers(design, any_image(scenes), rng)
+        if after == 1:
+            # A faulty source changes the last byte as it waits, and the image must end all the same.
+            offered[-1] = 1, int(rng.integers(256)), 0
         start = 1 + (after - len(offered) - 1) % frame
         whole = offer_in(
             flowing(scenes, start + len(offered) + frame + design.latency_clocks), offered, start

@@ -58,7 +58,7 @@ def _write(
 ) -> Clocks:
     """`own` is the window's profile."""
     design, loads = scenes.design, clocks[when]
-    value = scenes.any_value if wild else scenes.value_in_range
+    value = scenes.wild_value if wild else scenes.value_in_range
     loads["load"], loads["estimate_index"] = 1, own << design.index_bits | np.take(design.indices, positions)
     values = [value(design.holders[at]) for at in positions.tolist()]
     loads["load_value"] = np.clip(values, WINDOW.lowest, WINDOW.highest)

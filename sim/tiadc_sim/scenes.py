@@ -137,6 +137,9 @@ class Scenes:
         tie = ((int(rng.integers(-limit, limit)) >> place) | 1) << place
         return tie | (1 << int(rng.integers(place + 1)))
 
+    def wild_value(self, entry: Bank) -> int:
+        return self.any_value(entry) if self.rng.random() < 0.5 else self.awkward_value(entry)
+
     def commands(self, clocks: Clocks) -> Clocks:
         """Works every control input at random, about once a frame."""
         rng, count, rate = self.rng, len(clocks), 1 / self.design.frame_beats

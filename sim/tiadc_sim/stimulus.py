@@ -16,7 +16,7 @@ from .misleading import misleading
 from .ports import Clocks, at_rest
 from .profile_loads import profile_loads
 from .scenes import Scenes
-from .table_loads import largest_entries, table_loads
+from .table_loads import entries_at_the_limits, largest_entries, table_loads
 
 _MOVE = 20
 """Frames in which a core that waits for evidence makes one move."""
@@ -97,6 +97,7 @@ def long_run(design: Design, seed: int) -> Clocks:
         *_frames_after_loads(scenes, [scenes.awkward_value] * pace.awkward_loads),
         *_reloads(scenes, 40 if design.stored else 0),
         *(table_loads(scenes) if design.tables else ()),
+        *entries_at_the_limits(scenes),
         *_calibrations(scenes, _LONG_PART),
         *_frames_after_loads(scenes, _every_skew_word(design) if pace.every_skew_word else ()),
     ]

@@ -1,6 +1,7 @@
 """Stimulus that loads the tables while samples flow: whole, just beside their use, and broken."""
 
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,7 +29,7 @@ def _flowing(scenes: Scenes, beats: int, busy: float = 1.0) -> Clocks:
 
 def _write(scenes: Scenes, clocks: Clocks, when: _Places, positions: _Places, wild: bool = False) -> Clocks:
     design, loads = scenes.design, clocks[when]
-    value = scenes.any_value if wild else scenes.value_in_range
+    value = scenes.wild_value if wild else scenes.value_in_range
     loads["load"], loads["estimate_index"] = 1, design.table_indices.start + positions
     values = [value(design.holders[len(design.estimates) + at]) for at in positions.tolist()]
     loads["load_value"] = np.clip(values, WINDOW.lowest, WINDOW.highest)
@@ -76,3 +77,19 @@ def largest_entries(scenes: Scenes, sign: int) -> Iterator[Clocks]:
             loads["estimate_index"] = table.indices
             loads["load_value"] = sign * (2 * is_high - 1) * table.limit << table.window_shift
             yield loads
+
+
+def entries_at_the_limits(scenes: Scenes) -> Iterator[Clocks]:
+    """Entries that lie a power of two inside a limit, and then outside it.
+
+    One that is only just outside shows in nothing but the frame's flag, so each has a frame to itself.
+    """
+    design, steps = scenes.design, 1 << np.arange(WINDOW.bits - 1)
+    for table, sign in product(design.tables, (1, -1)):
+        limit = table.limit << table.window_shift
+        for sizes in (limit - steps[steps <= limit], *(limit + steps)[:, None]):
+            clocks = scenes.beats(scenes.noise(max(design.frame_beats, len(sizes)) * design.lanes))
+            loads, clocks["clear_flags"] = clocks[: len(sizes)], 1
+            loads["load"], loads["estimate_index"] = 1, table.base
+            loads["load_value"] = np.clip(sign * sizes, WINDOW.lowest, WINDOW.highest)
+            yield clocks
