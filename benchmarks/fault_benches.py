@@ -74,10 +74,13 @@ def caught_at_the_ports(stimulus, design, core: Netlist, faults: Faults, seed: i
     inputs, expected = as_seen(design, stimulus(design, seed))
     # A short stimulus takes less time to run than to optimise for.
     optimise = "-O1" if len(inputs) * len(faults) > 5e6 else "-O0"
+    # Most faults show within a few clocks, so the pieces start short.
+    cuts = 1 << np.arange(6, 13)
+    pieces = list(zip(np.split(inputs, cuts), np.split(expected, cuts), strict=True))
 
     def first_difference(_, folder: Path):
         with Simulation("verilator", design, verilog, optimise=optimise, cwd=folder) as simulation:
-            return simulation.compare(inputs, expected, seed)
+            return next(filter(None, (simulation.compare(*piece, seed) for piece in pieces)), None)
 
     return _each_fault(faults, first_difference)
 
