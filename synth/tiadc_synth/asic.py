@@ -1,6 +1,7 @@
 """ASIC: a transistor estimate with no library, or cell area in the user's Liberty library."""
 
 import json
+import re
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from tiadc_synth.report import Figures, Report, count, figures_by_block, files_i
 from tiadc_tools import programs
 
 LIBRARY, BLIF = "cells.lib", "netlist.blif"
+_BUFFERED = "strash;map;topo;buffer,-p;upsize;dnsize"
 _TRANSISTORS = {"$_NOT_": 2, "$_NAND_": 4, "$_NOR_": 4, "$_DFF_P_": 16}
 """As Yosys counts them."""
 
@@ -77,6 +79,16 @@ def estimate(verilog: str, top: str) -> Report:
     return _report(folder, figures_by_block(folder, figures), transistors=int(total))
 
 
+def _driver(liberty: Path) -> str:
+    """ABC buffers a flip-flop's loads only if told what drives them. The first inverter stands in for it."""
+    for cell in re.split(r"\bcell\s*\(", liberty.read_text(encoding="utf-8", errors="replace"))[1:]:
+        name, functions = re.match(r'[\s"]*(\w+)', cell), re.findall(r'\bfunction\s*:\s*"([^"]*)"', cell)
+        inverts = re.fullmatch(r"!\w+|\w+'", re.sub(r"[()\s]", "", ",".join(functions)))
+        if name and inverts and "three_state" not in cell:
+            return f"set_driving_cell {name[1]}\n"
+    return ""
+
+
 def map_to_library(verilog: str, top: str, liberty: Path) -> Report:
     """The area is the sum of the cells', in the library's unit, before placement, wires and clock tree."""
     folder = yosys.run_yosys(
@@ -88,7 +100,8 @@ def map_to_library(verilog: str, top: str, liberty: Path) -> Report:
             *_to_gates(top),
             f"dfflibmap -liberty {LIBRARY}",
             # Without buffers, the enable's and reset's fan-out alone would set the clock rate.
-            f"abc -liberty {LIBRARY} -script +strash;map;topo;buffer,-p;upsize;dnsize",
+            f"write_file driver.constr <<END\n{_driver(liberty)}END",
+            f"abc -liberty {LIBRARY} -constr driver.constr -script +{_BUFFERED}",
             "design -copy-from library =*",
             *_count(f"-liberty {LIBRARY}"),
             "select -assert-none t:$_*",

@@ -251,7 +251,8 @@ def _result(config: Config, target: str, part: str | None, report: Report, seeds
         target=target,
         part=part,
         cells=dict(report.cells),
-        multipliers=report.multipliers,
+        # An ASIC's products may be rows of adders, among which Yosys sees no multiplication.
+        multipliers=derive(config).multipliers if target == "asic" else report.multipliers,
         flip_flops=report.flip_flops,
         luts=report.luts,
         transistors=report.transistors,

@@ -29,6 +29,8 @@ class Build:
     """Whether a sum is rounded on the clock of its last adder."""
     fuses_products: bool = False
     """Whether a lone product's rows join its sum, and the whole takes one clock, with its rounding."""
+    late_offsets: bool = False
+    """Whether a lane with a memory of its own fetches its offset late, so that only the narrow code waits."""
     travel_clocks: int = 0
     """For words to cross the chip to their lanes and multipliers."""
     return_clocks: int = 0
@@ -68,15 +70,15 @@ class Build:
 
 _FPGA = Build(dsp_bits=(25, DSP_BITS), packs_registers=True, rings=True)
 _ECP5 = Build(dsp_bits=(DSP_BITS, DSP_BITS), pads_operands=True, rings=True)
+# Its DSP blocks are slower than two adders, and a large core's flip-flops would crowd the chip.
+_LARGE_ECP5 = replace(
+    _ECP5, travel_clocks=1, lead_clocks=FAN_OUT_CLOCKS, filter_levels=2, rounds_in_sum=True, late_offsets=True
+)
 # A multiplier of gates is as slow as several adders, and no word has far to go.
-_ASIC = Build(product_registers=1, filter_levels=4, sum_levels=3, rounds_in_sum=True, fuses_products=True)
+_ASIC = Build(product_registers=1, filter_levels=3, sum_levels=3, rounds_in_sum=True, fuses_products=True)
 _BUILDS = {
     FPGA: (_FPGA, replace(_FPGA, travel_clocks=1, return_clocks=1)),
-    # Its DSP blocks are slower than two adders, and a large core's flip-flops would crowd the chip.
-    ECP5: (
-        _ECP5,
-        replace(_ECP5, travel_clocks=1, lead_clocks=FAN_OUT_CLOCKS, filter_levels=2, rounds_in_sum=True),
-    ),
+    ECP5: (_ECP5, _LARGE_ECP5),
     ASIC: (_ASIC, _ASIC),
 }
 """For a small core, and for a large one."""

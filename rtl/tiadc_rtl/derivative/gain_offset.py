@@ -12,7 +12,10 @@ from ..blocks.rounding import round_word, with_sticky_bit
 
 
 class GainOffset(Stage):
-    """(1 + gain) * code - offset, rounded. Each lane's gain and offset enter beside its code."""
+    """(1 + gain) * code - offset, rounded. Each lane's gain enters beside its code.
+
+    Its offset enters `design.offsets_latency` clocks later.
+    """
 
     def __init__(self, design: numbers.GainOffset, input_bits: int, lanes: int) -> None:
         self._design = design
@@ -60,9 +63,11 @@ class GainOffset(Stage):
         """code - offset, beside the product."""
         design, code, offset = self._design, self.i.samples[lane], self.offsets[lane]
         clocks = design.build.multiplier_latency
-        if travel := design.build.travel_clocks * design.shares_words:
-            m.submodules[f"offset_relay_{lane}"] = relay = Relay(len(offset), 1, travel)
+        if waited := design.offsets_latency:
+            code = delayed(m, code, waited, f"code_{lane}")
+        elif waited := design.build.travel_clocks * design.shares_words:
+            m.submodules[f"offset_relay_{lane}"] = relay = Relay(len(offset), 1, waited)
             m.d.comb += relay.i[0].eq(offset)
-            code, offset = delayed(m, code, travel, f"code_{lane}"), relay.o[0]
+            code, offset = delayed(m, code, waited, f"code_{lane}"), relay.o[0]
         centred = code.shift_left(design.offset.fraction_bits) - offset
-        return delayed(m, centred, clocks - travel, f"direct_{lane}")
+        return delayed(m, centred, clocks - waited, f"direct_{lane}")

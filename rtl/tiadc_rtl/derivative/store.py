@@ -69,7 +69,7 @@ class Store(wiring.Component):
         m.submodules[bank.name] = memory = BankMemory(bank, design.geometry, list(uses), self._fetching)
         for stage, use in uses.items():
             clock, words = self._fetch_clock(use), getattr(memory, f"{stage}_words")
-            if use.stage:
+            if use.clock:
                 m.d.comb += getattr(memory, f"{stage}_take").eq(self._takes[clock])
             for first, port in enumerate(getattr(memory, f"{stage}_rows")):
                 m.d.comb += port.eq(self._row(m, clock, first))

@@ -59,7 +59,8 @@ def _gain_offset(design: DerivativeDesign, rng: Rng) -> Script:
         codes = hard_words(rng, frame, design.input.lowest, highest)
         gain_offset.use_gains_offsets(state, gains, offsets)
         gain_offset.correct_gain_offset(state, codes)
-        inputs = [(block.i.samples, codes, 0), (block.gains, gains, 0), (block.offsets, offsets, 0)]
+        inputs = [(block.i.samples, codes, 0), (block.gains, gains, 0)]
+        inputs.append((block.offsets, offsets, numbers.offsets_latency))
         script.stream(inputs, [(block.o.samples, state.output.astype(np.int64))])
     return script
 

@@ -22,6 +22,8 @@ class GainOffset:
     build: Build
     shares_words: bool
     """Several lanes have the same channel, so one register gives them all its words."""
+    offsets_latency: int
+    """When a lane's offset enters, after its code: at once, or as the product is ready."""
 
     @property
     def latency(self) -> int:
@@ -153,7 +155,7 @@ class Use(NamedTuple):
     @property
     def reader(self) -> str:
         """Its name in the bank's memory: alike for all of a kind's banks, so that they share a module."""
-        return "input" if not self.stage else f"stage_{self.stage}" if self.kind.is_list else self.name
+        return "input" if not self.clock else f"stage_{self.stage}" if self.kind.is_list else self.name
 
 
 class Lookup(NamedTuple):
@@ -240,7 +242,7 @@ class Correction:
 
     @property
     def uses(self) -> list[Use]:
-        uses = [Use(0, "gains", GAIN, 0), Use(0, "offsets", OFFSET, 0)]
+        uses = [Use(0, "gains", GAIN, 0), Use(0, "offsets", OFFSET, self.gain_offset.offsets_latency)]
         for number, stage in enumerate(self.stages, 1):
             start = self.start_of(number - 1)
             skews = Use(number, "skews", SKEW, start + stage.slope_latency)

@@ -111,12 +111,15 @@ def _gain_offset(config: Config, ranges: Ranges, later_multipliers: int) -> Gain
     is_chosen = config.has_loop and Geometry(config.channels, config.lanes).beats > 1
     if is_chosen or config.linearity_bits or later_multipliers > 1:
         build = replace(build, fuses_products=False)
+    shares_words = config.lanes > config.channels
+    is_late = build.late_offsets and not (shares_words or config.has_loop)
     return GainOffset(
         Bounded(1 << (config.bits - 1)),
         ranges[GAIN].word,
         ranges[OFFSET].word,
         build,
-        config.lanes > config.channels,
+        shares_words,
+        build.multiplier_latency if is_late else 0,
     )
 
 
