@@ -52,7 +52,7 @@ def test_only_the_latency_differs_and_the_default_has_the_most(name):
         assert design.latency_clocks <= default.latency_clocks
 
 
-@pytest.mark.parametrize("name", ["zone-3", "two-stage", "30-channels-18-lanes"])
+@pytest.mark.parametrize("name", ["zone-2", "two-stage", "30-channels-18-lanes"])
 def test_every_technology_gives_the_same_samples(name):
     designs = [derive(CORES[name].replace(technology=each)) for each in TECHNOLOGIES]
     inputs = regression(designs[0], seed=1)
@@ -71,7 +71,7 @@ def test_a_wide_core_for_the_ecp5_has_two_thirds_of_the_latency():
 
 def test_an_asic_has_no_kept_hierarchy_padding_or_rings():
     config = Config(**EXTERNAL, bits=6, lanes=4, taps=3, equalizer_taps=17)
-    marks = "(* keep_hierarchy", ".zero(", "__ring"
+    marks = "(* keep_hierarchy", ".zero(", "oldest"
     found = {
         each: [mark in verilog for mark in marks]
         for each in ("ecp5", "asic")

@@ -75,7 +75,7 @@ _LARGE_ECP5 = replace(
     _ECP5, travel_clocks=1, lead_clocks=FAN_OUT_CLOCKS, filter_levels=2, rounds_in_sum=True, late_offsets=True
 )
 # A multiplier of gates is as slow as several adders, and no word has far to go.
-_ASIC = Build(product_registers=1, filter_levels=3, sum_levels=3, rounds_in_sum=True, fuses_products=True)
+_ASIC = Build(product_registers=1, filter_levels=4, sum_levels=3, rounds_in_sum=True, fuses_products=True)
 _BUILDS = {
     FPGA: (_FPGA, replace(_FPGA, travel_clocks=1, return_clocks=1)),
     ECP5: (_ECP5, _LARGE_ECP5),
