@@ -5,23 +5,28 @@ lanes        the paper core's DSP blocks for each lane, and eight lanes against 
 channels     the logic of 64 channels against that of 8, with the external estimator
 profiles     the logic of 64 profiles, and of the loader, against that of one profile, at 16 lanes
 transistors  the derivative core against the paper core, and its multipliers against its filter's length
+library      a small core's clock against a lone multiplier's, in the Liberty library that TIADC_OSU018 names
+registers    the DSP blocks that hold all four of their registers, in stock Yosys for Xilinx's 7 series
 
 Results are cached by their Verilog. From a cold cache, `clock` takes several hours.
 """
 
+import os
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 
 import tiadc
 from goals import at_least, at_most, run_sections, verdict
 from tiadc_model.design import derive
-from tiadc_synth import ecp5
+from tiadc_synth import asic, ecp5, opensta
 
 SEEDS = (1, 2, 3)
 LANES = 8
 DERIVATIVE = {"architecture": "derivative"}
 EXTERNAL = {**DERIVATIVE, "estimator": "external"}
+SMALL = {**EXTERNAL, "bits": 12}
 BUS = {"control": "axi-lite"}
 TABLES = {"linearity_bits": 8, "dynamic_linearity": True}
 _ROUGH = np.random.default_rng(0).uniform(-1, 1, 2 * 256 + 2 * 64)
@@ -53,9 +58,20 @@ PROFILE_GROWTH = {
 SIZE_NOISE = {"multipliers": 0, "luts": 0.02, "flip_flops": 0.02, "transistors": 0.02}
 PLACEMENT_NOISE = 0.05
 """Any change to the Verilog, or another build of the tools, maps and places it differently."""
-LONE_MULTIPLIER = """
-module multiplier(input clk, input signed [17:0] a, b, output reg signed [35:0] product);
-  reg signed [17:0] x, y;
+WIDE_OPERANDS = [
+    {**DERIVATIVE, "bits": 16, "channels": 4, "lanes": 2, "taps": 3, "equalizer_taps": 3},
+    {"bits": 16, "lanes": LANES, "taps": 5, "hilbert_taps": 7, "phase_filter": True},
+    {**DERIVATIVE, "bits": 10, "lanes": 10, "taps": 13, "equalizer_taps": 3, "max_skew": 0.5},
+]
+"""With a loop and an equalizer, with a phase filter, and with an interpolator."""
+
+
+def lone_multiplier(a_bits: int, b_bits: int) -> str:
+    a, b, product = (f"signed [{bits - 1}:0]" for bits in (a_bits, b_bits, a_bits + b_bits))
+    return f"""
+module multiplier(input clk, input {a} a, input {b} b, output reg {product} product);
+  reg {a} x;
+  reg {b} y;
   always @(posedge clk) begin
     x <= a;
     y <= b;
@@ -65,14 +81,18 @@ endmodule
 """
 
 
+def _shown(options: dict[str, object]) -> dict[str, object]:
+    return {name: value for name, value in options.items() if "initial" not in name}
+
+
 def clock() -> Iterator[bool]:
-    limit = ecp5.place_and_route(ecp5.synthesise(LONE_MULTIPLIER, "multiplier"), seeds=SEEDS)
+    limit = ecp5.place_and_route(ecp5.synthesise(lone_multiplier(18, 18), "multiplier"), seeds=SEEDS)
     print(f"limit  a lone registered 18 × 18 multiplier: {limit.fmax_mhz:.1f} MHz {limit.fmax_mhz_by_run}")
     for options, published, goal, worst_goal in CORES:
         core = tiadc.synth(tiadc.Config(**options), seeds=SEEDS)
         by_seed = tuple(core.fmax_mhz_by_seed.values())
         share, worst = core.fmax_mhz / limit.fmax_mhz, min(by_seed) / limit.fmax_mhz
-        print(f"       { {name: value for name, value in options.items() if 'initial' not in name} }")
+        print(f"       {_shown(options)}")
         *sizes, megahertz = published.split()
         for resource, figure in zip(("multipliers", "luts", "flip_flops"), sizes, strict=True):
             used = getattr(core, resource)
@@ -154,10 +174,31 @@ def transistors() -> Iterator[bool]:
         ours, papers = estimate(bits=bits, **options).transistors, estimate(bits=bits).transistors
         line = f"{options} at {bits} bits: {ours:,} transistors, {ours / papers:.3f} of adaptive-fir's"
         yield at_most(line, ours / papers, figure, SIZE_NOISE["transistors"])
+    small = estimate(**SMALL).transistors
+    yield at_most(f"{SMALL}: {small:,} transistors", small, "293480", SIZE_NOISE["transistors"])
+    yield verdict("that is at most 300,000", small <= 300_000)
     short, long = (estimate(**DERIVATIVE, bits=12, taps=taps).multipliers for taps in (9, 63))
     line = f"derivative multipliers: {short} with 9 taps and {long} with 63 (published: 20 and 20)"
     yield verdict(line, long <= short <= 20)
 
 
+def library() -> Iterator[bool]:
+    cells = Path(os.environ["TIADC_OSU018"])
+    core = tiadc.synth(tiadc.Config(**SMALL, lanes=4), target="asic", liberty=cells).fmax_mhz
+    yield at_least(f"{SMALL} at 4 lanes: {core:.0f} MHz", core, "224", PLACEMENT_NOISE)
+    for a, b, figure in ((18, 18, "0.92"), (12, 15, "0.78")):
+        mapped = asic.map_to_library(lone_multiplier(a, b), "multiplier", cells)
+        limit = opensta.add_timing(mapped, "multiplier", cells).fmax_mhz
+        line = f"{core / limit:.3f} of a lone {a} × {b} multiplier's {limit:.0f} MHz"
+        yield at_least(line, core / limit, figure, SIZE_NOISE["transistors"])
+
+
+def registers() -> Iterator[bool]:
+    for options in WIDE_OPERANDS + [options for options, *_ in CORES]:
+        core = tiadc.synth(tiadc.Config(**options), target="xilinx")
+        line = f"{core.registered_multipliers} of {core.multipliers} DSP blocks in {_shown(options)}"
+        yield verdict(line, core.registered_multipliers == core.multipliers > 0)
+
+
 if __name__ == "__main__":
-    run_sections(__doc__, lanes, channels, profiles, transistors, clock)
+    run_sections(__doc__, lanes, channels, profiles, transistors, library, registers, clock)
