@@ -39,9 +39,9 @@ CORES = [
     ({"bits": 16}, "67 4743 16857 169", 0.9, 0),
     ({"bits": 10, "lanes": LANES, **BUS}, "127 6173 19187 167", 0.9, 0.85),
     ({**DERIVATIVE, "bits": 10, "lanes": LANES, **BUS}, "40 9863 19468 168", 0.9, 0.85),
-    ({**EXTERNAL, "bits": 12, "lanes": 16, "equalizer_taps": 7, **BUS}, "128 22469 45969 152", 0.85, 0),
+    ({**EXTERNAL, "bits": 12, "lanes": 16, "equalizer_taps": 7, **BUS}, "128 22929 32484 152", 0.85, 0),
     ({**EXTERNAL, "bits": 12, "lanes": LANES, **TABLES, **BUS}, "16 9802 17574 172", 0.85, 0),
-    ({**EXTERNAL, "bits": 8, "channels": 64, "lanes": 32}, "64 28309 44710 162", 0.85, 0),
+    ({**EXTERNAL, "bits": 8, "channels": 64, "lanes": 32}, "64 28311 29867 162", 0.85, 0),
 ]
 """A core's options; its published DSP blocks, LUTs, flip-flops and median MHz; and the goals for its median's
 and its worst seed's share of the limit."""
@@ -170,7 +170,7 @@ def transistors() -> Iterator[bool]:
     def estimate(**options):
         return tiadc.synth(tiadc.Config(channels=2, lanes=4, **options), target="asic")
 
-    for bits, options, figure in ((12, DERIVATIVE, "0.65"), (16, DERIVATIVE, "0.28"), (12, EXTERNAL, "0.32")):
+    for bits, options, figure in ((12, DERIVATIVE, "0.62"), (16, DERIVATIVE, "0.28"), (12, EXTERNAL, "0.26")):
         ours, papers = estimate(bits=bits, **options).transistors, estimate(bits=bits).transistors
         line = f"{options} at {bits} bits: {ours:,} transistors, {ours / papers:.3f} of adaptive-fir's"
         yield at_most(line, ours / papers, figure, SIZE_NOISE["transistors"])
