@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 
 from tiadc.blocks import Section, Sections, Warnings
 from tiadc_lab.printable import printable
+from tiadc_tools.steps import step
 
 
 class Result(ABC):
@@ -30,6 +31,7 @@ class Result(ABC):
 
         return as_text(self._sections())
 
+    @step("drawing the page")
     def _page(self, template: str = "report.html") -> str:
         from tiadc.reports.page import as_html
 

@@ -12,6 +12,7 @@ from tiadc_model.design import derive
 from tiadc_model.design.calibration import Saved, paths_in
 from tiadc_model.design.config import Config
 from tiadc_model.design.errors import ConfigError
+from tiadc_tools.steps import step
 
 from .fit_figures import FitFigures
 from .manifest import MANIFEST, Manifest, describe, is_intact, listed_files, read_manifest
@@ -47,6 +48,7 @@ def generate(
     return write_core(config, folder, sources, extras, figures)
 
 
+@step("writing the core")
 def write_core(
     config: Config, folder: Path, sources: list[Path], extras: Mapping[str, bytes], figures: FitFigures | None
 ) -> Generated:
