@@ -39,9 +39,9 @@ CORES = [
     ({"bits": 16}, "67 4743 16857 169", 0.9, 0),
     ({"bits": 10, "lanes": LANES, **BUS}, "127 6173 19187 167", 0.9, 0.85),
     ({**DERIVATIVE, "bits": 10, "lanes": LANES, **BUS}, "40 9863 19468 168", 0.9, 0.85),
-    ({**EXTERNAL, "bits": 12, "lanes": 16, "equalizer_taps": 7, **BUS}, "128 22929 32484 152", 0.85, 0),
+    ({**EXTERNAL, "bits": 12, "lanes": 16, "equalizer_taps": 7, **BUS}, "128 22929 32484 154", 0.85, 0),
     ({**EXTERNAL, "bits": 12, "lanes": LANES, **TABLES, **BUS}, "16 9802 17574 172", 0.85, 0),
-    ({**EXTERNAL, "bits": 8, "channels": 64, "lanes": 32}, "64 28311 29867 162", 0.85, 0),
+    ({**EXTERNAL, "bits": 8, "channels": 64, "lanes": 32}, "64 28311 29867 159", 0.85, 0),
 ]
 """A core's options; its published DSP blocks, LUTs, flip-flops and median MHz; and the goals for its median's
 and its worst seed's share of the limit."""
@@ -126,7 +126,7 @@ def channels() -> Iterator[bool]:
         memory = ecp5.RAM_LUTS * size.cells["TRELLIS_DPR16X4"]
         return {"luts": size.luts - memory, "flip_flops": size.flip_flops}
 
-    for lanes, *figures in ((4, "1.74"), (LANES, "1.46", "1.28"), (32, "1.14", "1.14")):
+    for lanes, *figures in ((4, "1.74"), (LANES, "1.46", "1.28"), (32, "1.12", "1.17")):
         few, many = logic(8, lanes), logic(64, lanes)
         for resource, figure in zip(few, figures, strict=False):
             ratio = many[resource] / few[resource]
