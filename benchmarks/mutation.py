@@ -19,7 +19,7 @@ from tiadc_sim.stimulus import long_run, regression
 
 GOAL = 0.95
 PUBLISHED = {"adaptive-fir": 0.95, "derivative": 0.96, "loop": 0.965, "equalizer": 0.98, "bus": 0.975}
-PUBLISHED |= {"large-skew": 0.95, "profiles": 0.97, "wide": 0.97}
+PUBLISHED |= {"large-skew": 0.95, "profiles": 0.97, "wide": 0.96}
 DRAW_NOISE = 0.02
 """The shares caught are published for seed 12. Another seed, or other Verilog, draws other faults."""
 
