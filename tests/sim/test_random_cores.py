@@ -122,9 +122,11 @@ def draw_design(seed):
     rng, architectures = random.Random(seed), OPTIONS["architecture"].choices
     turn, architecture = seed // len(architectures), architectures[seed % len(architectures)]
     name, end = (ends := ends_of(architecture))[turn % len(ends)]
+    # A design skew needs a range as large, which few draws would have.
+    held = {name: end, **({"max_skew": end} if name == "design_skew" and end >= SMALL_SKEW else {})}
     for _ in range(2000):
         with suppress(ConfigError):
-            config = Config(**draw_options(rng, architecture) | {name: end})
+            config = Config(**draw_options(rng, architecture) | held)
             # Larger cores repeat the same hardware, and only take longer to build.
             most = max(100, 3 * config.lanes, end * (name == "taps"))
             lengths = config.taps or 3, config.equalizer_taps
