@@ -22,11 +22,14 @@ from tiadc_model.design.registers import config_hash
 TONES = 0.0313, 0.1171, 0.2039, 0.2887, 0.3719, 0.4481, 0.2887
 UNIT = Converter(bits=12, skew=0.006, gain=0.01, offset=9, bandwidth=(0.7, 0.71), noise=0.3)
 CORE = Config(architecture="derivative", bits=12, equalizer_taps=7, max_gain=0.05, estimator="external")
+INITIAL = [name for name in OPTIONS if name.startswith("initial_")]
 
 
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    # Only the pages' words matter here, and their pictures would take most of the time.
+    monkeypatch.setattr("tiadc_lab.plots.save_png", lambda figure, *_, **__: None)
 
 
 def captured(converter, tones=TONES):
@@ -116,9 +119,6 @@ def test_a_generated_core_is_fixed_unless_a_new_one_is_asked_for(capsys):
         assert (result["fixed"], result["equalizer_taps"] >= taps) == (taps == 1, True)
     same, core = (derive(Config.load(f"{name}/config.toml")) for name in ("same", "core"))
     assert config_hash(core) == config_hash(derive(same.config.replace(**dict.fromkeys(INITIAL))))
-
-
-INITIAL = [name for name in OPTIONS if name.startswith("initial_")]
 
 
 @pytest.mark.parametrize("channels", [2, 8])
