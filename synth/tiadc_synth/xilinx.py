@@ -13,6 +13,13 @@ _REGISTERED = "registered.txt"
 _COUNT_REGISTERED = f"tee -q -o {_REGISTERED} select -count t:DSP48* " + " ".join(
     f"r:{register}REG>0 %i" for register in "ABMP"
 )
+_RAM_LUTS = {
+    1: ("RAM32X1S", "RAM64X1S"),
+    2: ("RAM32X1D", "RAM64X1D", "RAM128X1S"),
+    4: ("RAM32M", "RAM64M", "RAM128X1D", "RAM256X1S"),
+    8: ("RAM32M16", "RAM64M8", "RAM256X1D", "RAM512X1S", "RAM32X16DR8", "RAM64X8SW"),
+}
+"""The LUTs that each distributed RAM takes."""
 
 
 def synthesise(verilog: str, top: str, family: str = DEFAULT_FAMILY) -> Report:
@@ -28,9 +35,9 @@ def synthesise(verilog: str, top: str, family: str = DEFAULT_FAMILY) -> Report:
 
 
 def _figures(cells: Mapping[str, int]) -> dict[str, int]:
+    in_memories = sum(luts * cells.get(kind, 0) for luts, kinds in _RAM_LUTS.items() for kind in kinds)
     return {
         "multipliers": count(cells, "DSP48"),
-        # A shift register takes one LUT, and a 32M or 64M distributed RAM four.
-        "luts": count(cells, "LUT", "INV", "SRL") + 4 * count(cells, "RAM32M", "RAM64M"),
+        "luts": count(cells, "LUT", "INV", "SRL") + in_memories,
         "flip_flops": count(cells, "FD"),
     }

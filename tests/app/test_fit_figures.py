@@ -52,6 +52,9 @@ def test_generating_it_again_keeps_them_and_another_core_drops_them(fitted, tmp_
     assert main([*options, str(folder), "--calibration", str(folder / "calibration.json")]) == 0
     assert all((folder / path.name).read_bytes() == path.read_bytes() for path in first.iterdir())
 
+    chip = tiadc.generate(result.config.replace(technology="asic"), folder)
+    assert chip.manifest["fit"] == result.to_json()["fit"] and (folder / "calibration.json").exists()
+
     other = tiadc.generate(result.config.replace(taps=11), folder)
     assert "fit" not in other.manifest and "depends on the converter" in datasheet(folder)
 

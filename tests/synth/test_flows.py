@@ -171,3 +171,9 @@ def test_a_lanes_table_becomes_one_block_of_ram():
     report = ecp5.synthesise(to_verilog(TableMemory(design.tables[0], design.geometry), "top"), "top")
     # Its 10,240 bits would otherwise show as flip-flops or as LUTs.
     assert report.cells["DP16KD"] == 1 and report.flip_flops < 100 and report.luts < 100
+
+
+def test_a_distributed_ram_counts_as_the_luts_that_it_takes():
+    from tiadc_synth.xilinx import _figures
+
+    assert _figures({"LUT6": 10, "RAM32M": 1, "RAM32M16": 2, "RAM64X1D": 3, "RAMB18E1": 1})["luts"] == 36

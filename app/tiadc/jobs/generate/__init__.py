@@ -90,12 +90,12 @@ def write_core(
 
 
 def _same_core(folder: Path, config: Config) -> Manifest | None:
-    """What `fit` left stays true for as long as the core is the same."""
+    """What `fit` left stays true for as long as the core is the same, in whatever technology."""
     try:
         manifest = read_manifest(folder)
     except ConfigError:
         return None
-    return manifest if manifest.config == config else None
+    return manifest if manifest.config.replace(technology=config.technology) == config else None
 
 
 def _earlier_extras(folder: Path, config: Config) -> dict[str, bytes]:
