@@ -14,6 +14,7 @@ from importlib import import_module
 from typing import NoReturn
 
 import tiadc
+from tiadc.cli.process import tune_memory
 from tiadc_tools.disk import NO_ROOM
 
 COMMANDS = {
@@ -154,6 +155,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # Not every terminal has µ or ±.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
+        if arguments is None:
+            tune_memory()
         return _run(sys.argv[1:] if arguments is None else arguments)
     except _Stopped as stopped:
         # After SIGHUP there may be no terminal to write to.

@@ -156,7 +156,11 @@ def spectra(captures: Sequence[tuple[str, str, Floats, Floats]]) -> Figure:
             axes.plot(frequencies, levels, color=colour, linewidth=0.7, label=label)
         axes.set(xlim=(-0.01, 0.51), ylim=(np.percentile(levels, 5) - 5, 5))
         suffix = f", {tone}" if tone else ""
-        set_literal(axes.set_title("", loc="left", fontsize=9), name + suffix, _LONGEST_TITLE + len(suffix))
+        # Given no place for a title or a label, even an empty one, Matplotlib measures every tick again.
+        title = axes.set_title("", loc="left", y=1, fontsize=9)
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_label_coords(0, 0)
+        set_literal(title, name + suffix, _LONGEST_TITLE + len(suffix))
         axes.tick_params(labelsize=8)
     for axes in grid[len(captures) :]:
         axes.set_visible(False)

@@ -3,6 +3,7 @@
 import base64
 import io
 import re
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -20,8 +21,8 @@ def as_html(title: str, sections: Sections, template: str) -> str:
     return render(template, title=title, sections=[(each, list(each.blocks_for(PAGE))) for each in placed])
 
 
-def render(template: str, **values: Any) -> str:
-    """`template` is a file in templates/."""
+@cache
+def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("tiadc.reports"),
         autoescape=True,
@@ -30,7 +31,12 @@ def render(template: str, **values: Any) -> str:
         lstrip_blocks=True,
     )
     environment.filters |= {"png": _png, "prose": _prose, "kind": lambda block: type(block).__name__}
-    page = environment.get_template(template).render(version=VERSION, **values)
+    return environment
+
+
+def render(template: str, **values: Any) -> str:
+    """`template` is a file in templates/."""
+    page = _environment().get_template(template).render(version=VERSION, **values)
     return "\n".join(map(printable, page.split("\n")))
 
 
@@ -45,6 +51,11 @@ def _png(figure: Figure) -> str:
     else:
         from tiadc_lab.plots import save_png
 
-        save_png(figure.source(), buffer := io.BytesIO())
+        plot = figure.source()
+        # A figure that is still to be laid out is drawn twice as it is saved.
+        if layout := plot.get_layout_engine():
+            layout.execute(plot)
+            plot.set_layout_engine(None)
+        save_png(plot, buffer := io.BytesIO())
         png = buffer.getvalue()
     return base64.b64encode(png).decode("ascii")

@@ -75,11 +75,9 @@ class Vectors:
 
     @cached_property
     def _lines(self) -> list[str]:
-        layout = [(port.name, 1 << port.bits, f"0{round_up(port.bits, 4) // 4}x") for port in self.columns]
-        return [
-            "_".join(format(row.get(name, 0) % span, form) for name, span, form in layout)
-            for row in self.rows
-        ]
+        spans = [(port.name, 1 << port.bits) for port in self.columns]
+        line = "_".join(f"%0{round_up(port.bits, 4) // 4}x" for port in self.columns)
+        return [line % tuple([row.get(name, 0) % span for name, span in spans]) for row in self.rows]
 
     @property
     def checksum(self) -> int:

@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.fft import fft, ifft
 from numpy.typing import NDArray
 
 from ..tones import analogue_frequency
@@ -87,15 +88,13 @@ def image_powers(
 ) -> Reals:
     """The total of a tone's images, relative to the tone, by row of skews and by frequency."""
     lines = grid[:, None] + np.arange(skews.shape[1]) / skews.shape[1]
-
-    def filtered(phasors: NDArray[np.complex128], response: Response) -> NDArray[np.complex128]:
-        return np.fft.ifft(np.fft.fft(phasors) * response(lines))
+    slope_gain = slope(lines)
 
     # A tone reaches each channel with a phasor of its own. The images are the phasors' spread.
     sampled, s = np.exp(1j * true_frequency(grid, zone)[:, None] * skews[:, None]), applied[:, None]
-    corrected = sampled - s * filtered(sampled, slope)
+    corrected = sampled - s * ifft(fft(sampled) * slope_gain)
     if second_derivative is not None:
-        corrected = sampled - s * (
-            filtered(corrected, slope) + s / 2 * filtered(corrected, second_derivative)
-        )
+        spectrum = fft(corrected)
+        slopes, curvatures = ifft(spectrum * slope_gain), ifft(spectrum * second_derivative(lines))
+        corrected = sampled - s * (slopes + s / 2 * curvatures)
     return np.asarray(corrected.var(axis=-1))

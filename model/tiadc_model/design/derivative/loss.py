@@ -1,6 +1,7 @@
 """A bound on the SNDR that a full-scale tone loses against a matched converter."""
 
 import math
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -12,8 +13,8 @@ from ..config import Config
 from ..interpolator_terms import ROUNDING_RMS
 from ..kinds import INTERPOLATOR, OPTIONAL, SKEW, built_in_kinds, follows_frequency
 from ..tones import rounding_errors
-from .correction import Correction
-from .equations import Reals, band_grid, corner_skews, image_powers, true_frequency
+from .correction import Correction, Deskew
+from .equations import Band, Reals, band_grid, corner_skews, image_powers, true_frequency
 from .interpolation import basis_of, delayed, interpolated, noise_gain
 from .interpolator import Interpolator
 from .ranges import Range, Ranges
@@ -24,16 +25,29 @@ _INNER_ROUNDINGS = 4
 """In the power of one: after the gain, after the skew, and the ties that these leave for the output."""
 
 
+@lru_cache(maxsize=16)
+def _filter_images(
+    stage: Deskew, channels: int, band: Band, zone: int, taps: int, skew: float, applied: float
+) -> tuple[Reals, Reals]:
+    """Tones, and their images' amplitudes relative to their own, by corner and by tone.
+
+    This is most of a bound's work, and is the same for every format of the output.
+    """
+    grid, corners = band_grid(band, 3 * taps), corner_skews(channels, 1)
+    filters = stage.slope_filter.response, stage.second_filter.response if stage.second_filter else None
+    return grid, np.sqrt(image_powers(corners * skew, corners * applied, grid, zone, *filters))
+
+
 def loss_bound_db(
     config: Config, correction: Correction, held: Range, skew: float, output_step: float
 ) -> float:
     """For skews to ±`skew`, each corrected with its nearest word, and an output in steps of `output_step`."""
     last, step = correction.stages[-1], 2.0**-held.word.fraction_bits
-    grid, corners = band_grid(band_edges(config), 3 * correction.taps), corner_skews(config.channels, 1)
-    omega, applied = abs(true_frequency(grid, config.zone)), corners * min(skew, held.highest * step)
-    filters = last.slope_filter.response, last.second_filter.response if last.second_filter else None
-    # Images are amplitudes relative to the tone's, by corner and by tone.
-    filter_image = np.sqrt(image_powers(corners * skew, applied, grid, config.zone, *filters))
+    reach, corners = min(skew, held.highest * step), corner_skews(config.channels, 1)
+    grid, filter_image = _filter_images(
+        last, config.channels, band_edges(config), config.zone, correction.taps, skew, reach
+    )
+    omega, applied = abs(true_frequency(grid, config.zone)), corners * reach
     # Each word is up to half a step from its skew. The second-order error grows with that too.
     word_image = omega * (1 + 2 * omega * skew) * corners.std(axis=1).max() * step / 2
 
@@ -43,12 +57,16 @@ def loss_bound_db(
     slope_noise = power_gain * (1 + 4.0**-fir.input.fraction_bits) + 4.0**-last.slope.fraction_bits
     noise = 1 + applied.var(axis=1).max() * slope_noise + _INNER_ROUNDINGS * 4.0**-last.output.fraction_bits
 
+    # The corners have few sizes of skew between them. `shares` has each corner's channels with each size.
+    sizes = np.unique(abs(applied))
+    shares = (abs(applied[..., None]) == sizes).mean(axis=1)
+
     # A large skew leaves large images, but a small one makes a correction that rounds less evenly.
     full_scale, worst = 2 ** (config.bits - 1), 0.0
     for low, high in pairwise(_SHARES_OF_THE_SKEW):
         image = full_scale * (high * filter_image + word_image)
-        swing = full_scale * low * abs(applied[..., None]) * omega / (output_step or math.inf)
-        power, amplitude = (error.mean(axis=1) for error in rounding_errors(swing))
+        swing = full_scale * low * sizes[:, None] * omega / (output_step or math.inf)
+        power, amplitude = (shares @ error for error in rounding_errors(swing))
         # A tone of one code has 6 times the power of the quantisation noise.
         added = 6 * image * (image + 2 * amplitude * output_step) + power * output_step**2
         worst = max(worst, added.max())
