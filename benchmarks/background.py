@@ -149,8 +149,8 @@ def languages():
         ("hops", 2, 12, 15, "2"),
         ("noise", 2, 12, 15, "2"),
         ("QAM", 4, 12, 1, "4"),
-        ("noise", 8, 12, 1, "3.4"),
-        ("noise", 64, 8, 1, "2"),
+        ("noise", 8, 12, 1, "4.1"),
+        ("noise", 64, 8, 1, "3.3"),
     ):
         config, kinds = external_core(channels, bits, equalizer_taps=taps), (Estimator, FirmwareEstimator)
         estimators = [kind(config) for kind in kinds]

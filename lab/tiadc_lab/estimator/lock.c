@@ -2,6 +2,21 @@
 
 #include "harmonics.c"
 
+/* A place that goes up round the circle, as its mirror image goes to and fro between dc and fs/2. */
+typedef struct { int bin, step; } walk;
+
+static INLINED walk walk_from(int place)
+{
+    const walk w = {folded(place, LENGTH), place < 0 || place >= LENGTH / 2 ? -1 : 1};
+    return w;
+}
+
+static INLINED void advance(walk *w)
+{
+    w->bin += w->step;
+    if (w->bin == 0 || w->bin == LENGTH / 2) w->step = -w->step;
+}
+
 /* From dc to fs/2. The whole snapshot's families must have been weighed. */
 static int is_loud(const state *e, int bin)
 {
@@ -28,10 +43,12 @@ static int lines_coincide(state *e)
         /* Pairs mirror each other about half of the shift, so those from there to fs/2 above it are all. */
         const int half = (mode + 1) * e->whole.spacing / 2;
         for (int bin = half; bin < half + LENGTH / 2; bin++) {
-            const real own = peaks[folded(bin, LENGTH)], other = peaks[folded(bin - 2 * half, LENGTH)];
-            if (!(own > 0 || other > 0)) continue;
-            sum += own * other;
-            squares += squared(own * other);
+            const real own = peaks[folded(bin, LENGTH)], other = peaks[folded(bin - 2 * half, LENGTH)], higher = larger(own, other);
+            /* Two troughs count as 0. A large processor multiplies faster than it branches on random signs. */
+            if (IS_SMALL && !(own > 0 || other > 0)) continue;
+            const real product = IS_SMALL ? own * other : smaller(own, other) * ((higher + fabs_r(higher)) / 2);
+            sum += product;
+            squares += squared(product);
         }
         /* At fs/2, each pair still comes twice. */
         if (sum > MAX_COINCIDENCE * sqrt_r(2 * squares / images_per_mode(mode))) return 1;
@@ -59,12 +76,15 @@ static int shows_lock(state *e)
             real_phasor sum = parts_r(0, 0);
             real other = 0;
             if (!(own[group] > 0)) continue;
-            for (int bin = group * WIDTH; bin < (group + 1) * WIDTH; bin++) {
-                const int source = bin - (mode + 1) * whole->spacing;
-                if (!(loud[folded(source, LENGTH)] > 0)) continue;
-                other += loud[folded(source, LENGTH)];
-                if (!(loud[folded(bin, LENGTH)] > 0)) continue;
-                const real_phasor product = against(cell(whole, source), cell(whole, bin));
+            walk target = walk_from(group * WIDTH), source = walk_from(group * WIDTH - (mode + 1) * whole->spacing);
+            for (int left = WIDTH; left; left--, target.bin += target.step, advance(&source)) {
+                if (!(loud[source.bin] > 0)) continue;
+                other += loud[source.bin];
+                if (!(loud[target.bin] > 0)) continue;
+                /* A group lies on one side of fs/2. If that is the mirrored one, its sum is only conjugated. */
+                real_phasor moved = whole->spectrum[source.bin];
+                if (source.step != target.step) moved.im = -moved.im;
+                const real_phasor product = against(moved, whole->spectrum[target.bin]);
                 sum = parts_r(sum.re + product.re, sum.im + product.im);
             }
             bound += sqrt_r(own[group] * other);

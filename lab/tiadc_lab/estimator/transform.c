@@ -79,6 +79,15 @@ static CALLED void even_pass(const state *e, sample *points, const sample *end, 
     }
 }
 
+/* All but the last two. Long strides miss a cache, so a large processor finishes one block before the next. */
+static void even_passes(const state *e, sample *points, const sample *end, int part)
+{
+    enum { CACHED = 512 };
+    for (; part > (IS_SMALL ? 4 : CACHED); part /= 2) even_pass(e, points, end, part);
+    for (; !IS_SMALL && points < end; points += 2 * part)
+        for (int count = part; count > 4; count /= 2) even_pass(e, points, points + 2 * part, count);
+}
+
 /* The last two passes need no products. */
 static void last_passes(sample *x, const sample *end)
 {
@@ -118,7 +127,7 @@ static void transform(state *e, int length)
     sample *points = e->scratch + PAD;
     const int part = length / 2 / ODD;
     if (ODD > 1) odd_pass(e, points, part);
-    for (int count = part; count > 4; count /= 2) even_pass(e, points, points + length, count);
+    even_passes(e, points, points + length, part);
     last_passes(points, points + length);
     for (int k = 0; k < ODD; k++) reverse_bits(points + 2 * k * part, part);
 }
