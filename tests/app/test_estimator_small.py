@@ -13,7 +13,7 @@ from background_trials import teacher
 from field_trials import calibrated, external_core, harm_db, spread_converter, teach
 from firmware import SmallEstimator, macro, small_flag
 from support.c_header import BUS_ERROR
-from support.estimator_firmware import ABUSE, SLIPPED_TONE, STRICT, Core, in_window, written
+from support.estimator_firmware import STRICT, Core, in_window, survives_abuse, written
 from support.shipped_cores import compiler, run
 from tiadc.jobs.generate.estimator import estimator_warnings
 from tiadc_model.design import derive
@@ -62,16 +62,7 @@ def test_its_memory_is_as_published():
 )
 def test_garbage_overflows_no_integer_under_the_sanitizers(options, tmp_path):
     config = external_core(3, 16, name="adc", **BUS | options)
-    written(config, tmp_path)
-    (tmp_path / "main.c").write_text(
-        ABUSE.replace("TONE", SLIPPED_TONE if config.invert else "sin(1.07 * n)")
-    )
-    checks = (
-        "-fsanitize=address,undefined,float-cast-overflow,float-divide-by-zero",
-        "-fno-sanitize-recover=all",
-    )
-    run(tmp_path, compiler("c"), *STRICT, small_flag(config), *checks, "main.c", "adc_estimator.c", "-lm")
-    assert run(tmp_path, tmp_path / "a.out") == "1"
+    assert survives_abuse(config, tmp_path, small_flag(config))
 
 
 def test_it_follows_half_a_picosecond():

@@ -7,7 +7,7 @@ from background_trials import teacher
 from field_signals import FIELD_SIGNALS
 from field_trials import calibrated, external_core, spread_converter
 from firmware import STATES, FirmwareEstimator, macro
-from support.estimator_firmware import ABUSE, SLIPPED_TONE, STRICT, written
+from support.estimator_firmware import STRICT, survives_abuse, written
 from support.shipped_cores import compiler, run
 from tiadc import Config
 from tiadc.estimator import Estimator
@@ -80,16 +80,7 @@ def test_it_starts_from_the_words_that_it_is_given():
     ],
 )
 def test_silence_steps_and_garbage_do_no_damage_under_the_sanitizers(config, tmp_path):
-    written(config, tmp_path)
-    (tmp_path / "main.c").write_text(
-        ABUSE.replace("TONE", SLIPPED_TONE if config.whole_skew else "sin(1.07 * n)")
-    )
-    sanitizers = (
-        "-fsanitize=address,undefined,float-cast-overflow,float-divide-by-zero",
-        "-fno-sanitize-recover=all",
-    )
-    run(tmp_path, compiler("c"), *STRICT, "-O1", *sanitizers, "main.c", "adc_estimator.c", "-lm")
-    assert run(tmp_path, tmp_path / "a.out") == "1"
+    assert survives_abuse(config, tmp_path, "-O1")
 
 
 @pytest.mark.parametrize(

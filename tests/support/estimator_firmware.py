@@ -6,12 +6,17 @@ import numpy as np
 
 from firmware import sources
 from support.c_header import READ, WRITE, Bus
+from support.shipped_cores import compiler, run
 from tiadc_model.design.registers import STATUS, estimate_offset
 
 STRICT = ["-std=c99", "-Wall", "-Wextra", "-Wconversion", "-Wshadow", "-pedantic", "-Werror"]
-SLIPPED_TONE = "adc_polarity(channel) * sin(1.07 * (n + adc_whole_skew(channel)))"
+_SANITIZERS = (
+    "-fsanitize=address,undefined,float-cast-overflow,float-divide-by-zero",
+    "-fno-sanitize-recover=all",
+)
+_SLIPPED_TONE = "adc_polarity(channel) * sin(1.07 * (n + adc_whole_skew(channel)))"
 
-ABUSE = """
+_ABUSE = """
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -65,6 +70,15 @@ int main(void)
 def written(config, folder):
     for name, text in sources(config).items():
         (folder / name).write_text(text)
+
+
+def survives_abuse(config, folder, *flags):
+    """Silence, steps and garbage, under the sanitizers. The core must be named adc."""
+    written(config, folder)
+    tone = _SLIPPED_TONE if config.invert or config.whole_skew else "sin(1.07 * n)"
+    (folder / "main.c").write_text(_ABUSE.replace("TONE", tone))
+    run(folder, compiler("c"), *STRICT, *_SANITIZERS, *flags, "main.c", "adc_estimator.c", "-lm")
+    return run(folder, folder / "a.out") == "1"
 
 
 def in_window(design):
