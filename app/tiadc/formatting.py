@@ -20,6 +20,13 @@ def decibels(amplitudes: Floats | float) -> Floats:
     return np.asarray(20 * np.log10(np.maximum(amplitudes, 1e-8)))
 
 
+def as_typed(value: object) -> str:
+    """An option's value, as it follows its flag."""
+    if isinstance(value, tuple):
+        return ",".join(map(str, value)) or "none"
+    return format(value, ".9g") if isinstance(value, float) else str(value)
+
+
 def named_channels(channels: tuple[int, ...]) -> str:
     if len(channels) < 2:
         return f"channel {channels[0]}" if channels else "no channel"

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
-from tiadc.jobs.limits import HEADROOM, OTHER_BOARDS, largest, rounded_up
+from tiadc.formatting import as_typed
+from tiadc.jobs.limits import HEADROOM, SLOPE_SKEW_PLACES, large_skew_range, rounded_up, widest_range
 from tiadc_lab.dsp.sinusoids import Floats
 from tiadc_lab.printable import printable
 from tiadc_model.design import derive
@@ -23,7 +24,6 @@ from tiadc_model.design.kinds import (
     LINEARITY,
     MAX_EQUALIZER_TAPS,
     MAX_LINEARITY_BITS,
-    MAX_SKEW,
     MIN_LINEARITY_BITS,
     SKEW,
     SMALL_SKEW,
@@ -85,7 +85,7 @@ def _cover_skews(
     most, needed = float(np.abs(skews).max()), _reach(skews)
     is_large = any(unit.interpolator for unit in units) or _LEAST_ROOM * most > SMALL_SKEW
     if is_large and options["architecture"] == DERIVATIVE:
-        _widen(options, "max_skew", min(math.ceil(20 * max(needed, most + OTHER_BOARDS)) / 20, MAX_SKEW))
+        _widen(options, "max_skew", large_skew_range(most, needed))
         return
     # A fitted core's design skew covers its unit's unequal bandwidths too.
     wanted = max(_reach(skews, _BEYOND_DESIGN), _LEAST_ROOM * most, *_recorded(fitted, "design_skew"))
@@ -111,7 +111,7 @@ def _cover_tables(options: Options, units: Sequence[Calibration], skews: Floats)
     if any(unit.dynamic_linearity for unit in units):
         options["dynamic_linearity"] = True
         if options["max_skew"] > SMALL_SKEW:
-            options.setdefault("slope_skew", tuple(skews.mean(axis=0).round(2).tolist()))
+            options.setdefault("slope_skew", tuple(skews.mean(axis=0).round(SLOPE_SKEW_PLACES).tolist()))
 
 
 def _shared(
@@ -134,16 +134,12 @@ def _shared(
             if value != first:
                 raise ConfigError(
                     f"no one core serves both {source} and {name}: their {flag_of(option)} is "
-                    f"{_as_typed(first)} and {_as_typed(value)}"
+                    f"{as_typed(first)} and {as_typed(value)}"
                 )
     is_paper = all(core and core.get("architecture", ADAPTIVE_FIR) == ADAPTIVE_FIR for core in fitted)
     return {"architecture": ADAPTIVE_FIR if is_paper else DERIVATIVE} | {
         option: value for option, (value, _) in shared.items() if value != ()
     }
-
-
-def _as_typed(value: Any) -> str:
-    return (",".join(map(str, value)) or "none") if isinstance(value, tuple) else str(value)
 
 
 def _take_built_in(options: Options) -> Saved | Sequence[Saved] | None:
@@ -173,7 +169,7 @@ def _range(kind: Kind, units: Sequence[Calibration], config: Config) -> float:
         return 0.0
     # Units differ in the lengths of their lists, so each channel's largest value stands for its list.
     values = np.array([np.abs(each).max(axis=1) if kind.is_list else each[:, 0] for each in rows])
-    most = min(largest(kind.range_option), 1 << (config.bits - 2))
+    most = widest_range(kind, config.bits)
     return min(rounded_up(max(_reach(values), HEADROOM * np.abs(values).max())), most)
 
 

@@ -3,11 +3,14 @@
 import math
 
 from tiadc_model.design.config import OPTIONS
+from tiadc_model.design.kinds import MAX_SKEW, Kind
 
 USUAL_BITS = (8, 10, 12, 14, 16)
 HEADROOM = 2.0
 """A range is this many times the error that was measured, for drift."""
-OTHER_BOARDS = 0.25
+SLOPE_SKEW_PLACES = 2
+"""The decimals of the skews that a dynamic table's slope filter is built for."""
+_OTHER_BOARDS = 0.25
 """A large skew comes from the board. Another unit's may differ by this much, which is 40 ps at 6.4 GS/s."""
 
 
@@ -25,9 +28,14 @@ def largest(option: str) -> float:
     return (OPTIONS[option].limits or (0, 0))[1]
 
 
-def widest_range(noun: str, bits: int) -> float:
-    """The largest error of a kind, such as "skew", that any core of this resolution takes."""
-    return min(largest(f"max_{noun}"), 1 << (bits - 2))
+def widest_range(kind: Kind, bits: int) -> float:
+    """The largest error of a kind that any core of this resolution takes."""
+    return min(largest(kind.range_option), 1 << (bits - 2))
+
+
+def large_skew_range(skew: float, least: float = 0) -> float:
+    """With room for other boards, in steps of 0.05."""
+    return min(math.ceil(20 * max(skew + _OTHER_BOARDS, least)) / 20, MAX_SKEW)
 
 
 def fewest_to_fit(channels: int) -> int:

@@ -56,19 +56,15 @@ def advise(found: Diagnosis, timing: Timing, capture: Capture) -> tuple[str, str
     if not prospect:
         return _nothing_to_gain(found, step), None
     prospect = " ".join([prospect, *timing.verdict()])
-    command, zone, sample_rate = (
-        Command(found, found.mismatch, timing, capture),
-        timing.zone,
-        timing.sample_rate,
-    )
+    command = Command(found, found.mismatch, timing, capture)
     if command.is_fit:
         across = " One tone calibrates only its own frequency, so give it several." * bool(
             found.tone and not timing.is_usual
         )
         text = f"{prospect} tiadc fit finds the calibration, and with --out writes the core.{across}"
-        return text, command.fit(zone, sample_rate)
+        return text, command.fit()
     try:
-        text = command.calibrate(zone, sample_rate)
+        text = command.calibrate()
     except ConfigError:
         return f"{prospect} But {Fault.ZONE_EDGE.found()}.", None
     if command.is_foreground:

@@ -60,29 +60,30 @@ class Command:
         can_fit = is_long and len(capture.paths) < 2 and not self.is_damaged and not found.damage.clipped
         return can_fit and not (found.tone and self._has_loop)
 
-    def _start(self, command: str, sample_rate: float | None) -> list[str]:
+    def _start(self, command: str) -> list[str]:
+        sample_rate = self.timing.sample_rate
         paths = [str(path) for path in self.capture.paths] or ["CAPTURE"]
         words = ["tiadc", command, *(f"./{path}" if path.startswith("-") else path for path in paths)]
         rate = ["--sample-rate", f"{sample_rate:.12g}"] if sample_rate != self.capture.sample_rate else []
         return [*words, *self.capture.core_flags, *rate]
 
-    def fit(self, zone: int, sample_rate: float | None) -> str:
-        words = [*self._start("fit", sample_rate), "--channels", str(self.found.channels)]
+    def fit(self) -> str:
+        words = [*self._start("fit"), "--channels", str(self.found.channels)]
         timing = self.timing
         if timing.invert:
             words += ["--invert", ",".join(map(str, timing.invert))]
         if timing.needed_bandwidth:
             words += ["--bandwidth", f"{timing.needed_bandwidth:g}"]
         if timing.period and (timing.states_tone or not timing.is_usual):
-            words += ["--tone", f"{(sample_rate or 1) / timing.period:.7g}"]
-        elif zone != Config.zone:
-            words += ["--zone", str(zone)]
+            words += ["--tone", f"{(timing.sample_rate or 1) / timing.period:.7g}"]
+        elif timing.zone != Config.zone:
+            words += ["--zone", str(timing.zone)]
         return _for_a_shell(words)
 
-    def calibrate(self, zone: int, sample_rate: float | None) -> str:
+    def calibrate(self) -> str:
         """Raises `ConfigError` if no filter can reach the tone."""
-        words = self._start("calibrate", sample_rate)
-        for name, value in self._options(zone).items():
+        words = self._start("calibrate")
+        for name, value in self._options().items():
             if isinstance(value, tuple):
                 # Without the equals sign, a list that starts with a minus would read as a flag.
                 words.append(f"{flag_of(name)}={','.join(f'{item:.6g}' for item in value)}")
@@ -94,8 +95,8 @@ class Command:
             words += ["--repeat", str(math.ceil(_SAMPLES_TO_SETTLE / self.capture.samples) + 1)]
         return _for_a_shell(words)
 
-    def _options(self, zone: int) -> dict[str, Any]:
-        bits = self._bits()
+    def _options(self) -> dict[str, Any]:
+        bits, zone = self._bits(), self.timing.zone
         options: dict[str, Any] = {"architecture": DERIVATIVE, "channels": self.found.channels, "bits": bits}
         if zone != Config.zone:
             options["zone"] = zone
@@ -118,7 +119,7 @@ class Command:
         if skew > Config.max_skew:
             options["max_skew"] = min(_round_up(skew, 0.005), most)
         if offset > OFFSET.limit(Config(**options)):
-            options["max_offset"] = min(math.ceil(offset), widest_range("offset", bits))
+            options["max_offset"] = min(math.ceil(offset), widest_range(OFFSET, bits))
         if self.is_foreground and skew > Config.design_skew * _HEADROOM:
             # A running loop makes up for the filter's error at the tone, but a frozen one cannot.
             options["design_skew"] = min(_round_up(skew / _HEADROOM, 0.001), most)

@@ -125,18 +125,17 @@ def _wider_ranges(playback: Playback, found: Diagnosis | None) -> str:
     config = playback.design.config
     if not found or not found.mismatch:
         return "; `tiadc analyze` on a tone shows whether the mismatch is really so large"
-    limits = {kind.name: kind.limit(config) for kind in playback.design.kinds if kind not in OPTIONAL}
     flags = []
-    for kind, limit in limits.items():
+    for kind in playback.design.kinds:
         # At the very end of a range, the loop's own noise reaches the limit.
-        if found.mismatch.exceeds(kind, 0.8 * limit):
-            size = float(np.nanmax(np.abs(getattr(found.mismatch, kind))))
-            most = SMALL_SKEW if kind == SKEW.name else widest_range(kind, config.bits)
-            if size > most and kind == SKEW.name:
+        if kind not in OPTIONAL and found.mismatch.exceeds(name := kind.name, 0.8 * kind.limit(config)):
+            size = float(np.nanmax(np.abs(getattr(found.mismatch, name))))
+            most = SMALL_SKEW if kind is SKEW else widest_range(kind, config.bits)
+            if size > most and kind is SKEW:
                 return f", and the record's skew of {size:.3g} is beyond every loop; `tiadc fit` corrects it"
             if size > most:
-                return f", and the record's {kind} of {size:.3g} is beyond every core; see `tiadc analyze`"
-            flags.append(f"--max-{kind} {min(float(f'{1.5 * size:.2g}'), most):g}")
+                return f", and the record's {name} of {size:.3g} is beyond every core; see `tiadc analyze`"
+            flags.append(f"--max-{name} {min(float(f'{1.5 * size:.2g}'), most):g}")
     if flags:
         return f", so part of the mismatch remains; give {' '.join(flags)}"
     return ", though the record shows no mismatch so large. The signal misled the loop, at least for a time"

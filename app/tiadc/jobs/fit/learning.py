@@ -10,7 +10,7 @@ from tiadc.jobs.fit.choices import wrong_first_channel
 from tiadc.jobs.fit.options import Options
 from tiadc.jobs.fit.records import Record, in_use, listed
 from tiadc.jobs.fit.screening import PIECE
-from tiadc.jobs.fit.tables import SLOPE_SKEW_PLACES
+from tiadc.jobs.limits import SLOPE_SKEW_PLACES
 from tiadc_lab.capture.table import Array
 from tiadc_lab.dsp.sinusoids import Floats
 from tiadc_lab.errors import RecordError

@@ -1,13 +1,12 @@
 """Chooses the range of each kind of word, with room for drift and for other units."""
 
-import math
 from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tiadc.jobs.fit.options import Options
-from tiadc.jobs.limits import HEADROOM, OTHER_BOARDS, largest, rounded_up, smallest, widest_range
+from tiadc.jobs.limits import HEADROOM, large_skew_range, rounded_up, smallest, widest_range
 from tiadc_model.design.calibration import Calibration
 from tiadc_model.design.config import Config
 from tiadc_model.design.errors import ConfigError
@@ -33,32 +32,30 @@ def settle_ranges(found: Calibration, options: Options) -> None:
         settle_small_skew(skew, options, 0 if skew else Config.max_skew)
     for kind in KINDS:
         if kind is not SKEW and (sizes := np.abs(kind.by_channel(found))).size:
-            error, most = float(sizes.max()), widest_range(kind.noun, options["bits"])
-            _settle_for_drift(kind, error, least.get(kind.noun, smallest(kind.range_option)), most, options)
+            error, most = float(sizes.max()), widest_range(kind, options["bits"])
+            _settle_with_room(kind, error, least.get(kind.noun, smallest(kind.range_option)), most, options)
 
 
 def settle_table_ranges(tables: Mapping[Kind, ArrayLike], options: Options) -> None:
     for kind, entries in tables.items():
-        name = kind.range_option
-        least = max(smallest(name), kind.limit(options.config()) / _DEFAULT_RANGE_OVER_LEAST)
-        error, most = float(np.abs(entries).max()), min(largest(name), 1 << (options["bits"] - 2))
-        _settle(
-            kind, error, min(rounded_up(max(HEADROOM * error, least)), most), most, "other units", options
-        )
+        least = max(smallest(kind.range_option), kind.limit(options.config()) / _DEFAULT_RANGE_OVER_LEAST)
+        error, most = float(np.abs(entries).max()), widest_range(kind, options["bits"])
+        _settle_with_room(kind, error, least, most, options, "other units")
 
 
 def settle_small_skew(skew: float, options: Options, least: float = 0) -> None:
     least = max(least, _LEAST_RANGE["skew"], options["design_skew"])
-    _settle_for_drift(SKEW, skew, least, SMALL_SKEW, options)
+    _settle_with_room(SKEW, skew, least, SMALL_SKEW, options)
 
 
 def settle_large_skew(skew: float, options: Options) -> None:
-    wanted = min(math.ceil(20 * (skew + OTHER_BOARDS)) / 20, MAX_SKEW)
-    _settle(SKEW, skew, wanted, MAX_SKEW, "drift and for other units", options)
+    _settle(SKEW, skew, large_skew_range(skew), MAX_SKEW, "drift and for other units", options)
 
 
-def _settle_for_drift(kind: Kind, error: float, least: float, most: float, options: Options) -> None:
-    _settle(kind, error, min(rounded_up(max(HEADROOM * error, least)), most), most, "drift", options)
+def _settle_with_room(
+    kind: Kind, error: float, least: float, most: float, options: Options, room: str = "drift"
+) -> None:
+    _settle(kind, error, min(rounded_up(max(HEADROOM * error, least)), most), most, room, options)
 
 
 def _settle(kind: Kind, error: float, wanted: float, most: float, room: str, options: Options) -> None:

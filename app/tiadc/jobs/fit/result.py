@@ -19,7 +19,7 @@ from tiadc.blocks import (
     Table,
     Tiles,
 )
-from tiadc.formatting import at_input, decibels
+from tiadc.formatting import as_typed, at_input, decibels
 from tiadc.jobs.calibrate.result import Estimates
 from tiadc.jobs.fit.drift import DriftReport
 from tiadc.jobs.fit.linearity import LinearityReport
@@ -225,7 +225,7 @@ class FitResult(Result):
         )
         yield self._captures()
         choices = [
-            [flag_of(name) + f" {_as_typed(value)}" * (value is not True), reason]
+            [flag_of(name) + f" {as_typed(value)}" * (value is not True), reason]
             for name, (value, reason) in self.choices.items()
         ]
         yield Section(
@@ -307,7 +307,7 @@ class FitResult(Result):
             caption += " Large skews are taken out."
         if self.config and self.config.invert:
             inverted = Paragraph(
-                f"Inverted channels, which the core negates: {_as_typed(self.config.invert)}."
+                f"Inverted channels, which the core negates: {as_typed(self.config.invert)}."
             )
         if self.config and follows_frequency(self.config):
             against += " The gain is that at dc. The saved calibration holds the rest of each response."
@@ -369,12 +369,6 @@ class FitResult(Result):
             Paragraph(f"{len(undrawn)} more are not drawn.", "quiet", only=PAGE) if undrawn else None,
             heading="The captures",
         )
-
-
-def _as_typed(value: Any) -> str:
-    if isinstance(value, tuple):
-        return ",".join(map(str, value))
-    return value if isinstance(value, str) else format(value, ".9g")
 
 
 def _checked_cells(check: Check | None) -> list[str]:

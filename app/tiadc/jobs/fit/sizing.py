@@ -16,9 +16,8 @@ from tiadc.jobs.fit.ranges import (
     settle_small_skew,
     settle_table_ranges,
 )
-from tiadc.jobs.fit.tables import SLOPE_SKEW_PLACES
 from tiadc.jobs.fit.taps import AIMED_LOSS_DB, grid_of, image_for_loss, settle_taps
-from tiadc.jobs.limits import rounded_up
+from tiadc.jobs.limits import SLOPE_SKEW_PLACES, rounded_up
 from tiadc.jobs.uneven_noise import together
 from tiadc_lab.estimator.batch.interpolator import Interpolation, interpolate, skews_of
 from tiadc_lab.estimator.batch.response import Response

@@ -23,7 +23,6 @@ from tiadc_model.design.kinds import MAX_LINEARITY_BITS, OPTIONAL
 WORTHWHILE = Score(sndr_db=0.5, sfdr_db=3.0)
 _LONGEST, _MOST_SAMPLES, _MOST_CAPTURES = 1 << 16, 1 << 20, 64
 """Of an excerpt, and of them all. More would cost time and memory, and show nothing above the noise."""
-SLOPE_SKEW_PLACES = 2
 _FEWEST_ROUNDS = 16
 _FEWEST_BITS = 6
 """A smaller table saves no memory on an FPGA."""
