@@ -14,6 +14,8 @@ import tiadc
 from tiadc import Calibration, Config, ConfigError, Converter, Tone
 from tiadc.cli.main import main
 from tiadc.jobs.cover import covering
+from tiadc.jobs.fit.advice import FOR_A_FIXED_CORE
+from tiadc_lab.reasons import REASONS, Fault
 from tiadc_model.design import derive
 from tiadc_model.design.config import OPTIONS
 from tiadc_model.design.options import flag_of
@@ -22,6 +24,7 @@ from tiadc_model.design.registers import config_hash
 TONES = 0.0313, 0.1171, 0.2039, 0.2887, 0.3719, 0.4481, 0.2887
 UNIT = Converter(bits=12, skew=0.006, gain=0.01, offset=9, bandwidth=(0.7, 0.71), noise=0.3)
 CORE = Config(architecture="derivative", bits=12, equalizer_taps=7, max_gain=0.05, estimator="external")
+DERIVATIVE_ONLY = "equalizer_taps", "max_gain", "estimator"
 INITIAL = [name for name in OPTIONS if name.startswith("initial_")]
 
 
@@ -65,6 +68,8 @@ def test_a_unit_passes_on_the_very_core_that_was_given(capsys):
         ({}, {}, TONES[:2], "leave that much unknown"),
         ({"bandwidth": (0.7, 0.75)}, {"bandwidth": 0.4, "equalizer_taps": None}, TONES, "may remain at"),
         ({"skew": 0.6}, {"max_skew": 0.2}, TONES, "beyond the range of this core"),
+        ({"skew": 0.97}, {"max_skew": 0.5}, TONES, "almost together.*; move the clocks apart"),
+        ({}, {"architecture": "adaptive-fir"} | dict.fromkeys(DERIVATIVE_ONLY), TONES, "may remain"),
     ],
 )
 def test_a_bad_unit_fails_with_only_a_page_and_no_advice_to_change_the_core(
@@ -77,6 +82,17 @@ def test_a_bad_unit_fails_with_only_a_page_and_no_advice_to_change_the_core(
     assert re.match(f"The unit fails: .*{cause}", result["verdict"]) and not Path("unit.json").exists()
     said = re.sub(r"; check [^.;<\"]*", "", json.dumps(result) + Path("unit.html").read_text())
     assert [name for name in OPTIONS if re.search(rf"{flag_of(name)}\b", said)] == []
+
+
+def test_no_remedy_that_a_fixed_core_can_meet_would_change_it():
+    of_an_open_count = Fault.UNCERTAIN_COUNT, Fault.UNSETTLED_COUNT, Fault.NO_COUNT
+    only_analyzes = Fault.ONE_CHANNEL, Fault.UNEVEN
+    flags = re.compile("|".join(rf"{flag_of(name)}\b" for name in OPTIONS))
+    remedies = {reason: reason.remedy for reason in REASONS} | FOR_A_FIXED_CORE
+    changing = {
+        each for each, text in remedies.items() if flags.search(text) and not text.startswith("check")
+    }
+    assert changing == {*of_an_open_count, *only_analyzes}
 
 
 def test_a_unit_that_changes_before_its_last_capture_fails():

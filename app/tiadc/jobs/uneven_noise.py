@@ -34,7 +34,9 @@ def cheap_bandwidth(skews: Floats, bandwidth: float, zone: int) -> float | None:
     return next(cheap, None)
 
 
-def together(skews: Floats, alignment: Alignment, bandwidth: float, zone: int) -> Finding | None:
+def together(
+    skews: Floats, alignment: Alignment, bandwidth: float, zone: int, may_narrow: bool = True
+) -> Finding | None:
     """If the channels sample too near each other for any core. `skews` are those that remain, by place."""
     cost = least_cost_db(skews, bandwidth, zone)
     if cost <= 20 * math.log10(MOST_NOISE_GAIN):
@@ -48,6 +50,6 @@ def together(skews: Floats, alignment: Alignment, bandwidth: float, zone: int) -
     otherwise = (
         f", such as channel {alignment.sources[place]}'s by {skews[0] - skews[place]:+.3f} of a period"
     )
-    if gaps.min() > _AT_ONCE and (narrow := cheap_bandwidth(skews, bandwidth, zone)):
+    if may_narrow and gaps.min() > _AT_ONCE and (narrow := cheap_bandwidth(skews, bandwidth, zone)):
         otherwise += f", or keep the signal below {narrow:g} fs, with --bandwidth {narrow:g}"
     return Fault.TOGETHER.found(cause=cause, cost=cost, otherwise=otherwise)

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from itertools import combinations
 
 from tiadc.jobs import unusable
+from tiadc.jobs.fit.advice import worded
 from tiadc.jobs.fit.options import Options
 from tiadc.jobs.fit.records import Record, in_use
 from tiadc.jobs.limits import largest
@@ -70,7 +71,7 @@ def settle_channels(records: Sequence[Record], options: Options) -> Iterator[str
         raise Unsettled(str(Fault.NO_COUNT.found(tones=_tones_to_settle(_USUAL_COUNTS, options))))
     if common.excludes(channels):
         name = next((name for name, count in counts.items() if count.best == common.best), "the whole set")
-        yield str(Fault.OTHER_COUNT.found(record=name, shown=common.best, channels=channels))
+        yield worded(Fault.OTHER_COUNT.found(record=name, shown=common.best, channels=channels), options)
     elif is_open and common.rivals:
         yield str(Fault.UNCERTAIN_COUNT.found(channels=channels, rivals=" or ".join(map(str, common.rivals))))
     if common.offset_period and channels % common.offset_period:

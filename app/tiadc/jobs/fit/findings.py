@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from tiadc.formatting import at_input, decibels
+from tiadc.jobs.fit.advice import worded
 from tiadc.jobs.fit.options import Options
 from tiadc.jobs.fit.records import Record, in_use, listed
 from tiadc.jobs.fit.sizing import FittedCore
@@ -59,17 +60,18 @@ def why_none_is_used(records: Sequence[Record]) -> str:
     return f"no capture could teach it anything; in {first.name}, {first.reason.cause}"
 
 
-def _left_out(records: Sequence[Record]) -> Iterator[str]:
+def _left_out(records: Sequence[Record], options: Options) -> Iterator[str]:
     for first, *rest in _by_reason(records):
-        message = f"{first.name} is left out, since {first.reason}"
+        assert first.reason
+        message = f"{first.name} is left out, since {worded(first.reason, options)}"
         others = listed([record.name for record in rest], _NAMED_AS_LEFT_OUT)
         if len(rest) == len(records) - 1 > 1:
             others = f"all {len(rest):,} other captures"
         yield f"{message}. The same goes for {others}" if rest else message
 
 
-def warnings_about(records: Sequence[Record]) -> Iterator[str]:
-    yield from _left_out(records)
+def warnings_about(records: Sequence[Record], options: Options) -> Iterator[str]:
+    yield from _left_out(records, options)
     yield from by_message({record: [*record.capture.warnings, *record.warnings] for record in records})
 
 
@@ -112,7 +114,8 @@ def warnings_for(
             "so no one calibration suits them all. The converter may have drifted, or may distort"
         )
     if config.architecture == ADAPTIVE_FIR and (response.shows_offsets or band.expected.max() > band.goal):
-        yield "adaptive-fir corrects only skew, which is not enough here; use --architecture derivative"
+        remedy = "" if options.fixed else "; use --architecture derivative"
+        yield f"adaptive-fir corrects only skew, which is not enough here{remedy}"
     elif (left := band.worst_dbc(band.expected)) > decibels(band.goal):
         yield (
             f"even if the response is just as measured, this core leaves images of up to {left:.0f} dBc, and "

@@ -1,7 +1,6 @@
 """Judging a unit: on a core that is built already, and against a limit on its images."""
 
 import math
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -16,12 +15,10 @@ from tiadc_lab.estimator.batch.band import Band
 from tiadc_lab.estimator.batch.check import Check
 from tiadc_lab.estimator.batch.level import PROMISED
 from tiadc_lab.estimator.batch.solution import DEVIATIONS, Solution
-from tiadc_model.design.config import OPTIONS
 from tiadc_model.design.errors import ConfigError
-from tiadc_model.design.options import flag_of, is_number
+from tiadc_model.design.options import is_number
 
 _NAMED_BY_FIT_AND_COVER = {"architecture", "bits", "channels", "zone", "bandwidth", "max_skew"}
-_CORE_FLAG = re.compile("|".join(rf"{flag_of(name)}\b" for name in OPTIONS if name != "sample_rate"))
 _LOWEST_DBC = -200
 
 
@@ -78,26 +75,3 @@ def _main_cause(solution: Solution, band: Band, at: int, lacks_repeat: bool) -> 
         unknown + ", and end with a repeat of one" * lacks_repeat: at_one_level - band.expected[at] - scatter,
     }
     return max(parts, key=parts.__getitem__)
-
-
-def without_core_advice(text: str) -> str:
-    """Drops each remedy that is an option of the core. Advice to check one stays."""
-    finding, *rest = re.split(r"(?=; |\. [A-Z])", text)
-    return finding + "".join(
-        each for each in rest if each.startswith("; check") or not _CORE_FLAG.search(each)
-    )
-
-
-def for_fixed_core(result: FitResult) -> FitResult:
-    captures = (
-        replace(each, reason=each.reason and without_core_advice(each.reason)) for each in result.captures
-    )
-    return replace(
-        result,
-        fixed=True,
-        failure=result.failure and without_core_advice(result.failure),
-        captures=tuple(captures),
-        notes=tuple(map(without_core_advice, result.notes)),
-        warnings=tuple(map(without_core_advice, result.warnings)),
-        uneven=result.uneven and replace(result.uneven, cheap_bandwidth=None),
-    )

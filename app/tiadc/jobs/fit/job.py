@@ -8,10 +8,11 @@ from typing import Any, cast
 
 from tiadc.jobs.calibrate.result import Estimates
 from tiadc.jobs.fit import findings, mirror
+from tiadc.jobs.fit.advice import from_the_design, worded
 from tiadc.jobs.fit.check import check
 from tiadc.jobs.fit.choices import Unsettled
 from tiadc.jobs.fit.drift import DriftReport
-from tiadc.jobs.fit.fixed import check_limit, for_fixed_core, is_fixed, judged
+from tiadc.jobs.fit.fixed import check_limit, is_fixed, judged
 from tiadc.jobs.fit.learning import learn, learn_behind
 from tiadc.jobs.fit.linearity import LinearityReport
 from tiadc.jobs.fit.options import Options
@@ -23,7 +24,7 @@ from tiadc.jobs.fit.sizing import fit_core
 from tiadc.jobs.fit.tables import find_linearity
 from tiadc.jobs.fit.taps import TOLERATED_LOSS_DB, image_for_loss
 from tiadc.jobs.fit.uneven import UnevenReport
-from tiadc.jobs.generate import write_core
+from tiadc.jobs.generate import CALIBRATION, CONFIG, PAGE, write_core
 from tiadc.jobs.generate.manifest import listed_files
 from tiadc.outputs import PathLike, check_outputs, whole_file
 from tiadc_lab.capture import FileOptions, Source
@@ -37,8 +38,6 @@ from tiadc_model.design.config import Config
 from tiadc_model.design.errors import ConfigError
 from tiadc_model.design.image import word_options
 from tiadc_model.model import Model
-
-CALIBRATION, PAGE = "calibration.json", "fit.html"
 
 
 def fit(
@@ -77,7 +76,7 @@ def fit(
     sources = [*inputs, *(path for record in records for path in record.capture.paths)]
     in_folder: list[Path] = []
     if out is not None:
-        in_folder = [Path(out) / name for name in ("config.toml", CALIBRATION, PAGE)]
+        in_folder = [Path(out) / name for name in (CONFIG, CALIBRATION, PAGE)]
         save_calibration = _unless_at(save_calibration, Path(out) / CALIBRATION)
         report = _unless_at(report, Path(out) / PAGE)
     check_outputs([*in_folder, save_calibration, report], sources)
@@ -98,7 +97,7 @@ def fit(
             raise
         found = other
     else:
-        found = for_fixed_core(found) if fixed else mirrored(found) or found
+        found = found if fixed else mirrored(found) or found
     return _write(replace(found, max_image_dbc=max_image), out, save_calibration, report, sources)
 
 
@@ -141,7 +140,8 @@ def _find(
     except (BeyondEveryCore, ConfigError) as error:
         if isinstance(error, ConfigError) and not options.fixed:
             raise
-        return _without_core(records, options, {}, [*warnings, str(error)], str(error))
+        failure = from_the_design(str(error), options) if isinstance(error, ConfigError) else str(error)
+        return _without_core(records, options, {}, [*warnings, failure], failure)
     model = Model(core.config)
     checks = {record: check(record, model) for record in used}
     advance(total - done)
@@ -155,7 +155,7 @@ def _find(
     band = band_of(core.solution, alignment, tones, goal, core.own_image)
     warnings += [
         *findings.warnings_of_tables(core.config, linearity),
-        *derive(core.config).fitted_warnings,
+        *(from_the_design(each, options) for each in derive(core.config).fitted_warnings),
         *findings.warnings_for(core, band, checks, options),
     ]
     result = replace(
@@ -165,7 +165,7 @@ def _find(
         estimates=Estimates.of(core.calibration, used[0].scale.step),
         band=band,
         drift=DriftReport.of(core.solution.response, alignment, band, used),
-        uneven=UnevenReport.of(core.config, core.solution, core.noise, band),
+        uneven=UnevenReport.of(core.config, core.solution, core.noise, band, may_narrow=not options.fixed),
         linearity=LinearityReport.of(linearity) if linearity else None,
     )
     return judged(result, max_image, core.solution, checks)
@@ -189,20 +189,21 @@ def _without_core(
         unit=(in_use(records) or records)[0].capture.unit,
         sample_rate=options["sample_rate"],
         choices=options.chosen,
-        captures=tuple(_outcome(record, checks.get(record)) for record in records),
+        captures=tuple(_outcome(record, checks.get(record), options) for record in records),
         band=None,
         notes=tuple(findings.notes_for(records, options)),
-        warnings=(*findings.warnings_about(records), *warnings),
+        warnings=(*findings.warnings_about(records, options), *warnings),
+        fixed=bool(options.fixed),
     )
 
 
-def _outcome(record: Record, found: Check | None) -> CaptureOutcome:
+def _outcome(record: Record, found: Check | None, options: Options) -> CaptureOutcome:
     alone = record.diagnosis.mismatch if record.diagnosis and record.tone else None
     offsets = tuple(record.scale.step * codes for codes in alone.offset) if alone else ()
     return CaptureOutcome(
         name=record.name,
         samples=record.capture.samples,
-        reason=str(record.reason) if record.reason else None,
+        reason=worded(record.reason, options) if record.reason else None,
         first_channel=record.first_channel,
         frequency=record.tone,
         estimates=Estimates(offsets, alone.gain, alone.skew) if alone else None,

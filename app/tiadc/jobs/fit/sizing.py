@@ -104,7 +104,7 @@ def _interpolating(
             "use --architecture derivative"
         )
     alignment = options.alignment
-    if finding := together(skews, alignment, options["bandwidth"], options["zone"]):
+    if finding := together(skews, alignment, options["bandwidth"], options["zone"], not options.fixed):
         raise BeyondEveryCore(str(finding))
     if options["max_skew"] <= SMALL_SKEW:
         # Another measure of it was beyond a small core's range, so this one is no more than noise below.

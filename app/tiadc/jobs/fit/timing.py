@@ -7,6 +7,7 @@ import numpy as np
 
 from tiadc.formatting import at_input
 from tiadc.jobs import unusable
+from tiadc.jobs.fit.advice import worded
 from tiadc.jobs.fit.choices import Unsettled, settle_zone, wrong_first_channel
 from tiadc.jobs.fit.options import Options
 from tiadc.jobs.fit.probing import probes_of, why_unprobed
@@ -101,7 +102,7 @@ def _keep_ordinary(
     if not best.is_ordinary or best.is_rough:
         # With many channels, a mirror that fits far better may still have lost to its prior.
         is_suspect = best.is_rough and is_open and options["channels"] > 4
-        return [str(Fault.ROUGH_TIMING.found(reading=_described(best)))] * is_suspect
+        return [worded(Fault.ROUGH_TIMING.found(reading=_described(best)), options)] * is_suspect
     if (rival := _rival(best, timings)) and rival.cost < best.cost + _CLOSE:
         return [_doubt(best, rival, options)]
     # With many channels the prior alone may rule the mirror out, though one tone never does.
@@ -175,7 +176,7 @@ def _take(
             raise Unsettled(_doubt(best, rival, options))
         warnings.append(_doubt(best, rival, options))
     elif best.is_rough and not all(record.stated for record in probed):
-        warnings.append(str(Fault.ROUGH_TIMING.found(reading=_described(best))))
+        warnings.append(worded(Fault.ROUGH_TIMING.found(reading=_described(best)), options))
     alignment = _settle_alignment(best, options)
     nominal = _nominal(best, alignment)
     near = [each for each in timings if each.cost < best.cost + _LIKELY and not best.contradicts(each)]
@@ -191,7 +192,7 @@ def _take(
             _take_tone(record, float(frequencies[record][0]), np.roll(skews[record][0], -first))
     _align_unprobed([record for record in used if record not in probed], alignment, nominal, may_lead=False)
     if any(alignment.whole_skews) and not nominal and _reorders_rounds(alignment):
-        warnings.append(str(Fault.REORDERED.found(channels=alignment.channels)))
+        warnings.append(worded(Fault.REORDERED.found(channels=alignment.channels), options))
     return warnings
 
 
@@ -261,9 +262,9 @@ def _doubt(best: Timing, rival: Timing, options: Options) -> str:
     if rival.zone != best.zone:
         one, other = f"{one} in zone {best.zone}", f"{other} in zone {rival.zone}"
     if not best.mirrors(rival):
-        return str(Fault.UNSETTLED_TURNS.found(one=one, other=other))
+        return worded(Fault.UNSETTLED_TURNS.found(one=one, other=other), options)
     probe = int(np.nanargmax(np.abs(best.frequencies - rival.frequencies)))
     tone, mirror = (
         at_input(each.frequencies[probe], each.zone, options["sample_rate"]) for each in (best, rival)
     )
-    return str(Fault.UNSETTLED_MIRROR.found(tone=tone, one=one, mirror=mirror, other=other))
+    return worded(Fault.UNSETTLED_MIRROR.found(tone=tone, one=one, mirror=mirror, other=other), options)

@@ -25,7 +25,9 @@ class UnevenReport:
     cheap_bandwidth: float | None
 
     @classmethod
-    def of(cls, config: Config, solution: Solution, noise: float, band: Band) -> Self | None:
+    def of(
+        cls, config: Config, solution: Solution, noise: float, band: Band, may_narrow: bool
+    ) -> Self | None:
         """None unless the core has an interpolator. `noise` is the converter's own, in codes rms."""
         if not config.interpolates:
             return None
@@ -37,7 +39,7 @@ class UnevenReport:
             round(cost, 2),
             round(-10 * math.log10(unwanted + images**2), 2),
             [float(skews[0] - skews[place]) for place in Alignment.of(config).places],
-            cheap_bandwidth(skews, config.bandwidth, config.zone),
+            cheap_bandwidth(skews, config.bandwidth, config.zone) if may_narrow else None,
         )
 
     def to_json(self, sample_rate: float | None) -> dict[str, Any]:

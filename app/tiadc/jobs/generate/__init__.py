@@ -19,7 +19,8 @@ from .manifest import MANIFEST, Manifest, describe, is_intact, listed_files, rea
 from .result import Generated
 
 CONFIG = "config.toml"
-_FROM_FIT = ("calibration.json", "fit.html")
+CALIBRATION, PAGE = "calibration.json", "fit.html"
+"""What `fit` adds to the folder."""
 
 
 def generate(
@@ -100,7 +101,7 @@ def _same_core(folder: Path, config: Config) -> Manifest | None:
 
 def _earlier_extras(folder: Path, config: Config) -> dict[str, bytes]:
     listed = listed_files(folder) if _same_core(folder, config) else {}
-    names = (name for name in _FROM_FIT if is_intact(folder / name, listed.get(name, "")))
+    names = (name for name in (CALIBRATION, PAGE) if is_intact(folder / name, listed.get(name, "")))
     return {name: (folder / name).read_bytes() for name in names}
 
 
