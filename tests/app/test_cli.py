@@ -1,5 +1,6 @@
 """What every command shares: starting quickly, errors, exit status and output streams."""
 
+import gc
 import json
 import os
 import re
@@ -134,6 +135,27 @@ def test_a_reader_that_leaves_is_no_error(tmp_path):
     done = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE, text=True)
     os.close(writer)
     assert done.returncode == 141 and "rror" not in done.stderr
+
+
+def test_a_configuration_may_come_through_a_pipe(tmp_path, capsys):
+    (saved := tmp_path / "unit.json").write_text(tiadc.Calibration(bits=8, skew=(0, 0)).to_text())
+    reader, writer = os.pipe()
+    os.write(writer, b'bits = 8\nname = "piped"\n')
+    os.close(writer)
+    status = main(["export", str(saved), "--config", f"/dev/fd/{reader}", "--calibration", str(saved)])
+    os.close(reader)
+    assert status == 0 and "piped_calibration" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("command", ["verify", "fit tone.npy", "synth"])
+def test_an_empty_name_for_the_configuration_does_not_stand_for_the_default_core(command, capsys):
+    assert main([*command.split(), "--config", ""]) == 2
+    assert capsys.readouterr().err.startswith("error: cannot read :")
+
+
+def test_only_the_commands_own_process_has_its_memory_tuned(capsys):
+    usual = gc.get_threshold()
+    assert main(["export", "missing.json"]) == 2 and gc.get_threshold() == usual
 
 
 def test_json_has_no_infinity(capsys):

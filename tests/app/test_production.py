@@ -1,6 +1,7 @@
 """One core for many units: sizing it, and judging each unit on it."""
 
 import json
+import math
 import re
 import subprocess
 import sys
@@ -202,6 +203,14 @@ def test_cover_names_the_unit_that_no_core_shares(changes, options, cause):
     unit = Calibration(bits=12, skew=(0, 0.01))
     with pytest.raises(ConfigError, match=cause):
         covering(options, [unit, replace(unit, **changes)])
+
+
+@pytest.mark.parametrize(
+    "options", [{"whole_skew": (1, 2)}, {"max_skew": "wide"}, {"max_skew": math.nan}, {"equalizer_taps": [3]}]
+)
+def test_cover_refuses_a_bad_option_by_its_flag(options):
+    with pytest.raises(ConfigError, match=flag_of(*options)):
+        covering(options, [Calibration(bits=12, skew=(0, 0.01, 0, 0))])
 
 
 def test_the_example_passes_good_boards_fails_the_bad_one_and_follows_drift():

@@ -38,6 +38,10 @@ def print_result(result: Any, as_json: bool, file: TextIO | None = None) -> None
         print_json(result.to_json())
     else:
         print(result._text(), file=file, flush=True)
+    show_warnings(result)
+
+
+def show_warnings(result: Any) -> None:
     for message in getattr(result, "warnings", ()):
         warnings.warn(message, stacklevel=1)
 

@@ -10,6 +10,7 @@ from typing import Any
 from tiadc.cli.main import NEXT_FILE
 from tiadc_model.design.config import ADAPTIVE_FIR, DERIVATIVE, OPTIONS, Config, overridden
 from tiadc_model.design.config_file import read_options
+from tiadc_model.design.errors import about
 from tiadc_model.design.kinds import OPTIONAL
 from tiadc_model.design.options import flag_of
 
@@ -102,10 +103,17 @@ def files_in(words: Iterable[str]) -> list[str]:
     return [name for each in whole for name in ([each] if Path(each).exists() else each.split(","))]
 
 
+def stored_options(args: argparse.Namespace) -> dict[str, Any]:
+    """Those of `--config`. It is read once, since it may be a pipe, or hold long tables."""
+    if "stored" not in args:
+        args.stored = {} if args.config is None else read_options(args.config)
+    return dict(args.stored)
+
+
 def chosen_flags(args: argparse.Namespace) -> dict[str, Any]:
     flags = {name: value for name in _FLAGS if (value := getattr(args, name)) is not None}
     if args.calibration:
-        profiles = flags.get("profiles") or (args.config and read_options(args.config).get("profiles")) or 1
+        profiles = flags.get("profiles") or stored_options(args).get("profiles") or 1
         # With one profile, a repeated flag overrides the earlier, as any other does.
         flags["calibration"] = files_in(args.calibration if profiles != 1 else args.calibration[-1:])
     return flags
@@ -113,12 +121,13 @@ def chosen_flags(args: argparse.Namespace) -> dict[str, Any]:
 
 def given_options(args: argparse.Namespace) -> dict[str, Any]:
     """From `--config` and the flags, not yet checked together, for a command that chooses the rest."""
-    return overridden(read_options(args.config) if args.config else {}, chosen_flags(args))
+    return overridden(stored_options(args), chosen_flags(args))
 
 
 def config_from(args: argparse.Namespace, **overrides: Any) -> Config:
-    flags = chosen_flags(args) | overrides
-    return Config(**flags) if args.config is None else Config.load(args.config, **flags)
+    stored, flags = stored_options(args), chosen_flags(args) | overrides
+    with about(f"{args.config}{' with the options beside it' * bool(flags)}", args.config is not None):
+        return Config(**overridden(stored, flags))
 
 
 def warn_of_changes(args: argparse.Namespace) -> None:
@@ -127,7 +136,7 @@ def warn_of_changes(args: argparse.Namespace) -> None:
 
     if not args.config:
         return
-    stored, built = read_options(args.config), ("profiles", *WORD_OPTIONS)
+    stored, built = stored_options(args), ("profiles", *WORD_OPTIONS)
     flags = {
         name: OPTIONS[name].check(name, value) for name, value in chosen_flags(args).items() if name in built
     }
@@ -141,5 +150,5 @@ def warn_of_changes(args: argparse.Namespace) -> None:
 
 def option_files(args: argparse.Namespace) -> list[str]:
     """Every file that the options came from, which the command must not overwrite."""
-    named = read_options(args.config).get("calibration", ()) if args.config else ()
+    named = stored_options(args).get("calibration", ())
     return [str(path) for path in (args.config, *files_in(args.calibration or ()), *named) if path]

@@ -45,8 +45,8 @@ def run(args: argparse.Namespace) -> int:
 
     given = {name: list(getattr(args, name) or ()) for name in SWEPT}
     lists: dict[str, Any] = {name: values for name, values in given.items() if len(values) > 1}
-    single = {name: values[0] if len(values) == 1 else None for name, values in given.items()}
-    config = config_from(argparse.Namespace(**vars(args) | single))
+    vars(args).update({name: values[0] if len(values) == 1 else None for name, values in given.items()})
+    config = config_from(args)
     if args.out is not None:
         check_outputs((Path(args.out) / name for name in FILES), option_files(args))
     with progress_bar("Exploring") as progress:

@@ -1,8 +1,7 @@
 import argparse
-import warnings
 
 import tiadc
-from tiadc.cli.console import add_json_flag, print_json
+from tiadc.cli.console import add_json_flag, print_json, show_warnings
 from tiadc.cli.core_options import (
     add_core_options,
     add_fill_flag,
@@ -47,6 +46,5 @@ def run(args: argparse.Namespace) -> int:
     else:
         print(f"Wrote {result.summary} to {args.out}")
     warn_of_changes(args)
-    for message in result.warnings:
-        warnings.warn(message, stacklevel=1)
+    show_warnings(result)
     return 0

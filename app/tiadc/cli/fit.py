@@ -3,9 +3,15 @@ from functools import partial
 
 import tiadc
 from tiadc.cli.console import add_json_flag, print_result, progress_bar
-from tiadc.cli.core_options import add_core_options, given_options, numbers, option_files, warn_of_changes
+from tiadc.cli.core_options import (
+    add_core_options,
+    given_options,
+    numbers,
+    option_files,
+    stored_options,
+    warn_of_changes,
+)
 from tiadc.cli.file_options import add_file_options, file_options_from
-from tiadc_model.design.config_file import read_options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -52,7 +58,7 @@ def run(args: argparse.Namespace) -> int:
 
     fixed = args.fixed
     if fixed is None and args.config:
-        fixed = is_fixed(read_options(args.config), [args.config], args.max_image, args.out)
+        fixed = is_fixed(stored_options(args), [args.config], args.max_image, args.out)
     with progress_bar("Fitting", logged=True) as progress:
         result = tiadc.fit(
             args.capture,

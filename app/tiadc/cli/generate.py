@@ -38,6 +38,7 @@ def run(args: argparse.Namespace) -> int:
     if covered:
         from tiadc.jobs.cover import covering
 
+        # Not `generate(cover=)`: these options may make a `Config` only with what the calibrations say.
         config = covering(options, covered)
     else:
         config = config_from(args, **{"calibration": options["calibration"]} if args.fill else {})

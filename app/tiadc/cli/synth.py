@@ -3,9 +3,8 @@ import sys
 
 import tiadc
 from tiadc.cli.console import add_json_flag, print_result, progress_bar
-from tiadc.cli.core_options import add_core_options, config_from
+from tiadc.cli.core_options import add_core_options, config_from, stored_options
 from tiadc_model.design.config import FPGA
-from tiadc_model.design.config_file import read_options
 from tiadc_synth import options
 
 
@@ -63,7 +62,7 @@ def run(args: argparse.Namespace) -> int:
             progress=progress,
         )
     print_result(result, args.json)
-    if args.config and result.technology != (own := read_options(args.config).get("technology", FPGA)):
+    if args.config and result.technology != (own := stored_options(args).get("technology", FPGA)):
         print(
             f"\nThese figures are for --technology {result.technology}, but the core of {args.config} is for "
             f"{own}.\nGenerate it again with --technology {result.technology}, or add --technology {own} "

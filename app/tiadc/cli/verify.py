@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    config = config_from(args) if args.config or chosen_flags(args) else None
+    config = config_from(args) if args.config is not None or chosen_flags(args) else None
     with progress_bar("Verifying", logged=True) as progress:
         result = tiadc.verify(
             config,

@@ -49,13 +49,16 @@ def covering(given: Mapping[str, Any], saved: Sequence[Saved]) -> Config:
     fitted = []
     for name, unit in zip(names, units, strict=True):
         with about(f"{name}, in its `core`"):
-            known = {key: value for key, value in (unit.core or {}).items() if key in OPTIONS}
-            fitted.append({key: OPTIONS[key].check(key, value) for key, value in known.items()})
+            fitted.append(_checked(unit.core or {}))
     options = {name: value for name, value in given.items() if value is not None}
+    options |= _checked(options)
     options = _shared(units, fitted, names, options) | options
     built_in = _take_built_in(options)
     options.setdefault("bandwidth", max(_recorded(fitted, "bandwidth")))
-    skews = np.array([unit.skew[1:] for unit in units]) - (options.get("whole_skew") or 0)
+    layout = Config(
+        architecture=DERIVATIVE, channels=options["channels"], whole_skew=options.get("whole_skew", ())
+    )
+    skews = np.array([unit.skew[1:] for unit in units]) - (layout.whole_skew or 0)
     _cover_skews(options, units, fitted, skews)
     if options["architecture"] == DERIVATIVE:
         _cover_filters(options, units, fitted)
@@ -69,6 +72,11 @@ def covering(given: Mapping[str, Any], saved: Sequence[Saved]) -> Config:
         with about(name):
             design.from_calibration(unit)
     return design.config.replace(calibration=built_in)
+
+
+def _checked(options: Mapping[str, Any]) -> Options:
+    """Those that are a core's, each on its own."""
+    return {name: OPTIONS[name].check(name, value) for name, value in options.items() if name in OPTIONS}
 
 
 def _widen(options: Options, name: str, value: float) -> None:
