@@ -5,7 +5,7 @@ import pytest
 
 from background_trials import teacher
 from field_signals import FIELD_SIGNALS
-from field_trials import calibrated, external_core, spread_converter
+from field_trials import calibrated, external_core, harm_db, spread_converter
 from firmware import STATES, FirmwareEstimator, macro
 from support.estimator_firmware import STRICT, survives_abuse, written
 from support.shipped_cores import compiler, run
@@ -15,12 +15,17 @@ from tiadc.jobs.generate.estimator import estimator_files, estimator_warnings
 from tiadc_model.design import derive
 
 WITH_SNAPSHOT = {"control": "axi-lite", "snapshot": 10_000}
+COARSE = {"control": "axi-lite", "snapshot": 2048}
 
 
 @pytest.mark.parametrize(
     "config",
-    [external_core(2, equalizer_taps=15), external_core(7, 8, zone=2, **WITH_SNAPSHOT)],
-    ids=["2 channels", "7 channels"],
+    [
+        external_core(2, equalizer_taps=15),
+        external_core(7, 8, zone=2, **WITH_SNAPSHOT),
+        external_core(4, **COARSE),
+    ],
+    ids=["2 channels", "7 channels", "coarse bins"],
 )
 def test_it_follows_the_python_through_signals_of_every_kind(config):
     channels = config.channels
@@ -49,6 +54,15 @@ def test_it_follows_the_python_through_signals_of_every_kind(config):
             assert report.image_dbc == pytest.approx(python.image_dbc, abs=0.1)
             assert report.band_image_dbc == pytest.approx(python.band_image_dbc, abs=0.1)
     assert any(firmware.words)
+
+
+@pytest.mark.parametrize("kind", [Estimator, FirmwareEstimator])
+@pytest.mark.parametrize(
+    ("name", "channels", "variation"),
+    [("16-QAM at an unrelated carrier", 8, 0), ("200 tones on a grid of fs/4096", 4, 2), ("dc steps", 4, 4)],
+)
+def test_a_short_snapshot_fakes_no_offsets(name, channels, variation, kind):
+    assert harm_db(external_core(channels, **COARSE), name, variation, samples=2**17, kind=kind) == 0
 
 
 def test_it_starts_from_the_words_that_it_is_given():

@@ -2,6 +2,8 @@
 
 #include "lock.c"
 
+enum { IS_COARSE = IS_SMALL || (int)LENGTH <= (int)COARSE_LENGTH };
+
 /* The mean power of `count` bins, from `first` on. */
 static real mean_power(const spectrogram *view, int first, int count)
 {
@@ -53,7 +55,7 @@ static real louder_flank(const spectrogram *whole, int centre)
 static real noise_on_edge(const spectrogram *view, int centre)
 {
     const real nearest = larger(most_power(view, centre - 2 * OWN_BINS, OWN_BINS), most_power(view, centre + OWN_BINS + 1, OWN_BINS));
-    return IS_SMALL && view->frames == 1 ? nearest : 0;
+    return IS_COARSE && view->frames == 1 ? nearest : 0;
 }
 
 /* Coarse bins mix neighbouring tones, so that their sum seems to change at random. But they leave more gaps than noise. */
@@ -88,7 +90,7 @@ static void read_lines(state *e, const spectrogram *sparse)
 {
     const spectrogram *whole = &e->whole;
     const real per_bin = CODES_PER_BIN[sparse->resolution], least = whole->noise_floor / LENGTH, to_mean = (real)1 / 2 / CODE_STEPS;
-    e->is_like_noise = sparse == whole && !(IS_SMALL && is_made_of_tones(whole));
+    e->is_like_noise = sparse == whole && !(IS_COARSE && is_made_of_tones(whole));
     const real peak = most_power(whole, 0, whole->bins) * squared(CODES_PER_BIN[0]);
     for (int n = PAD; n < PAD + LENGTH; n++) e->scratch[n] = e->output[n];
     transform(e, LENGTH);
@@ -108,7 +110,7 @@ static void read_lines(state *e, const spectrogram *sparse)
         found->variance = smaller(plain_variance, tapered_variance);
         /* A step leaves each frame a mean of its own, which a gain that is fitted to so few samples copies to the line. */
         const real unproven = squared_distance(e->fitted[mode] + GAIN, e->of_weights.applied + mode * BLOCK(ROWS) + GAIN);
-        if (IS_SMALL) found->harmonic_power += unproven * squared(found->weighted_dc / found->weight);
+        if (IS_COARSE) found->harmonic_power += unproven * squared(found->weighted_dc / found->weight);
         found->harmonic_power *= squared(per_bin);
         found->pair_power = pair_power;
         const real size = power_of(found->value);

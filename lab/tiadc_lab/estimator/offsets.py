@@ -9,6 +9,9 @@ from the windowed frames Z[t] by the best linear unbiased estimator (Kay, Estima
 A periodic signal breaks the model, since its own line does not average away. It has others evenly about that
 one, and the strongest such pair gauges the bias. So, by rules of thumb, a line is accepted only if it far
 exceeds that pair, or if it changes at random between snapshots. A lone steady tone there passes for offset.
+
+A short snapshot's coarse bins hide the edge of a spectrum and mix neighbouring tones, and its gain is rough.
+So there a line's noise counts its nearest bins and what that gain could copy, and tones are never random.
 """
 
 from dataclasses import dataclass, replace
@@ -20,7 +23,7 @@ from scipy import fft
 from tiadc_lab.dsp.sinusoids import Floats, Phasors, mean_square
 from tiadc_lab.estimator.evidence import Evidence, from_modes, images_per_mode, to_modes
 from tiadc_lab.estimator.harmonics import HARMONIC
-from tiadc_lab.estimator.spectrogram import GUARD_BINS, Mask, Spectrogram, window
+from tiadc_lab.estimator.spectrogram import GUARD_BINS, SOURCE_OVER_FLOOR, Mask, Spectrogram, window
 
 NEIGHBOURS = 10
 """Bins on each side, from which a line's noise is read."""
@@ -48,6 +51,11 @@ LARGEST_LINE = 1.25
 """In amplitude, as a multiple of the largest offset."""
 CROSSTALK = 1e-3
 """Mismatch copies up to this share of the signal's power at one line to the others."""
+COARSE_LENGTH = 2048
+"""A snapshot of at most this many samples has coarse bins."""
+GAP_DEPTH, MOST_GAPS = 0.01, 0.05
+"""A gap is a bin with under this share of the power around it. Noise has that share of gaps, and five
+times as many show separate tones."""
 
 
 @dataclass(frozen=True)
@@ -96,20 +104,29 @@ def read_lines(
     output: Floats,
     removed: Floats,
     harmonics: ArrayLike = 0.0,
+    unproven: Floats | None = None,
     pairs: Floats | None = None,
 ) -> Lines:
     """`output` is the corrected snapshot, which the spectrograms show. It lacks the means `removed`.
 
-    `harmonics` is the power that they may have at the lines, by frame of `sparse` and by mode. `pairs` is
-    the power of each line's strongest pair, if `whole` does not show it.
+    `harmonics` is the power that they may have at the lines, by frame of `sparse` and by mode. `unproven` is
+    given if the bins are coarse: by mode, the power of the fitted gain's departure from the trusted one.
+    `pairs` is the power of each line's strongest pair, if `whole` does not show it.
     """
     channels, samples, known = whole.datapath.channels, len(output), to_modes(removed[None])[:, 0]
     modes = np.arange(1, channels // 2 + 1)
 
     noise = _noise_beside(sparse)
+    if unproven is not None and len(noise) == 1:
+        noise = np.maximum(noise, _noise_on_edge(sparse))
     cells = sparse.spectrum[:, modes * sparse.spacing] * _codes_per_bin(sparse)
     weight = (1 / noise).sum(axis=0)
     tapered, tapered_variance = known + (cells / noise).sum(axis=0) / weight, 1 / weight
+    harmonic_power = np.min(np.atleast_2d(harmonics), axis=0)
+    if unproven is not None:
+        # A step leaves each frame a mean of its own, which a gain from so few samples copies to the line.
+        dc = (sparse.spectrum[:, :1].real / noise).sum(axis=0) / weight
+        harmonic_power = harmonic_power + unproven * dc**2
 
     centres = modes[:, None] * whole.spacing
     untapered = fft.fft(output, norm="forward")
@@ -128,6 +145,7 @@ def read_lines(
         far = np.arange(samples // FLANK_PARTS, 2 * (samples // FLANK_PARTS))
         flanks = np.maximum(*(power[(centres + side * far) % samples].mean(axis=1) for side in (-1, 1)))
         averages_away = tapered_variance < CARRIER_OVER_FLANKS * flanks
+        averages_away &= unproven is None or not _is_made_of_tones(whole)
 
     better = plain_variance < tapered_variance
     value = np.where(better, plain, tapered)
@@ -145,7 +163,7 @@ def read_lines(
         averages_away,
         float(removed.mean()),
         float(np.sqrt(mean_square(output))),
-        np.min(np.atleast_2d(harmonics), axis=0) * _codes_per_bin(sparse) ** 2,
+        harmonic_power * _codes_per_bin(sparse) ** 2,
     )
 
 
@@ -156,6 +174,7 @@ def read_uneven_lines(
     centred: Floats,
     removed: Floats,
     harmonics: ArrayLike,
+    unproven: Floats | None,
 ) -> Lines:
     """An interpolator mixes the lines, so they are read from the codes before it, which are `centred`.
 
@@ -166,7 +185,7 @@ def read_uneven_lines(
     raw = Spectrogram(datapath, centred, whole.length)
     frames = raw if sparse.length == raw.length else Spectrogram(datapath, centred, sparse.length)
     pairs = np.full(datapath.channels // 2, _strongest_pairs(whole).max())
-    lines = read_lines(raw, frames, centred, removed, harmonics, pairs)
+    lines = read_lines(raw, frames, centred, removed, harmonics, unproven, pairs)
     has_tone = (lines.is_tone | lines.too_large(datapath.channels, datapath.max_offset)).any()
     return replace(lines, is_tone=lines.is_tone | has_tone, rms=float(np.sqrt(mean_square(output))))
 
@@ -199,6 +218,21 @@ def _noise_beside(view: Spectrogram) -> Floats:
     if len(noise) == 1:
         noise = np.minimum(noise, MAX_OVER_QUIETER_SIDE * np.minimum(below, above))
     return np.asarray(np.maximum(noise, view.floor) * _codes_per_bin(view) ** 2)
+
+
+def _noise_on_edge(view: Spectrogram) -> Floats:
+    """Coarse bins can hold the whole edge of a spectrum, whose quieter side then says little of the line."""
+    centres = np.arange(1, view.datapath.channels // 2 + 1)[:, None] * view.spacing
+    nearest = OWN_BINS + np.arange(1, OWN_BINS + 1)
+    power = view.bin_power[:, centres + np.append(-nearest, nearest)].max(axis=-1)
+    return np.asarray(power * _codes_per_bin(view) ** 2)
+
+
+def _is_made_of_tones(whole: Spectrogram) -> bool:
+    """Coarse bins mix tones, whose sum seems to change at random. But they leave more gaps than noise."""
+    own, around = (each[0, : whole.length // 2 + 1] for each in (whole.bin_power, whole.power))
+    is_strong = around > SOURCE_OVER_FLOOR * whole.floor
+    return bool((is_strong & (own < GAP_DEPTH * around)).sum() > MOST_GAPS * is_strong.sum())
 
 
 class OffsetReader:

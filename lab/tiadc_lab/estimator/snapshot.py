@@ -12,9 +12,8 @@ Gauss-Newton steps and a fixed Levenberg damping Λ, and the codes are corrected
     J = Σ Fᴴ F / σ²,    g = −Σ Fᴴ Z / σ²,    W ← W + (J + Λ)⁻¹ g
 
 This holds while the mismatch is linear, the signal stays in its zone, and nothing else in the empty bins is
-coherent with F. `shows_lock` and `_mimicry` test the last. A caller may ask for the power
-that harmonics could have (`harmonics`) to be counted as noise. Large skews couple the modes, and `coupling`
-then forms the equations.
+coherent with F. `shows_lock` and `_mimicry` test the last. In the field, the power that harmonics could
+have (`harmonics`) is counted as noise. Large skews couple the modes, and `coupling` then forms the equations.
 """
 
 from collections.abc import Iterator
@@ -40,10 +39,11 @@ from tiadc_lab.estimator.evidence import (
 )
 from tiadc_lab.estimator.harmonics import harmonic_power
 from tiadc_lab.estimator.lock import lines_coincide, shows_lock
-from tiadc_lab.estimator.offsets import Lines, read_lines, read_uneven_lines
+from tiadc_lab.estimator.offsets import COARSE_LENGTH, Lines, read_lines, read_uneven_lines
 from tiadc_lab.estimator.spectrogram import (
     MIN_FRAME,
     MIN_ROUNDS,
+    SOURCE_OVER_FLOOR,
     Mask,
     Spectrogram,
     bins_per_observation,
@@ -55,7 +55,6 @@ from tiadc_lab.reasons import Hold
 
 SAMPLES_PER_CLIP = 2048
 """Noise touches the rails now and then. More than one sample in this many is an overload."""
-SOURCE_OVER_FLOOR = 100.0
 SOURCE_OVER_TARGET = 10.0
 EMPTY_OVER_NOISE = 3.0
 """A bin with more than this many times the noise holds some signal, which may be coherent with a source."""
@@ -153,13 +152,14 @@ def snapshots_in(codes: ArrayLike, channels: int, longest: int) -> Iterator[Floa
 
 
 def examine(
-    datapath: Datapath, codes: Floats, guess: Phasors, trusted: Phasors, *, harmonics: bool = False
+    datapath: Datapath, codes: Floats, guess: Phasors, trusted: Phasors, *, in_the_field: bool = False
 ) -> Reading:
     """Reads a snapshot of a usable length that starts on channel 0.
 
     The fit starts from the modes `guess`, and must give good cause to depart from those `trusted`.
-    With `harmonics`, a bin counts for little if a harmonic of a strong line may lie in it, and a
-    repeating signal is locked if its own harmonics lie on each other's images.
+    Nobody chose a signal `in_the_field`. So there a bin counts for little if a harmonic of a strong line may
+    lie in it, a repeating signal is locked if its own harmonics lie on each other's images, and a short
+    snapshot's offsets are read with more caution.
     """
     if clips(datapath, codes):
         return Reading(Hold.CLIPPED)
@@ -174,14 +174,14 @@ def examine(
         return Reading(Hold.LOCKED)
     view = sparsest(whole, output)
     # Short frames part a chirp from its images. The whole snapshot shows only lines, with images on them.
-    if harmonics and view is whole and lines_coincide(whole):
+    if in_the_field and view is whole and lines_coincide(whole):
         return Reading(Hold.LOCKED)
 
     counts, modes = images_per_mode(channels), guess
     damping = np.diag(DAMPING * channels / datapath.spreads**2)
     for iteration in range(1, MAX_ITERATIONS + 1):
         sensitivities = datapath.sensitivities(output)
-        unknown = harmonic_power(view) if harmonics else np.zeros(view.power.shape)
+        unknown = harmonic_power(view) if in_the_field else np.zeros(view.power.shape)
         information, gradient, faked, ripple, coupled_drop = _equations(view, sensitivities, unknown, damping)
         covariance = inverse(information[AS_FOUND] + damping)
         step = times(covariance, gradient[AS_FOUND])
@@ -206,10 +206,11 @@ def examine(
     if iteration > 1:
         whole = view if view.length == samples else Spectrogram(datapath, output, samples)
     at_lines = unknown[:, view.spacing :: view.spacing][:, : channels // 2]
+    unproven = np.abs(modes - trusted)[:, GAIN] ** 2 if in_the_field and samples <= COARSE_LENGTH else None
     if datapath.interpolates:
-        lines = read_uneven_lines(whole, view, output, centred, means, at_lines)
+        lines = read_uneven_lines(whole, view, output, centred, means, at_lines, unproven)
     else:
-        lines = read_lines(whole, view, output, means, at_lines)
+        lines = read_lines(whole, view, output, means, at_lines, unproven)
     level = _level(view, output)
     evidence = _evidence(channels, information[ROBUST], gradient[ROBUST], modes, damping)
     evidence = evidence.with_noise_times(max(ripple, 1))

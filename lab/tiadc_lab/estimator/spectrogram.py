@@ -25,6 +25,7 @@ GUARD_BINS = 5
 SMOOTHING_BINS = 7
 FLOOR_SHARE, FLOOR_REACHES = 0.03, (6.0, 4.0)
 ROUNDING_NOISE = 1 / 12
+SOURCE_OVER_FLOOR = 100.0
 SHORTER_MARGIN = 0.1
 """Shorter frames are taken if they lower the mean logarithm of the power by this much."""
 LARGEST_IMAGE = 0.3

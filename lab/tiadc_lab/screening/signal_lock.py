@@ -14,8 +14,8 @@ from tiadc_lab.dsp.sinusoids import Floats
 from tiadc_lab.estimator.batch.survey import LONGEST_SNAPSHOT
 from tiadc_lab.estimator.datapath import Datapath
 from tiadc_lab.estimator.lock import shows_lock
-from tiadc_lab.estimator.snapshot import SOURCE_OVER_FLOOR, shortest_snapshot, snapshots_in, without_means
-from tiadc_lab.estimator.spectrogram import Spectrogram
+from tiadc_lab.estimator.snapshot import shortest_snapshot, snapshots_in, without_means
+from tiadc_lab.estimator.spectrogram import SOURCE_OVER_FLOOR, Spectrogram
 from tiadc_lab.screening.periodicity import own_period
 from tiadc_model.design.config import MAX_CHANNELS
 

@@ -18,9 +18,6 @@ SMALL_LENGTH, _SMALL_ROUNDS = 2048, 256
 """The small estimator's samples, or those of each channel if that is more. Offsets own 11 bins in so many."""
 _SMALL_PASSES = 2
 """How often it may correct one snapshot. This bounds its time."""
-_GAP_DEPTH, _MOST_GAPS = 0.01, 0.05
-"""A gap is a bin with under this share of the power around it. Noise has that share of gaps, and five
-times as many show separate tones."""
 _SAMPLE_LIMIT = 2**29
 """The FFT's sums of such samples stay within 32 bits."""
 _SMALL_FIELDS_BYTES = 1024
@@ -86,8 +83,6 @@ def sizes_of(design: Design, small: bool) -> dict[str, Any]:
             "CODE_STEPS": 2 ** math.floor(math.log2(_SAMPLE_LIMIT / steepest)),
             # The roundings of a sum add at random, and this is several times what they come to.
             "SUM_ROUNDING": 2 * math.sqrt(length) * float(np.finfo(np.float32).eps),
-            "GAP_DEPTH": _GAP_DEPTH,
-            "MOST_GAPS": _MOST_GAPS,
             "ALIGNMENT": 16,
         }
     )

@@ -137,7 +137,7 @@ class BackgroundLoop:
         self._weights.predict()
         self._offsets.predict()
         guess, trusted = self._weights.best.mean + self._weight_bias.modes, self._weights.applied.mean
-        reading = examine(self.datapath, snapshot, guess, trusted, harmonics=True)
+        reading = examine(self.datapath, snapshot, guess, trusted, in_the_field=True)
         extent = Extent(reading.level, reading.lines.mean if reading.lines else 0.0)
         self.hold = reading.hold
         if reading.hold in (Hold.LOCKED, Hold.OUT_OF_RANGE):

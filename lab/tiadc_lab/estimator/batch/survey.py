@@ -31,8 +31,8 @@ from tiadc_lab.estimator.batch.level import Sweep, no_changes, sweep_of
 from tiadc_lab.estimator.datapath import Datapath
 from tiadc_lab.estimator.evidence import Evidence, State, from_modes
 from tiadc_lab.estimator.offsets import OffsetReader
-from tiadc_lab.estimator.snapshot import SOURCE_OVER_FLOOR, examine, snapshots_in, without_means
-from tiadc_lab.estimator.spectrogram import Spectrogram, sparsest
+from tiadc_lab.estimator.snapshot import examine, snapshots_in, without_means
+from tiadc_lab.estimator.spectrogram import SOURCE_OVER_FLOOR, Spectrogram, sparsest
 from tiadc_lab.reasons import Fault, Finding, Hold
 
 LONGEST_SNAPSHOT = 2**15
