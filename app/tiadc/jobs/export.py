@@ -14,7 +14,8 @@ from tiadc_lab.printable import printable
 from tiadc_model.design import derive
 from tiadc_model.design.base import Design
 from tiadc_model.design.calibration import Calibration, Saved, calibrations_in, filled, names_in, paths_in
-from tiadc_model.design.config import Config, check_profile_count
+from tiadc_model.design.config import Config
+from tiadc_model.design.config_checks import check_profile_count
 from tiadc_model.design.errors import ConfigError, about
 from tiadc_model.design.image import identity_text, image_of, word_options
 from tiadc_model.design.kinds import INTERPOLATOR, OPTIONAL, TABLES

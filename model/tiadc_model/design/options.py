@@ -8,10 +8,19 @@ from typing import Any
 from .errors import ConfigError
 
 ADAPTIVE_FIR, DERIVATIVE = "adaptive-fir", "derivative"
+HARDWARE, EXTERNAL = "hardware", "external"
+MAX_TAPS, MAX_WHOLE_SKEW = 511, 16
+LOOP_CHANNELS, LOOP_LANES = (2, 4, 8), (1, 2, 4, 8, 16)
+"""The counts for which a loop exists in hardware."""
 
 
 def flag_of(name: str) -> str:
     return "--" + name.replace("_", "-")
+
+
+def listed(numbers: tuple[float, ...]) -> str:
+    """As a flag takes them."""
+    return ",".join(map(str, numbers))
 
 
 @dataclass(frozen=True)

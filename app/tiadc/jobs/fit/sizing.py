@@ -29,6 +29,7 @@ from tiadc_lab.estimator.linearity.curves import LearntTables
 from tiadc_model.design import derive
 from tiadc_model.design.calibration import Calibration
 from tiadc_model.design.config import ADAPTIVE_FIR, EXTERNAL, HARDWARE, Config
+from tiadc_model.design.config_checks import beyond_a_loop
 from tiadc_model.design.derivative.design import DerivativeDesign
 from tiadc_model.design.derivative.interpolation import basis_of
 from tiadc_model.design.derivative.ranges import calibration_for, corrections_in
@@ -168,7 +169,7 @@ def _settle_design_skew(response: Response, plain: Calibration, options: Options
 def _settle_estimator(options: Options) -> None:
     config = options.config()
     if not config.has_loop:
-        needs = next(iter(config._beyond_a_loop), "these channels and lanes")
+        needs = next(iter(beyond_a_loop(config)), "these channels and lanes")
         options.settle("estimator", EXTERNAL, f"no loop in hardware takes {needs}")
         return
     options.settle(
