@@ -1,4 +1,4 @@
-"""Draws the picture of docs/background.md."""
+"""Draws the picture of docs/how-it-works/spectral-estimator.md."""
 
 from pathlib import Path
 

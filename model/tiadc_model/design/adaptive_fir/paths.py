@@ -23,7 +23,7 @@ from .equations import Reals, band_select_taps, hilbert_taps, phase_shift
 
 _WIDE_LANES = 8
 _LONG_TAPS = 47
-"""At one lane, 24 multipliers. Shorter filters keep the latency that they were released with."""
+"""At one lane, 24 multipliers. Shorter filters need no clock for travel, and users rely on their latency."""
 _CHIP_WIDE_TAPS = 95
 """At one lane, 48 multipliers."""
 _PHASE_CONSTANT_FRACTION_BITS = 9
