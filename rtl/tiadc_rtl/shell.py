@@ -210,7 +210,11 @@ class Shell(wiring.Component):
         lanes, travel = design.lanes, design.travel_clocks
         if travel:
             rounded = feed(m, "output_wait", rounded, DelayLine(len(rounded.samples[0]), lanes, 0, travel))
-        line = DelayLine(design.input.bits, lanes, design.delay_samples, design.result_latency + 1, travel)
+        clocks = design.result_latency + 1
+        # Synthesis merges these registers with the corrector's own.
+        if shared := design.fetch_clocks * (not design.build.rings):
+            codes = feed(m, "bypass_wait", codes, DelayLine(design.input.bits, lanes, 0, shared))
+        line = DelayLine(design.input.bits, lanes, design.delay_samples, clocks - shared, travel)
         uncorrected = feed(m, "bypass_line", codes, line)
         if travel:
             bypasses = fanned_out(m, self.bypass, lanes, design.latency_clocks - 1, "bypass", reset=False)

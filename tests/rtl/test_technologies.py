@@ -18,7 +18,8 @@ from tiadc_model.design.build import Build
 from tiadc_model.design.config import OPTIONS
 from tiadc_model.design.ports import core_ports
 from tiadc_model.design.registers import config_hash
-from tiadc_rtl.blocks.booth import booth_product
+from tiadc_rtl.blocks.adder_tree import Term, add_terms
+from tiadc_rtl.blocks.booth import booth_rows
 from tiadc_rtl.blocks.multiplier import multiply
 from tiadc_rtl.verilog import core_verilog, to_verilog
 from tiadc_sim.response import model_response
@@ -122,18 +123,44 @@ def test_a_product_of_any_width_is_exact_and_on_time(technology):
         assert [row[at] for row in seen[latency - 1 :]] == expected
 
 
-@pytest.mark.parametrize(("a_bits", "b_bits", "negated"), [(3, 5, False), (4, 4, True), (5, 2, True)])
-def test_booths_rows_add_up_to_every_product(a_bits, b_bits, negated):
+@pytest.mark.parametrize(("a_bits", "b_bits", "sign"), [(3, 5, 1), (4, 4, -1), (5, 2, -1)])
+def test_booths_rows_add_up_to_every_product(a_bits, b_bits, sign):
     m, a, b = Module(), Signal(signed(a_bits)), Signal(signed(b_bits))
-    product = booth_product(m, a, b, "booth", negated)
+    rows = booth_rows(m, a, b, "booth", shift=2, sign=sign)
 
     async def play(context):
         for x, y in itertools.product(*(range(-(1 << n - 1), 1 << n - 1) for n in (a_bits, b_bits))):
             context.set(a, x)
             context.set(b, y)
-            assert context.get(product) == (-x * y if negated else x * y)
+            assert sum(context.get(row.value) << row.shift for row in rows) == 4 * sign * x * y
+            assert all(abs(context.get(row.value)) <= row.peak for row in rows)
 
     simulator = Simulator(m)
+    simulator.add_testbench(play)
+    simulator.run()
+
+
+@pytest.mark.parametrize(("count", "clocks"), [(3, 1), (8, 1), (9, 2), (10, 2), (65, 3)])
+def test_an_asics_sum_of_many_terms_is_exact_at_its_extremes(count, clocks):
+    m, rng = Module(), np.random.default_rng(count)
+    sizes = rng.integers([1, 0, 0], [7, 5, 2], size=(count, 3)).tolist()
+    terms = [Term(Signal(signed(bits)), 1 << bits - 1, shift, 1 - 2 * less) for bits, shift, less in sizes]
+    build = Build.of(Config(technology="asic"))
+    total = add_terms(m, terms, "sum", levels=build.sum_levels)
+    cases = [[term.peak - 1 if term.sign == sign else -term.peak for term in terms] for sign in (1, -1)]
+    cases += [[int(rng.integers(-term.peak, term.peak)) for term in terms] for _ in range(8)]
+
+    async def play(context):
+        for words in cases:
+            pairs = list(zip(terms, words, strict=True))
+            for term, word in pairs:
+                context.set(term.value, word)
+            await context.tick().repeat(clocks)
+            assert context.get(total) == sum(term.sign * word << term.shift for term, word in pairs)
+
+    assert build.sum_latency(count) == clocks
+    simulator = Simulator(m)
+    simulator.add_clock(1e-8)
     simulator.add_testbench(play)
     simulator.run()
 

@@ -242,6 +242,11 @@ class Design(ABC):
         return self.build.travel_clocks
 
     @property
+    def fetch_clocks(self) -> int:
+        """For which the corrector's input only waits, while its first words come from memory."""
+        return 0
+
+    @property
     def result_latency(self) -> int:
         """From the corrector's input until the shell takes up its result."""
         return self.corrector_latency + self.travel_clocks

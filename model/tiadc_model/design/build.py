@@ -22,9 +22,9 @@ class Build:
     product_registers: int = 2
     """With two, each route to or from a DSP block gets a whole clock."""
     filter_levels: int = 1
-    """Levels of adders to a clock, in a filter with fixed taps."""
+    """Levels of two-input adders to a clock, in a filter with fixed taps."""
     sum_levels: int = 1
-    """The same, in a sum of products."""
+    """A clock adds 2 to this power terms of any other sum. Beyond a pair, they form one carry-save tree."""
     rounds_in_sum: bool = False
     """Whether a sum is rounded on the clock of its last adder."""
     fuses_products: bool = False
@@ -75,7 +75,7 @@ _LARGE_ECP5 = replace(
     _ECP5, travel_clocks=1, lead_clocks=FAN_OUT_CLOCKS, filter_levels=2, rounds_in_sum=True, late_offsets=True
 )
 # A multiplier of gates is as slow as several adders, and no word has far to go.
-_ASIC = Build(product_registers=1, filter_levels=4, sum_levels=3, rounds_in_sum=True, fuses_products=True)
+_ASIC = Build(product_registers=1, filter_levels=3, sum_levels=3, rounds_in_sum=True, fuses_products=True)
 _BUILDS = {
     FPGA: (_FPGA, replace(_FPGA, travel_clocks=1, return_clocks=1)),
     ECP5: (_ECP5, _LARGE_ECP5),

@@ -84,18 +84,26 @@ class ConstantFilter:
         return self.terms - 1 + sum(group.mirror_sign != 0 for group in self.groups)
 
     @property
-    def registered_levels(self) -> range:
-        """The levels of adders that end in registers. The first level folds the mirrored taps.
+    def paired_levels(self) -> int:
+        """Of two-input adders, after the folding. Where sums take many terms, these fill just a clock."""
+        depth, build = tree_depth(self.terms), self.build
+        return min(depth, build.filter_levels - 1) if build.sum_levels > 1 else depth
 
-        Any levels after the last of these share their clock with the rounding that follows every filter.
+    @property
+    def registered_levels(self) -> range:
+        """Those of them that end in registers. The first level folds the mirrored taps.
+
+        The adders after a filter's last register share their clock with the rounding that follows it.
         """
-        levels, each = 1 + tree_depth(self.terms), self.build.filter_levels
+        levels, each = 1 + self.paired_levels, self.build.filter_levels
         return range(min(each, levels), levels + 1, each)
 
     @property
     def latency(self) -> int:
         """Clocks from `valid`: any fan-out and travel, and then the adders."""
-        return self.build.fan_out_clocks + self.build.travel_clocks + len(self.registered_levels)
+        build, left = self.build, -(-self.terms >> self.paired_levels)
+        adding = len(self.registered_levels) + max(0, build.sum_latency(left) - 1)
+        return build.fan_out_clocks + build.travel_clocks + adding
 
     def response(self, frequency: ArrayLike) -> NDArray[np.complex128]:
         """The complex gain at frequencies in cycles per sample, with the centre's delay removed."""

@@ -27,14 +27,14 @@ class Node(NamedTuple):
     peak: int
 
 
-def plan(constants: Sequence[int], peaks: Sequence[int]) -> tuple[list[list[Node]], Use]:
-    """The levels, and what makes the whole sum of the last one's only word. Input i stays in ±`peaks[i]`."""
+def plan(constants: Sequence[int], peaks: Sequence[int], depth: int) -> tuple[list[list[Node]], list[Use]]:
+    """That many levels, and what makes the sum of the last one's words. Input i stays in ±`peaks[i]`."""
     terms = [
         Use(shift, word, sign) for word, each in enumerate(constants) for sign, shift in signed_digits(each)
     ]
     # What each word holds of each input, from which its peak follows exactly.
     weights, sizes, levels = [{word: 1} for word in range(len(peaks))], list(peaks), []
-    while len(terms) > 1:
+    for _ in range(depth):
         numbers: dict[tuple[Use, ...], int] = {}
         groups, terms = [sorted(group) for group in _pair_up(sorted(terms), sizes)], []
         for group in groups:
@@ -45,7 +45,7 @@ def plan(constants: Sequence[int], peaks: Sequence[int]) -> tuple[list[list[Node
         weights = [_combined(operands, weights) for operands in numbers]
         sizes = [sum(abs(weight) * peaks[word] for word, weight in each.items()) for each in weights]
         levels.append([Node(operands, peak) for operands, peak in zip(numbers, sizes, strict=True)])
-    return levels, terms[0]
+    return levels, terms
 
 
 def _pair_up(terms: list[Use], peaks: Sequence[int]) -> Iterator[tuple[Use, ...]]:

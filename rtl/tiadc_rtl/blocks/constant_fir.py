@@ -8,6 +8,7 @@ from tiadc_model.design.constant_filter import ConstantFilter, TapGroup
 from tiadc_model.design.formats import Bounded
 
 from .adder_graph import Node, plan
+from .adder_tree import Term, sum_to_round
 from .delay_line import History
 from .pipeline import Stage, assignments, named, register
 from .relay import NEIGHBOURS, Relay
@@ -28,13 +29,17 @@ class ConstantFir(Stage):
         taps = ", ".join(map(str, design.taps))
         yield f"o[m] is the exact sum of tap[k] · i[m − k]{scale}. From k = 0, the taps are\n  {taps}"
         steps, each = [], design.build.filter_levels
+        pace = f"has {'one level' if each == 1 else f'{each} levels'} of adders to a clock"
+        if design.terms > 1 << design.paired_levels:
+            pace = (
+                f"adds pairs on its first clock, and then up to {1 << design.build.sum_levels} terms at once"
+            )
         if any(group.mirror_sign for group in design.groups):
             steps.append("Samples whose taps are equal or opposite are first folded into one.")
         if design.terms > 1:
             steps.append(
                 "There is no multiplier: each signed binary digit of a tap adds its word, shifted, into a "
-                f"tree that has {'one level' if each == 1 else f'{each} levels'} of adders to a clock. "
-                "Pairs that recur share one adder."
+                f"tree that {pace}. Pairs that recur share one adder."
             )
         if steps:
             yield " ".join(steps)
@@ -53,7 +58,8 @@ def constant_sums(
     """These lanes' exact outputs. Filters with prefixes of their own can share a history."""
     groups, sums = design.groups, []
     peaks = [design.input.peak * (2 if group.mirror_sign else 1) for group in groups]
-    levels, total = plan([group.constant for group in groups], peaks)
+    levels, totals = plan([group.constant for group in groups], peaks, design.paired_levels)
+    total, *others = totals
     folding, *adding = (
         register if 1 + at in design.registered_levels else named for at in range(1 + len(levels))
     )
@@ -65,12 +71,16 @@ def constant_sums(
             folding(m, _folded(samples, lane, group), f"{name}_folded_{group.delay}") for group in groups
         ]
         for number, (level, held) in enumerate(zip(levels, adding, strict=True), 1):
-            sign = total.sign if level is levels[-1] else 1
+            sign = total.sign if level is levels[-1] and not others else 1
             words = [
                 held(m, _sum(words, node, sign), f"{name}_level{number}_{at}", Bounded(node.peak).bits)
                 for at, node in enumerate(level)
             ]
-        sums.append((words[0] if levels or total.sign > 0 else -words[0]).shift_left(total.shift))
+        if others:
+            terms = [Term(words[use.word], levels[-1][use.word].peak, use.shift, use.sign) for use in totals]
+            sums.append(sum_to_round(m, design.build, terms, f"{name}_sum"))
+        else:
+            sums.append((words[0] if levels or total.sign > 0 else -words[0]).shift_left(total.shift))
     return sums
 
 

@@ -19,7 +19,7 @@ class Alignment(Stage):
 
     def __init__(self, design: DerivativeDesign) -> None:
         self._alignment, self._geometry = design.correction.alignment, design.geometry
-        latency = design.corrector_latency - design.correction.latency
+        latency = design.fetch_clocks
         self._has_tables = bool(design.tables)
         moved = {"moved": Out(pipeline.beat(design.input.bits, design.lanes))} if design.tables else {}
         super().__init__(design.input.bits, design.correction.aligned_bits, design.lanes, latency, **moved)

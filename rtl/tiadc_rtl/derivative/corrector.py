@@ -42,7 +42,7 @@ class Derivative(Corrector):
         alignment = Alignment(design) if design.correction.alignment else None
         if alignment:
             samples = feed(m, "alignment", samples, alignment)
-        elif fetching := self.latency - design.correction.latency:
+        elif fetching := design.fetch_clocks:
             samples = feed(m, "fetch_delay", samples, DelayLine(design.input.bits, self.lanes, 0, fetching))
         correction = (LargeSkewCorrection if design.correction.interpolator else Correction)(design)
         forward(m, feed(m, "correction", samples, correction), self.o)

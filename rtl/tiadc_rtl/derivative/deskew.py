@@ -10,7 +10,7 @@ from tiadc_model.design.derivative import equalizer as equalizer_numbers
 from tiadc_model.design.formats import Bounded
 
 from ..blocks.adder_tree import Term, rounded_sum
-from ..blocks.booth import booth_product, rounded_with_product
+from ..blocks.booth import booth_rows
 from ..blocks.constant_fir import ConstantFir
 from ..blocks.delay_line import History
 from ..blocks.multiplier import multiply
@@ -87,11 +87,11 @@ class Deskew(Stage):
         product, exact = design.full_slope * design.skew, design.exact.fraction_bits
         shift, product_shift = exact - design.direct.fraction_bits, exact - product.fraction_bits
         if design.build.fuses_products:
-            less = booth_product(m, slope, skew, f"skew_{lane}", negated=True).shift_left(product_shift)
-            return rounded_with_product(m, less + direct.shift_left(shift), shift, design.output.bits, name)
-        error = multiply(m, design.build, slope, skew, f"skew_{lane}", product.bits)
-        terms = [Term(direct, design.direct.peak, shift), Term(error, product.peak, product_shift, sign=-1)]
-        return rounded_sum(m, design.build, terms + excess, name)
+            less = booth_rows(m, slope, skew, f"skew_{lane}", product_shift, sign=-1)
+        else:
+            error = multiply(m, design.build, slope, skew, f"skew_{lane}", product.bits)
+            less = [Term(error, product.peak, product_shift, sign=-1)]
+        return rounded_sum(m, design.build, [Term(direct, design.direct.peak, shift), *less, *excess], name)
 
     def _filtered(
         self, m: Module, source: wiring.PureInterface, fir: PeriodicFilter, result: Bounded, name: str

@@ -4,7 +4,7 @@ from amaranth.lib.wiring import In
 from tiadc_model.design.derivative import correction as numbers
 
 from ..blocks.adder_tree import Term, rounded_sum
-from ..blocks.booth import booth_product, rounded_with_product
+from ..blocks.booth import booth_rows
 from ..blocks.multiplier import multiply
 from ..blocks.pipeline import Stage, delayed, register
 from ..blocks.relay import Relay
@@ -41,9 +41,10 @@ class GainOffset(Stage):
     def _fused(self, m: Module, code: Value, gain: Value, offset: Value, name: str) -> Value:
         design = self._design
         shift = design.exact.fraction_bits - design.output.fraction_bits
-        direct = code.shift_left(design.exact.fraction_bits)
-        total = booth_product(m, code, gain, name) + direct - offset.shift_left(shift)
-        return rounded_with_product(m, total, shift, design.output.bits, name)
+        places = design.offset.fraction_bits
+        direct = Term(code.shift_left(places), design.input.peak << places, shift)
+        less = Term(offset, design.offset.peak, shift, sign=-1)
+        return rounded_sum(m, design.build, [direct, less, *booth_rows(m, code, gain, name)], name)
 
     def _rounded(self, m: Module, direct: Value, excess: Value, name: str) -> Value:
         design, build = self._design, self._design.build

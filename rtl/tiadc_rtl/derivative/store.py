@@ -61,7 +61,7 @@ class Store(wiring.Component):
         return m
 
     def _fetch_clock(self, use: Use) -> int:
-        return use.clock + self._design.corrector_latency - self._design.correction.latency - self._fetching
+        return use.clock + self._design.fetch_clocks - self._fetching
 
     def _memory(self, m: Module, bank: Bank) -> BankMemory:
         design = self._design

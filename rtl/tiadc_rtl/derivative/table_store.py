@@ -32,7 +32,7 @@ class _Load(NamedTuple):
 
 def read_clock(design: DerivativeDesign, needed: int) -> int:
     """When to ask a RAM for a word that the correction needs on its clock `needed`."""
-    return design.corrector_latency - design.correction.latency + needed - RAM_READ_CLOCKS
+    return design.fetch_clocks + needed - RAM_READ_CLOCKS
 
 
 def look_up_entries(

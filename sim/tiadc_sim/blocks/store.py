@@ -18,7 +18,7 @@ def store_script(design: DerivativeDesign, rng: Rng) -> Script:
     block, channels = Store(design), design.config.channels
     script, window, early = Script(block, rng), block.window, has_bus(design)
     entries = [entry for entry in design.estimates if not entry.learnt]
-    lead, frame = design.corrector_latency - design.correction.latency, design.result_latency + 2
+    lead, frame = design.fetch_clocks, design.result_latency + 2
     for frames in _FRAMES:
         script.drive_all([block.valid, window.write, window.take], [0] * 3)
         script.reset()

@@ -29,7 +29,7 @@ def _positions(size: int, loads: int, rng: Rng) -> Iterator[int]:
 def table_script(design: DerivativeDesign, rng: Rng) -> Script:
     block, size, bits = TableStore(design), len(design.table_indices), design.config.linearity_bits
     script, window, early = Script(block, rng), block.window, has_bus(design)
-    lead, holders = design.corrector_latency - design.correction.latency, design.holders[-size:]
+    lead, holders = design.fetch_clocks, design.holders[-size:]
     lookups = [(table, design.correction.lookups[table.kind]) for table in design.tables]
     for loads in (1, 3) if size < _MOST_WRITES else (0, 1):
         script.drive_all([window.tables, window.write, window.take], [0] * 3)

@@ -56,6 +56,10 @@ class DerivativeDesign(Design):
     loop: LoopDesign | None
     takes_estimator = True
 
+    @property
+    def fetch_clocks(self) -> int:
+        return self.corrector_latency - self.correction.latency
+
     def bank_for(self, use: Use) -> Bank:
         return self.banks[self.kinds[use.kind][use.place]]
 
