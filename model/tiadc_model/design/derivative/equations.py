@@ -1,6 +1,7 @@
 """The correction in real numbers: its filters, and the error that it leaves."""
 
 import itertools
+import math
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
@@ -18,6 +19,8 @@ Response = Callable[[Reals], NDArray[np.complexfloating[Any, Any]]]
 
 _ROUNDS = 40
 _MOST_ENUMERATED = 8
+_PHASORS_AT_ONCE = 1 << 14
+"""So many stay in the processor's cache. All those of 64 channels would take hundreds of megabytes."""
 _PROPORTIONAL_SHARE = 0.7
 _OUT_OF_BAND_WEIGHT = 1e-6
 """Just enough to keep a needlessly long filter's gain in bounds outside its band."""
@@ -88,13 +91,19 @@ def image_powers(
 ) -> Reals:
     """The total of a tone's images, relative to the tone, by row of skews and by frequency."""
     lines = grid[:, None] + np.arange(skews.shape[1]) / skews.shape[1]
-    slope_gain = slope(lines)
+    slope_gain, second_gain = slope(lines), second_derivative(lines) if second_derivative else None
+    omega = true_frequency(grid, zone)[:, None]
 
-    # A tone reaches each channel with a phasor of its own. The images are the phasors' spread.
-    sampled, s = np.exp(1j * true_frequency(grid, zone)[:, None] * skews[:, None]), applied[:, None]
-    corrected = sampled - s * ifft(fft(sampled) * slope_gain)
-    if second_derivative is not None:
-        spectrum = fft(corrected)
-        slopes, curvatures = ifft(spectrum * slope_gain), ifft(spectrum * second_derivative(lines))
-        corrected = sampled - s * (slopes + s / 2 * curvatures)
-    return np.asarray(corrected.var(axis=-1))
+    def powers(rows: slice) -> Reals:
+        # A tone reaches each channel with a phasor of its own. The images are the phasors' spread.
+        values, places = np.unique(skews[rows], return_inverse=True)
+        sampled = np.exp(1j * omega * values)[:, places.reshape(-1, skews.shape[1])].swapaxes(0, 1).copy()
+        s = applied[rows, None]
+        corrected = sampled - s * ifft(fft(sampled) * slope_gain)
+        if second_gain is not None:
+            spectrum = fft(corrected)
+            corrected = sampled - s * (ifft(spectrum * slope_gain) + s / 2 * ifft(spectrum * second_gain))
+        return np.asarray(corrected.var(axis=-1))
+
+    count = math.ceil(_PHASORS_AT_ONCE / lines.size)
+    return np.concatenate([powers(slice(start, start + count)) for start in range(0, len(skews), count)])
