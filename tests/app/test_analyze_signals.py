@@ -27,6 +27,19 @@ def test_a_record_with_no_tone_gives_what_its_statistics_show(tmp_path, capsys):
     assert promised == pytest.approx(10 * np.log10(1 + spurs / (0.4**2 + 1 / 12)), abs=1)
 
 
+@pytest.mark.parametrize(
+    ("channels", "tones"),
+    [(2, (0.131, 0.142)), (6, (0.193, 0.281, 0.347)), (4, (0.193, 0.281, 0.198, 0.303))],
+)
+def test_the_intermodulation_of_a_few_tones_adds_no_channels(channels, tones):
+    rng, n = np.random.default_rng(1), np.arange(N)
+    skew, gain, offset = rng.normal(0, 0.003, (3, channels))[:, n % channels]
+    x = 0.9 * np.cos(2 * np.pi * np.outer(tones, n + skew) + rng.uniform(0, 7, (len(tones), 1))).mean(axis=0)
+    levels = (x + 0.005 * (x**2 + x**3)) * (1 + gain) + offset
+    result = tiadc.analyze(np.rint(2047 * levels + rng.normal(0, 0.4, N)).astype(int))
+    assert result.proposed_channels == channels
+
+
 def test_locked_data_through_a_matched_converter_is_not_mismatch():
     result = tiadc.analyze(Converter(bits=8, noise=0.5).convert(Data(16 * (1 + 2.5e-6)), 2**16))
     assert (result.locked, result.mismatch, result.proposed_channels, result.command) == (

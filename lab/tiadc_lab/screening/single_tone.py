@@ -22,6 +22,7 @@ from tiadc_lab.dsp.spectrum import band_powers, peaks
 from tiadc_lab.screening.channel_count import USUAL_CHANNELS, possible_counts
 from tiadc_lab.screening.lane_order import USUAL_LANES, find_lane_order
 from tiadc_lab.screening.lock import gains_are_alike
+from tiadc_lab.screening.tone_count import SAME_LINE_BINS
 from tiadc_lab.tone.frequency import NoToneError, find_tone
 from tiadc_lab.tone.metrics import ToneMetrics
 from tiadc_lab.tone.mismatch import MIN_SAMPLES_PER_CHANNEL, fit_channels
@@ -39,7 +40,6 @@ _MOST_BESIDE, _MOST_BESIDE_CLIPPED = 0.01, 0.04
 _HIGHEST_HUM = 0.005
 _HUM_RATIO, _OVER_HUM = 30, 0.01
 """Hum is this many times slower than a line with this share of its power. No such harmonic is so strong."""
-_SAME_LINE_BINS = 0.02
 
 
 def find_spread_tone(values: Floats, channels: int | None, lane_counts: Sequence[int], zone: int) -> float:
@@ -87,7 +87,7 @@ def _tone_over_hum(values: Floats) -> float | None:
     counts = np.arange(1, min(MAX_CHANNELS, len(values) // _SAMPLES_PER_OFFSET) + 1)[:, None]
     bins = aliases(counts * (lines[1] + lines[0] * np.array([-1, 0, 1]))) / counts * len(values)
     both, hum = (mean_square(residual(values, [0, *some])) for some in (lines, lines[:1]))
-    return lines[1] if bins.min(initial=1) > _SAME_LINE_BINS and both < _UNEXPLAINED * hum else None
+    return lines[1] if bins.min(initial=1) > SAME_LINE_BINS and both < _UNEXPLAINED * hum else None
 
 
 def check_single_tone(values: Floats, tone: ToneMetrics, period: int, shuffled: bool, clipped: bool) -> None:

@@ -15,6 +15,7 @@ from tiadc_lab.estimator.datapath import Datapath
 from tiadc_lab.estimator.snapshot import shortest_snapshot
 from tiadc_lab.reasons import Fault, Finding, Hold
 from tiadc_lab.screening.channel_count import USUAL_CHANNELS, ChannelCount, log_odds
+from tiadc_lab.screening.few_tones import count_from_tones
 from tiadc_lab.screening.line_spectrum import CLEAR
 from tiadc_lab.screening.periodicity import find_periods
 from tiadc_lab.screening.readings import Reading
@@ -76,8 +77,8 @@ def measure_from_spectrum(
         probe = Datapath.ideal(count, bits, zone=zone, bandwidth=_bandwidth(aligned, count, zone))
         return _measure(probe.fullest() if fullest else probe, aligned, step, bool(periods.of_signal))
 
-    # The cyclic lines propose a count. It stands only if the estimator finds the images that it implies.
-    count, was_locked = periods.count, bool(periods.of_signal)
+    # A few tones or the cyclic lines propose a count. It stands only if the estimator finds its images.
+    count, was_locked = count_from_tones(values, step) or periods.count, bool(periods.of_signal)
     if not count.best and (was_locked or (count.evidence and log_odds(count.evidence) > CLEAR)):
         count = ChannelCount()
     if count.best and not measured(count.best).are_unlike:

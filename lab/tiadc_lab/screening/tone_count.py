@@ -31,7 +31,7 @@ from tiadc_lab.tone.spurs import image_frequencies, offset_frequencies
 from tiadc_model.design.config import MAX_CHANNELS
 
 _MOST_SAMPLES = 1 << 17
-_SAME_LINE_BINS = 0.02
+SAME_LINE_BINS = 0.02
 _LONGEST_PERIOD, _PEAKS = 1024, 8
 _ORDERS = np.arange(2.0, 2 * MAX_CHANNELS)
 STRONG_ORDERS = _ORDERS[:14]
@@ -170,7 +170,7 @@ class _ToneLines:
         (one, other), ranks = pairs[:, owned], tiers * len(tiers) + np.arange(len(tiers))
         kept = np.hstack([kind.owned(counts) for kind in kinds])
         kept[owners, np.where(ranks[one] < ranks[other], other, one)] = False
-        crowded, apart = np.zeros_like(kept), np.abs(bins[one] - bins[other]) > _SAME_LINE_BINS
+        crowded, apart = np.zeros_like(kept), np.abs(bins[one] - bins[other]) > SAME_LINE_BINS
         crowded[owners[apart], [one[apart], other[apart]]] = True
         masks = zip(kinds, np.hsplit(kept, edge), np.hsplit(crowded, edge), strict=True)
         return [kind.of(counts, own, moved) for kind, own, moved in masks]

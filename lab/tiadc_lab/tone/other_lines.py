@@ -1,5 +1,7 @@
 """Chooses the lines to fit beside a tone: its harmonics, expected spurs, and the highest of the rest."""
 
+import itertools
+
 import numpy as np
 
 from tiadc_lab.dsp.noise import noise_threshold
@@ -57,6 +59,16 @@ def strong_lines(record: Floats, least_power: float, most: int) -> list[float]:
         left = rest
         lines.append(alias(float(frequencies[1])))
     return lines
+
+
+def without_other_tones(record: Floats, tones: Floats, order: int) -> Floats:
+    """Keeps the first tone and its harmonics. The rest go, with their products up to this order."""
+    multiples = np.array(list(itertools.product(range(-order, order + 1), repeat=len(tones))))[:, ::-1]
+    # The second half has one of each two opposite products.
+    multiples = multiples[len(multiples) // 2 :]
+    products = multiples[multiples[:, 1:].any(axis=1) & (np.abs(multiples).sum(axis=1) <= order)]
+    lines = Sinusoids([0, tones[0], *products @ tones], len(record))
+    return record - lines.waveform(lines.fit(record) * (np.arange(len(lines.frequencies)) > 1))
 
 
 def _candidates(left: Floats, carrier: float, spurs: list[float]) -> list[tuple[float, int]]:

@@ -14,6 +14,7 @@ from tiadc_lab.dsp.spectrum import peaks
 from tiadc_lab.estimator.batch.sine_fit import read_tone, survey_of_tone
 from tiadc_lab.estimator.batch.survey import Survey
 from tiadc_lab.estimator.datapath import Datapath
+from tiadc_lab.tone.other_lines import without_other_tones
 
 UNEXPLAINED = 0.01
 """The share of a pair's power that may be harmonics and noise."""
@@ -52,12 +53,8 @@ def as_one_tone(codes: Floats) -> Floats | None:
 
     It needs no count of channels, and leaves the images that will show one.
     """
-    if not len(tones := _lines_of(codes, 1).ravel()):
-        return None
-    orders = range(-_HIGHEST_PRODUCT, _HIGHEST_PRODUCT + 1)
-    products = [(m, n) for n in orders for m in orders if n > 0 and abs(m) + n <= _HIGHEST_PRODUCT]
-    lines = Sinusoids([0, tones[0], *np.dot(products, tones)], len(codes))
-    return codes - lines.waveform(lines.fit(codes) * (np.arange(len(lines.frequencies)) > 1))
+    tones = _lines_of(codes, 1).ravel()
+    return without_other_tones(codes, tones, _HIGHEST_PRODUCT) if len(tones) else None
 
 
 def _lines_of(codes: Floats, channels: int) -> Floats:

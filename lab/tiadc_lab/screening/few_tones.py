@@ -1,0 +1,37 @@
+"""The channel count from a record of a few tones.
+
+Their intermodulation is a comb of lines, and in `periodicity` some of those land on fractions of fs, where
+they pass for more channels. So the other tones and their products are fitted and taken out. What is left is
+one tone, and its count allows for stray lines.
+"""
+
+import numpy as np
+
+from tiadc_lab.dsp.sinusoids import Floats, aliases, mean_square, refine, residual
+from tiadc_lab.estimator.batch.pairs import UNEXPLAINED
+from tiadc_lab.screening.channel_count import COUNTS, ChannelCount
+from tiadc_lab.screening.tone_count import SAME_LINE_BINS, count_from_tone
+from tiadc_lab.tone.other_lines import DRIFT_BINS, strong_lines, without_other_tones
+
+_FEWEST_SAMPLES, _MOST_SAMPLES = 1024, 1 << 16
+_MOST_TONES, _HIGHEST_PRODUCT = 6, 3
+
+
+def count_from_tones(record: Floats, step: float) -> ChannelCount | None:
+    """None unless a few steady tones are nearly all of the record, and none may be an offset's line."""
+    if len(record) < _FEWEST_SAMPLES:
+        return None
+    values = record[:_MOST_SAMPLES] - record[:_MOST_SAMPLES].mean()
+    most_left = UNEXPLAINED * mean_square(values)
+    lines = np.array([0, *strong_lines(values, most_left / 2, _MOST_TONES)])
+    if len(lines) < 3 or mean_square(residual(values, lines)) > 10 * most_left:
+        return None
+    # Each tone's error moves the others' fits, so they take a second turn.
+    for rates in [*np.eye(len(lines))[1:]] * 2:
+        lines = refine(values, lines, rates)
+    tones, left = aliases(lines[1:]), mean_square(residual(values, lines))
+    from_fractions = aliases(np.outer(tones, COUNTS)) / COUNTS * len(values)
+    apart = np.diff(np.sort(aliases(lines))) * len(values)
+    if left > most_left or from_fractions.min() < SAME_LINE_BINS or apart.min() < DRIFT_BINS:
+        return None
+    return count_from_tone(without_other_tones(values, tones, _HIGHEST_PRODUCT), float(tones[0]), step)
