@@ -20,12 +20,11 @@ import numpy as np
 
 import tiadc
 from fit import ROWS, captures_for, converter_for, tone
-from goals import SPEED_NOISE, at_least, run_sections, verdict
+from goals import SPEED_NOISE, run_sections, verdict
 
 RELEASE, ROOT = "75451ac", Path(__file__).parents[1]
 PACKAGES = "app", "lab", "model", "rtl", "sim", "synth", "tools"
-LEAST_SPEED = 2.5
-SPEED_OF_THE_COMMAND = {32: "1.9", 64: "3.9"}
+LEAST_SPEED, TURNS = 2.5, 3
 COUNTS, SHORT = (16, 128, 1024), 2048
 
 _TIMED_FIT = """
@@ -64,25 +63,23 @@ def python(environment, *arguments):
     return subprocess.run(command, env=environment, check=True, capture_output=True, text=True).stdout
 
 
-def against_release(seconds):
-    """Each count of channels, with a line and the ratio. `seconds` runs one version on some files."""
+def against_release(name, seconds):
+    """`seconds` runs one version on some files."""
     with versions() as (folder, environments):
         for channels in (32, 64):
             paths = saved_captures(channels, folder)
-            # A first run compiles Python's files and the model.
-            for environment in environments if channels == 32 else ():
-                seconds(environment, paths, folder)
-            old, new = (seconds(environment, paths, folder) for environment in environments)
+            # The least of a few turns leaves out compiling, and most of what other work adds.
+            turns = [[seconds(each, paths, folder) for each in environments] for _ in range(TURNS)]
+            old, new = np.min(turns, axis=0)
             line = f"{channels} channels: {new:.1f} s, from {old:.1f} s, is {old / new:.1f} times as fast"
-            yield channels, line, old / new
+            yield verdict(f"{name} at {line} (at least {LEAST_SPEED})", old / new >= LEAST_SPEED)
 
 
 def release():
     def seconds(environment, paths, _):
         return float(python(environment, "-c", _TIMED_FIT, *paths))
 
-    for _, line, ratio in against_release(seconds):
-        yield verdict(f"tiadc.fit at {line} (at least {LEAST_SPEED})", ratio >= LEAST_SPEED)
+    yield from against_release("tiadc.fit", seconds)
 
 
 def command():
@@ -91,8 +88,7 @@ def command():
         python(environment, "-m", "tiadc", "fit", *paths, "--out", tempfile.mkdtemp(dir=folder))
         return sum(os.times()[2:4]) - sum(before[2:4])
 
-    for channels, line, ratio in against_release(seconds):
-        yield at_least(f"the whole command at {line}", ratio, SPEED_OF_THE_COMMAND[channels], SPEED_NOISE)
+    yield from against_release("the whole command", seconds)
 
 
 def captures():

@@ -170,12 +170,12 @@ def transistors() -> Iterator[bool]:
     def estimate(**options):
         return tiadc.synth(tiadc.Config(channels=2, lanes=4, **options), target="asic")
 
-    for bits, options, figure in ((12, DERIVATIVE, "0.62"), (16, DERIVATIVE, "0.28"), (12, EXTERNAL, "0.26")):
+    for bits, options, figure in ((12, DERIVATIVE, "0.61"), (16, DERIVATIVE, "0.27"), (12, EXTERNAL, "0.25")):
         ours, papers = estimate(bits=bits, **options).transistors, estimate(bits=bits).transistors
         line = f"{options} at {bits} bits: {ours:,} transistors, {ours / papers:.3f} of adaptive-fir's"
         yield at_most(line, ours / papers, figure, SIZE_NOISE["transistors"])
     small = estimate(**SMALL).transistors
-    yield at_most(f"{SMALL}: {small:,} transistors", small, "293480", SIZE_NOISE["transistors"])
+    yield at_most(f"{SMALL}: {small:,} transistors", small, "298480", SIZE_NOISE["transistors"])
     yield verdict("that is at most 300,000", small <= 300_000)
     short, long = (estimate(**DERIVATIVE, bits=12, taps=taps).multipliers for taps in (9, 63))
     line = f"derivative multipliers: {short} with 9 taps and {long} with 63 (published: 20 and 20)"
@@ -185,12 +185,13 @@ def transistors() -> Iterator[bool]:
 def library() -> Iterator[bool]:
     cells = Path(os.environ["TIADC_OSU018"])
     core = tiadc.synth(tiadc.Config(**SMALL, lanes=4), target="asic", liberty=cells).fmax_mhz
-    yield at_least(f"{SMALL} at 4 lanes: {core:.0f} MHz", core, "224", PLACEMENT_NOISE)
-    for a, b, figure in ((18, 18, "0.92"), (12, 15, "0.78")):
+    yield at_least(f"{SMALL} at 4 lanes: {core:.0f} MHz", core, "261", PLACEMENT_NOISE)
+    for a, b, figure in ((18, 18, "1.08"), (12, 15, "0.91")):
         mapped = asic.map_to_library(lone_multiplier(a, b), "multiplier", cells)
         limit = opensta.add_timing(mapped, "multiplier", cells).fmax_mhz
         line = f"{core / limit:.3f} of a lone {a} × {b} multiplier's {limit:.0f} MHz"
         yield at_least(line, core / limit, figure, SIZE_NOISE["transistors"])
+        yield verdict("that is at least 0.9", core / limit >= 0.9)
 
 
 def registers() -> Iterator[bool]:

@@ -45,8 +45,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     line.add_argument(
         "--fixed",
         action=argparse.BooleanOptionalAction,
-        help="the core is built already, so choose nothing (the default for a generated --config, unless "
-        "--out asks for a new core)",
+        help="the core is built already, so choose nothing (the default given any two of: a generated "
+        "--config, --max-image, and no --out)",
     )
     add_json_flag(parser)
     add_file_options(parser, separate=True)

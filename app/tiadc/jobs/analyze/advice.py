@@ -22,7 +22,7 @@ from tiadc_model.design.errors import ConfigError
 _WORTHWHILE_DB = 0.5
 _WORTHWHILE_SFDR_DB = 3
 _NEAR_THE_LIMIT_DB = 20
-_CODE_ERROR = 1.5
+_DNL_SPUR = 1.5
 """A DNL of 3 codes at mid-scale leaves spurs of about this amplitude, in codes, whatever the tone's."""
 _WEAK_CODES = 90
 """3 dB under the full scale of 8 bits. A stronger tone crosses so many steps that their errors show."""
@@ -157,7 +157,7 @@ def _may_be_distortion(found: Diagnosis, step: float) -> bool:
     assert found.tone and found.ceiling
     most = 10 ** (found.ceiling.other_level_image_dbc / 10)
     if found.tone.amplitude < _WEAK_CODES * step:
-        most = max(most, (_CODE_ERROR * step / found.tone.amplitude) ** 2)
+        most = max(most, (_DNL_SPUR * step / found.tone.amplitude) ** 2)
     return 0 < _power(found, "image", "offset") < most
 
 
@@ -166,7 +166,7 @@ def _behind_other_lines(found: Diagnosis, step: float) -> str | None:
     assert found.tone
     own, others = _power(found, "image", "offset"), _power(found, "other")
     level = decibels(own, 1)
-    is_clear = own > _power(found, "harmonic") and math.sqrt(own) * found.tone.amplitude > _CODE_ERROR * step
+    is_clear = own > _power(found, "harmonic") and math.sqrt(own) * found.tone.amplitude > _DNL_SPUR * step
     if not is_clear or others < 10 ** (-found.tone.sndr_db / 10) / 2:
         return None
     return f"Other lines in the input limit this record, but the mismatch adds spurs of {level:.0f} dBc."

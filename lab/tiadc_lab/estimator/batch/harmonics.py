@@ -12,7 +12,7 @@ from tiadc_lab.estimator.spectrogram import ROUNDING_NOISE
 
 ORDERS = np.arange(2, 64)
 """Higher ones that land on a line are no more than its noise."""
-CODE_ERROR = 0.7
+CAPACITOR_ERROR = 0.7
 """In codes: the sinusoid that a channel's own capacitor errors add to a tone. Its harmonics fall as 1/n."""
 OWN_HARMONIC = 10 ** (-65 / 20)
 """By this much, rms, a channel's second and third harmonics depart from the others'."""
@@ -28,7 +28,7 @@ def _fall(orders: Floats) -> Floats:
 
 def own_variances(orders: Floats, amplitude: float) -> Floats:
     """Of one channel's harmonics, relative to a tone of so many codes."""
-    return np.asarray((OWN_HARMONIC * _fall(orders)) ** 2 + (CODE_ERROR / (orders * amplitude)) ** 2)
+    return np.asarray((OWN_HARMONIC * _fall(orders)) ** 2 + (CAPACITOR_ERROR / (orders * amplitude)) ** 2)
 
 
 def shared_variances(seen: dict[int, float]) -> Floats:

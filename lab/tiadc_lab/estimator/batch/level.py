@@ -21,7 +21,7 @@ from numpy.typing import ArrayLike
 
 from tiadc_lab.dsp.sinusoids import Floats, Phasors
 from tiadc_lab.dsp.spectrum import busiest_stretch
-from tiadc_lab.estimator.batch.harmonics import CODE_ERROR, OWN_HARMONIC, undithered
+from tiadc_lab.estimator.batch.harmonics import CAPACITOR_ERROR, OWN_HARMONIC, undithered
 from tiadc_lab.estimator.batch.regression import allowing_for_scatter, posterior, variances_along
 from tiadc_lab.estimator.datapath import FIRST_TAP, SKEW, Datapath
 from tiadc_lab.estimator.evidence import Evidence, State, from_modes, images_per_mode, inner, inverse, times
@@ -176,4 +176,4 @@ def _pooled(root: Floats, parts: Sequence[Evidence]) -> Evidence:
 
 def _prior(amplitude: float) -> Floats:
     """The gain and skew by which a channel may differ at this amplitude from a much higher one, rms."""
-    return np.asarray(np.hypot(CUBIC, [CODE_ERROR / max(amplitude, CODE_ERROR), 0]))
+    return np.asarray(np.hypot(CUBIC, [CAPACITOR_ERROR / max(amplitude, CAPACITOR_ERROR), 0]))
