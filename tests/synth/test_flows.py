@@ -1,5 +1,6 @@
 """The flows, on designs small enough to count by hand."""
 
+import json
 import re
 from pathlib import Path
 
@@ -65,11 +66,29 @@ def named_log(error):
 def test_ecp5_keeps_each_multipliers_registers_and_reports_the_median_seed():
     report = ecp5.place_and_route(ecp5.synthesise(SHARED_OPERAND, "top"), device="25f", seeds=[1, 2, 3])
     assert (report.multipliers, report.flip_flops, report.luts) == (2, 64, 0)
-    assert report.fmax_mhz == sorted(report.fmax_mhz_by_run)[1]
+    assert report.fmax_mhz == sorted(report.fmax_mhz_by_run)[1] and "floorplan.json" not in report.files
     final = re.findall(
         r"Max frequency for clock 'clk': ([\d.]+)", report.files["seed2-nextpnr.log"].read_text()
     )
     assert report.fmax_mhz_by_run[1] == float(final[-1])
+
+
+def test_multipliers_that_crowd_the_chip_are_placed_lane_by_lane():
+    names = [f"multiplier_{name}" for lane in range(11) for name in (f"gain_{lane}", f"tail_7_lane_{lane}")]
+    instances = "".join(
+        f"product {name}(clk, a, b[{at} +: 8], p[{16 * at} +: 16]);\n" for at, name in enumerate(names)
+    )
+    top = f"module top(input clk, input [7:0] a, input [28:0] b, output [351:0] p);\n{instances}endmodule"
+    counts = ecp5.synthesise(SHARED_OPERAND.partition("module top")[0] + top, "top")
+    report = ecp5.place_and_route(counts, device="25f")
+    modules = json.loads(report.files["floorplan.json"].read_text())["modules"]
+    cells = (
+        cell for name in names for cell in modules[modules["top"]["cells"][name]["type"]]["cells"].values()
+    )
+    sites = [cell["attributes"]["BEL"] for cell in cells if cell["type"] == "MULT18X18D"]
+    columns = [int(site.split("/")[0][1:]) for site in sites]
+    assert len(set(sites)) == 22 and columns == sorted(columns)
+    assert "Placed 22 cells based on constraints" in report.files["seed1-nextpnr.log"].read_text()
 
 
 def test_a_slower_speed_grade_is_slower():
