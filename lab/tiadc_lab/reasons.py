@@ -110,6 +110,10 @@ class Fault(Reason):
         "the spurs cannot tell {channels} channels from {rivals}",
         "give --channels, or try another tone",
     )
+    HIDDEN_COUNT = (
+        "every tone is a round fraction of fs, which hides the count of channels",
+        "give --channels, or move the tones",
+    )
     UNSETTLED_COUNT = (
         "these captures cannot tell {channels} channels from {rivals}, which would need another core",
         "add tones at {tones}, where no harmonic lands on an image, or give --channels",

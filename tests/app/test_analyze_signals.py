@@ -27,17 +27,37 @@ def test_a_record_with_no_tone_gives_what_its_statistics_show(tmp_path, capsys):
     assert promised == pytest.approx(10 * np.log10(1 + spurs / (0.4**2 + 1 / 12)), abs=1)
 
 
+def distorted_tones(channels, tones):
+    rng, n = np.random.default_rng(1), np.arange(N)
+    skew, gain, offset = rng.normal(0, 0.003, (3, channels))[:, n % channels]
+    x = 0.9 * np.cos(2 * np.pi * np.outer(tones, n + skew) + rng.uniform(0, 7, (len(tones), 1))).mean(axis=0)
+    levels = (x + 0.005 * (x**2 + x**3)) * (1 + gain) + offset
+    return np.rint(2047 * levels + rng.normal(0, 0.4, N)).astype(int)
+
+
 @pytest.mark.parametrize(
     ("channels", "tones"),
     [(2, (0.131, 0.142)), (6, (0.193, 0.281, 0.347)), (4, (0.193, 0.281, 0.198, 0.303))],
 )
 def test_the_intermodulation_of_a_few_tones_adds_no_channels(channels, tones):
-    rng, n = np.random.default_rng(1), np.arange(N)
-    skew, gain, offset = rng.normal(0, 0.003, (3, channels))[:, n % channels]
-    x = 0.9 * np.cos(2 * np.pi * np.outer(tones, n + skew) + rng.uniform(0, 7, (len(tones), 1))).mean(axis=0)
-    levels = (x + 0.005 * (x**2 + x**3)) * (1 + gain) + offset
-    result = tiadc.analyze(np.rint(2047 * levels + rng.normal(0, 0.4, N)).astype(int))
-    assert result.proposed_channels == channels
+    assert tiadc.analyze(distorted_tones(channels, tones)).proposed_channels == channels
+
+
+@pytest.mark.parametrize(
+    ("channels", "tones", "cause"),
+    [(4, (0.10, 0.21), "hides the count"), (7, (0.11, 0.12), "locked"), (4, (0.26, 0.38), "hides the count")],
+)
+def test_round_tones_give_no_count_and_contradict_none(channels, tones, cause):
+    record = distorted_tones(channels, tones)
+    blind, told = tiadc.analyze(record), tiadc.analyze(record, channels=channels)
+    assert (blind.proposed_channels, blind.mismatch, blind.command) == (None, None, None)
+    assert cause in blind.verdict
+    assert f"--channels {channels}" in told.command and not told.warnings
+
+
+def test_a_second_tone_on_an_image_gives_no_linearity():
+    result = tiadc.analyze(distorted_tones(2, (0.1013, 0.2263)))
+    assert result.locked and result.linearity is None
 
 
 def test_locked_data_through_a_matched_converter_is_not_mismatch():

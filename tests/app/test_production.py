@@ -87,7 +87,7 @@ def test_a_bad_unit_fails_with_only_a_page_and_no_advice_to_change_the_core(
 
 def test_no_remedy_that_a_fixed_core_can_meet_would_change_it():
     of_an_open_count = Fault.UNCERTAIN_COUNT, Fault.UNSETTLED_COUNT, Fault.NO_COUNT
-    only_analyzes = Fault.ONE_CHANNEL, Fault.UNEVEN
+    only_analyzes = Fault.ONE_CHANNEL, Fault.UNEVEN, Fault.HIDDEN_COUNT
     flags = re.compile("|".join(rf"{flag_of(name)}\b" for name in OPTIONS))
     remedies = {reason: reason.remedy for reason in REASONS} | FOR_A_FIXED_CORE
     changing = {

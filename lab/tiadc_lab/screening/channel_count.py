@@ -73,6 +73,8 @@ class ChannelCount:
     """A period beyond `MAX_CHANNELS` that explains images which no count does."""
     offset_period: int | None = None
     """The period of the lines that stay put, if it is a multiple of the count. They need no more filters."""
+    is_hidden: bool = False
+    """Whether the signal's own lines lie on those that would show a count."""
     evidence: CountEvidence | None = field(default=None, compare=False, repr=False)
 
     def excludes(self, channels: int) -> bool:

@@ -2,23 +2,25 @@
 
 Their intermodulation is a comb of lines, and in `periodicity` some of those land on fractions of fs, where
 they pass for more channels. So the other tones and their products are fitted and taken out. What is left is
-one tone, and its count allows for stray lines.
+one tone, and its count allows for stray lines. If every tone is a round fraction of fs, their products and
+images share a few places, and show no count.
 """
 
 import numpy as np
 
 from tiadc_lab.dsp.sinusoids import Floats, aliases, mean_square, refine, residual
 from tiadc_lab.estimator.batch.pairs import UNEXPLAINED
-from tiadc_lab.screening.channel_count import COUNTS, ChannelCount
-from tiadc_lab.screening.tone_count import SAME_LINE_BINS, count_from_tone
+from tiadc_lab.screening.channel_count import ChannelCount
+from tiadc_lab.screening.tone_count import SAME_LINE_BINS, SHORT_ROUND, count_from_tone
 from tiadc_lab.tone.other_lines import DRIFT_BINS, strong_lines, without_other_tones
+from tiadc_model.design.config import MAX_CHANNELS
 
 _FEWEST_SAMPLES, _MOST_SAMPLES = 1024, 1 << 16
 _MOST_TONES, _HIGHEST_PRODUCT = 6, 3
 
 
 def count_from_tones(record: Floats, step: float) -> ChannelCount | None:
-    """None unless a few steady tones are nearly all of the record, and none may be an offset's line."""
+    """None unless a few steady tones are nearly all of the record, or if some may be the offsets' lines."""
     if len(record) < _FEWEST_SAMPLES:
         return None
     values = record[:_MOST_SAMPLES] - record[:_MOST_SAMPLES].mean()
@@ -30,8 +32,14 @@ def count_from_tones(record: Floats, step: float) -> ChannelCount | None:
     for rates in [*np.eye(len(lines))[1:]] * 2:
         lines = refine(values, lines, rates)
     tones, left = aliases(lines[1:]), mean_square(residual(values, lines))
-    from_fractions = aliases(np.outer(tones, COUNTS)) / COUNTS * len(values)
-    apart = np.diff(np.sort(aliases(lines))) * len(values)
-    if left > most_left or from_fractions.min() < SAME_LINE_BINS or apart.min() < DRIFT_BINS:
+    if left > most_left or np.diff(np.sort(aliases(lines))).min() * len(values) < DRIFT_BINS:
+        return None
+    periods = np.arange(2, SHORT_ROUND + 1)
+    is_round = aliases(np.outer(tones, periods)) / periods * len(values) < SAME_LINE_BINS
+    # Offsets alone would light at least half of their period's lines.
+    may_be_offsets = is_round[:, periods // 2 <= 2 * len(tones)].all(axis=0).any()
+    if is_round.any(axis=1).all() and not may_be_offsets:
+        return ChannelCount(is_hidden=True)
+    if is_round[:, periods <= MAX_CHANNELS].any():
         return None
     return count_from_tone(without_other_tones(values, tones, _HIGHEST_PRODUCT), float(tones[0]), step)

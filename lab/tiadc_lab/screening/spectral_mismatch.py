@@ -79,7 +79,9 @@ def measure_from_spectrum(
 
     # A few tones or the cyclic lines propose a count. It stands only if the estimator finds its images.
     count, was_locked = count_from_tones(values, step) or periods.count, bool(periods.of_signal)
-    if not count.best and (was_locked or (count.evidence and log_odds(count.evidence) > CLEAR)):
+    if not (count.best or count.is_hidden) and (
+        was_locked or (count.evidence and log_odds(count.evidence) > CLEAR)
+    ):
         count = ChannelCount()
     if count.best and not measured(count.best).are_unlike:
         count, was_locked = ChannelCount(), was_locked or measured(count.best).locked
@@ -88,7 +90,7 @@ def measure_from_spectrum(
         return SpectralMismatch(found.channels, ChannelCount() if found.locked else count, locked=True)
     if found.are_unlike and not found.unusable and measured(found.channels, fullest=True).has_shape:
         found = measured(found.channels, fullest=True)
-    if not count.best and not channels and found.differs:
+    if not (count.best or count.is_hidden or channels) and found.differs:
         count = ChannelCount(found.channels)
     return replace(found, count=count)
 

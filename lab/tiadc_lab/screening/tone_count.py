@@ -40,7 +40,7 @@ _LOW_HARMONIC, _HIGH_HARMONIC, _HARMONIC_SPAN = 1e-2, 1e-7, 1e6
 """Of the tone's power: HD2 and HD3 may reach −20 dBc, any other −70 dBc, and each be 60 dB under that."""
 _CLOCK, _HARMONICS_IMAGE, _FAINT_SPAN = 1e-5, 3e-7, 1e3
 """A clock's spur may reach −50 dBc, an image of a harmonic −65 dBc, and each be 30 dB under that."""
-_SHORT_ROUND, _ON_A_ROUND_TONE = 2 * MAX_CHANNELS, 0.3
+SHORT_ROUND, _ON_A_ROUND_TONE = 2 * MAX_CHANNELS, 0.3
 """A tone that repeats within so many samples puts a harmonic's image on a place this often."""
 _LARGE_IMAGE_DBC = -25
 """Beyond this, the images of a third harmonic at −50 dBc pass the ceiling that they are given above."""
@@ -142,7 +142,7 @@ class _ToneLines:
             Foreign(1, leakage, _HARMONIC_SPAN),
             Foreign(np.broadcast_to(clocks, clear.shape)[clear], _CLOCK * self.carrier, _FAINT_SPAN),
             Foreign(
-                _ON_A_ROUND_TONE * (self.period <= _SHORT_ROUND), _HARMONICS_IMAGE * self.carrier, _FAINT_SPAN
+                _ON_A_ROUND_TONE * (self.period <= SHORT_ROUND), _HARMONICS_IMAGE * self.carrier, _FAINT_SPAN
             ),
         )
         noise = np.maximum(spectrum.floor(places), self.comb)
@@ -179,7 +179,7 @@ class _ToneLines:
         by_images, by_offsets, (images, offsets) = self.likelihoods(counts)
         spurs = np.zeros(len(COUNTS))
         harmonic = offsets.places.leakage > offsets.places.power / CLEAR
-        clocks = (offsets.heights > CLEAR) & ~harmonic & (self.period > _SHORT_ROUND)
+        clocks = (offsets.heights > CLEAR) & ~harmonic & (self.period > SHORT_ROUND)
         np.maximum.at(spurs, offsets.places.denominators[clocks] - 2, offsets.foreign_odds[clocks])
         lit = images.places.power > CLEAR * self.spectrum.floor(images.places.frequencies)
         places, shining = (

@@ -23,7 +23,7 @@ _NEEDS = {
 
 def linearity_of(raw: Floats, found: Diagnosis, capture: Capture) -> Linearity | None:
     """`raw` has no channel negated, so each curve goes by its channel's own codes, as a core's tables do."""
-    if not found.tone or found.unusable or capture.is_wrapped:
+    if not found.tone or found.unusable or found.locked or capture.is_wrapped:
         return None
     part, outliers = found.measured, found.damage.outliers
     inside = outliers[(outliers >= part.start) & (outliers < part.stop)] - part.start

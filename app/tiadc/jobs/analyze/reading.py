@@ -10,6 +10,7 @@ from tiadc.formatting import at_input
 from tiadc_lab.capture import Capture
 from tiadc_lab.dsp.sinusoids import Floats, alias
 from tiadc_lab.errors import RecordError
+from tiadc_lab.reasons import Fault
 from tiadc_lab.screening.clipping import clipped_samples
 from tiadc_lab.screening.diagnosis import Diagnosis
 from tiadc_lab.screening.readings import Reading, mirrored, with_rivals
@@ -55,6 +56,9 @@ class Reader:
             found = self._diagnose(values, channels, None)
             found = replace(found, count=raw.count) if raw and raw.count.best else found
         assert found
+        if found.count.is_hidden and not channels:
+            hidden = Fault.HIDDEN_COUNT.found()
+            return replace(found, unusable=hidden, mismatch=None, differs=False, readings=()), self._invert
         readings = self._chosen(found, self._of_stated_tone(found))
         if not readings or (not found.mismatch and not self._tone):
             return replace(found, readings=()), self._invert
