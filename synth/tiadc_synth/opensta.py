@@ -12,13 +12,14 @@ from tiadc_tools.cache import cached_build
 from tiadc_tools.steps import step
 
 _PERIOD_NS = 10
+_TIMED = "opensta.v"
 
 
 def add_timing(mapped: Report, top: str, liberty: Path) -> Report:
     """Times register-to-register paths of `clk`, with an ideal clock and no wires."""
     script = f"""\
 read_liberty {LIBRARY}
-read_verilog {NETLIST}
+read_verilog {_TIMED}
 link_design {{{top}}}
 set_cmd_units -time ns
 create_clock -name clk -period {_PERIOD_NS} [get_ports clk]
@@ -29,14 +30,13 @@ report_checks -path_delay max -from [get_clocks clk] -to [get_clocks clk] -digit
     def build(folder: Path) -> None:
         # OpenSTA cannot read `signed`, which means nothing in a netlist of cells.
         netlist = mapped.files[NETLIST].read_text(encoding="utf-8")
-        (folder / NETLIST).write_text(
+        (folder / _TIMED).write_text(
             re.sub(r"(?m)^(\s*(?:input|output|wire)) signed\b", r"\1", netlist), encoding="utf-8"
         )
         (folder / LIBRARY).symlink_to(liberty.resolve())
         (folder / "opensta.tcl").write_text(script, encoding="utf-8")
         log = folder / "opensta.log"
         programs.run(["sta", "-no_init", "-no_splash", "-exit", "opensta.tcl"], log=log, cwd=folder)
-        (folder / NETLIST).unlink()
         _slack_ns(log)
 
     # The netlist's folder is named by its Verilog and its library.

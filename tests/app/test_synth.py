@@ -162,10 +162,12 @@ def test_a_tool_that_fails_gives_its_cause_and_its_log(run, monkeypatch, program
         ("--liberty cells.lib", "--liberty applies only to --target asic"),
         ("--target asic --liberty cells.lib", "cannot read the Liberty file cells.lib"),
         ("--target asic --liberty core.toml", "is not a Liberty library"),
+        ("--target asic --liberty pipe", "is a pipe"),
         ("--out core.toml", "is a file, where a folder is needed"),
     ],
 )
 def test_bad_input_is_refused_before_any_tool_runs(run, monkeypatch, arguments, cause):
     replace_program(monkeypatch, "yosys", None)
+    os.mkfifo("pipe")
     status, _, err = run(*arguments.split())
     assert status == 2 and cause in err

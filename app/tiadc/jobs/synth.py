@@ -96,7 +96,8 @@ class SynthResult(Result):
             rows.append(("Cell area", f"{self.area:,.1f} in the library's unit"))
         rows.append(("Cells", ", ".join(f"{number} {kind}" for kind, number in self.cells.items())))
         if self.fmax_mhz is None or self.max_sample_rate is None:
-            rows.append(("Clock", "not timed: these are counts only"))
+            remedy = "; give --liberty for a clock rate" * (self.transistors is not None)
+            rows.append(("Clock", f"not timed: these are counts only{remedy}"))
         else:
             seeds = self.fmax_mhz_by_seed or {}
             basis = "placed and routed" if seeds else "before layout, with no wires"
@@ -220,6 +221,8 @@ def _checked_seeds(seeds: Iterable[int]) -> list[int]:
 
 
 def _checked_library(path: Path) -> Path:
+    if path.is_fifo():
+        raise ConfigError(f"{path} is a pipe, and several tools read the Liberty library; save it to a file")
     try:
         with path.open("rb") as stream:
             opening = stream.read(1 << 20)
