@@ -37,10 +37,10 @@ CORES = [
     ({"bits": 12}, "28 2188 6240 171", 0.9, 0),
     ({"bits": 14}, "39 2734 9244 171", 0.9, 0),
     ({"bits": 16}, "67 4743 16857 169", 0.9, 0),
-    ({"bits": 10, "lanes": LANES, **BUS}, "127 6173 19187 167", 0.9, 0.85),
+    ({"bits": 10, "lanes": LANES, **BUS}, "127 6168 19188 171", 0.9, 0.85),
     ({**DERIVATIVE, "bits": 10, "lanes": LANES, **BUS}, "40 9863 19468 168", 0.9, 0.85),
-    ({**EXTERNAL, "bits": 12, "lanes": 16, "equalizer_taps": 7, **BUS}, "128 22929 32484 154", 0.85, 0),
-    ({**EXTERNAL, "bits": 12, "lanes": LANES, **TABLES, **BUS}, "16 9802 17574 172", 0.85, 0),
+    ({**EXTERNAL, "bits": 12, "lanes": 16, "equalizer_taps": 7, **BUS}, "128 22929 32484 164", 0.85, 0),
+    ({**EXTERNAL, "bits": 12, "lanes": LANES, **TABLES, **BUS}, "16 9802 17574 168", 0.85, 0),
     ({**EXTERNAL, "bits": 8, "channels": 64, "lanes": 32}, "64 28311 29867 159", 0.85, 0),
 ]
 """A core's options; its published DSP blocks, LUTs, flip-flops and median MHz; and the goals for its median's
