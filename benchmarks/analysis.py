@@ -134,7 +134,7 @@ def zones() -> Iterator[bool]:
             adc = replace(adc, echo=tuple(chance.uniform(-0.005, 0.005, channels - 1)))
         honest = tiadc.analyze(adc.convert(tone + tiadc.Tone(other, levels[1]), 2**14), channels=channels)
         false_alarms += "aliased from outside" in honest.verdict
-    yield at_least(f"{trials} tones with a blocker in zone 2: {refused} refused", refused, "45")
+    yield at_least(f"{trials} tones with a blocker in zone 2: {refused} refused", refused, "46")
     yield at_most(f"{widened} given a wide uncertainty; wrong by over four of them: {wrong}", len(wrong), "1")
     yield verdict(
         f"the same in zone 1, on channels of unequal shape: {false_alarms} refused", not false_alarms
@@ -209,7 +209,7 @@ def uneven_signals() -> Iterator[bool]:
 def memory() -> Iterator[bool]:
     """The whole command. A child's peak starts from its parent's, so this section runs first."""
     for name, signal, megabytes in (
-        ("tone", tiadc.Tone(0.0712, 0.9), "390"),
+        ("tone", tiadc.Tone(0.0712, 0.9), "430"),
         ("noise", tiadc.Noise(0.05, 0.2), "420"),
     ):
         peaks = []

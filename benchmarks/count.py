@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from goals import at_least, at_most, run_sections
-from tiadc.jobs.fit.choices import UnsettledCount, settle_channels
+from tiadc.jobs.fit.choices import Unsettled, settle_channels
 from tiadc.jobs.fit.options import Options
 from tiadc.jobs.fit.records import read_records
 from tiadc_lab.errors import RecordError
@@ -29,19 +29,19 @@ def records() -> Iterator[bool]:
         if outcome != RIGHT:
             print(f"       {number}: {truth} channels, a tone at {shot.frequency:.5f} fs: {count}")
     print(f"       {dict(outcomes)}")
-    yield at_least(f"{RECORDS} records: {outcomes[RIGHT]} right", outcomes[RIGHT], "398")
+    yield at_least(f"{RECORDS} records: {outcomes[RIGHT]} right", outcomes[RIGHT], "399")
     yield at_most(f"{RECORDS} records: {outcomes[WRONG]} {WRONG}", outcomes[WRONG], "0")
 
 
 def outcome_of(bench: Bench) -> str:
     """Of `fit`'s choice, told nothing."""
     options = Options({})
-    captures = read_records([shot.codes() for shot in bench.shots], None, {}, options)
+    captures = read_records([shot.codes() for shot in bench.shots], None, None, {}, options)
     for capture, shot in zip(captures, bench.shots, strict=True):
         capture.diagnosis = diagnose(capture.codes(range(shot.samples)).astype(float))
     try:
         warnings = list(settle_channels(captures, options))
-    except (UnsettledCount, RecordError):
+    except (Unsettled, RecordError):
         return UNKNOWN
     if options["channels"] == bench.converter.channels:
         return RIGHT

@@ -192,7 +192,7 @@ def cost():
         if used.status:
             raise SystemExit(f"{row.name}, {channels} channels: fit failed")
         line = f"{row.name}, {channels} channels: {used.seconds:.0f} s and {used.megabytes:.0f} MB"
-        yield at_most(line, used.megabytes, "440", MEMORY_NOISE)
+        yield at_most(line, used.megabytes, "330", MEMORY_NOISE)
 
 
 if __name__ == "__main__":
