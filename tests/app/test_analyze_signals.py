@@ -37,22 +37,24 @@ def distorted_tones(channels, tones):
 
 @pytest.mark.parametrize(
     ("channels", "tones"),
-    [(2, (0.131, 0.142)), (6, (0.193, 0.281, 0.347)), (4, (0.193, 0.281, 0.198, 0.303))],
+    [
+        (2, (0.131, 0.142)),
+        (6, (0.193, 0.281, 0.347)),
+        (4, (0.193, 0.281, 0.198, 0.303)),
+        (7, (0.11, 0.12)),
+        (4, (0.26, 0.38)),
+    ],
 )
 def test_the_intermodulation_of_a_few_tones_adds_no_channels(channels, tones):
     assert tiadc.analyze(distorted_tones(channels, tones)).proposed_channels == channels
 
 
-@pytest.mark.parametrize(
-    ("channels", "tones", "cause"),
-    [(4, (0.10, 0.21), "hides the count"), (7, (0.11, 0.12), "locked"), (4, (0.26, 0.38), "hides the count")],
-)
-def test_round_tones_give_no_count_and_contradict_none(channels, tones, cause):
-    record = distorted_tones(channels, tones)
-    blind, told = tiadc.analyze(record), tiadc.analyze(record, channels=channels)
+def test_round_tones_that_hide_the_count_give_none_and_contradict_none():
+    record = distorted_tones(4, (0.10, 0.21))
+    blind, told = tiadc.analyze(record), tiadc.analyze(record, channels=4)
     assert (blind.proposed_channels, blind.mismatch, blind.command) == (None, None, None)
-    assert cause in blind.verdict
-    assert f"--channels {channels}" in told.command and not told.warnings
+    assert "hides the count of channels; give --channels" in blind.verdict
+    assert "--channels 4" in told.command and not told.warnings
 
 
 def test_a_second_tone_on_an_image_gives_no_linearity():

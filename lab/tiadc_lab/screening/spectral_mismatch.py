@@ -78,7 +78,8 @@ def measure_from_spectrum(
         return _measure(probe.fullest() if fullest else probe, aligned, step, bool(periods.of_signal))
 
     # A few tones or the cyclic lines propose a count. It stands only if the estimator finds its images.
-    count, was_locked = count_from_tones(values, step) or periods.count, bool(periods.of_signal)
+    of_tones = count_from_tones(values, step)
+    count, was_locked = of_tones or periods.count, bool(periods.of_signal)
     if not (count.best or count.is_hidden) and (
         was_locked or (count.evidence and log_odds(count.evidence) > CLEAR)
     ):
@@ -90,7 +91,7 @@ def measure_from_spectrum(
         return SpectralMismatch(found.channels, ChannelCount() if found.locked else count, locked=True)
     if found.are_unlike and not found.unusable and measured(found.channels, fullest=True).has_shape:
         found = measured(found.channels, fullest=True)
-    if not (count.best or count.is_hidden or channels) and found.differs:
+    if not (count.best or of_tones or channels) and found.differs:
         count = ChannelCount(found.channels)
     return replace(found, count=count)
 

@@ -61,12 +61,18 @@ def strong_lines(record: Floats, least_power: float, most: int) -> list[float]:
     return lines
 
 
-def without_other_tones(record: Floats, tones: Floats, order: int) -> Floats:
-    """Keeps the first tone and its harmonics. The rest go, with their products up to this order."""
-    multiples = np.array(list(itertools.product(range(-order, order + 1), repeat=len(tones))))[:, ::-1]
+def products_of(tones: int, order: int) -> Floats:
+    """A row of each tone's multiples for every harmonic and product up to this order, and one for dc."""
+    multiples = np.array(list(itertools.product(range(-order, order + 1), repeat=tones)), np.float64)[:, ::-1]
     # The second half has one of each two opposite products.
     multiples = multiples[len(multiples) // 2 :]
-    products = multiples[multiples[:, 1:].any(axis=1) & (np.abs(multiples).sum(axis=1) <= order)]
+    return np.asarray(multiples[np.abs(multiples).sum(axis=1) <= order])
+
+
+def without_other_tones(record: Floats, tones: Floats, order: int) -> Floats:
+    """Keeps the first tone and its harmonics. The rest go, with their products up to this order."""
+    multiples = products_of(len(tones), order)
+    products = multiples[multiples[:, 1:].any(axis=1)]
     lines = Sinusoids([0, tones[0], *products @ tones], len(record))
     return record - lines.waveform(lines.fit(record) * (np.arange(len(lines.frequencies)) > 1))
 
