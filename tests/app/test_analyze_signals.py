@@ -42,15 +42,15 @@ def distorted_tones(channels, tones):
         (6, (0.193, 0.281, 0.347)),
         (4, (0.193, 0.281, 0.198, 0.303)),
         (7, (0.11, 0.12)),
-        (4, (0.26, 0.38)),
     ],
 )
 def test_the_intermodulation_of_a_few_tones_adds_no_channels(channels, tones):
     assert tiadc.analyze(distorted_tones(channels, tones)).proposed_channels == channels
 
 
-def test_round_tones_that_hide_the_count_give_none_and_contradict_none():
-    record = distorted_tones(4, (0.10, 0.21))
+@pytest.mark.parametrize("tones", [(0.10, 0.21), (0.26, 0.38)])
+def test_round_tones_that_hide_the_count_give_none_and_contradict_none(tones):
+    record = distorted_tones(4, tones)
     blind, told = tiadc.analyze(record), tiadc.analyze(record, channels=4)
     assert (blind.proposed_channels, blind.mismatch, blind.command) == (None, None, None)
     assert "hides the count of channels; give --channels" in blind.verdict

@@ -44,7 +44,9 @@ def count_from_tones(record: Floats, step: float) -> ChannelCount | None:
     count = count_from_tone(without_other_tones(values, tones, _HIGHEST_PRODUCT), float(tones[0]), step)
     if not all_round:
         return count
-    if (best := count.best) and not is_round[:, periods == best].any():
+    # A signal that repeats as often as a count does may be a pattern of the clock's.
+    repeats = is_round[:, periods <= MAX_CHANNELS].all(axis=0).any()
+    if (best := count.best) and not repeats and not is_round[:, periods == best].any():
         divisors = (each for each in range(1, best + 1) if best % each == 0)
         if next((each for each in divisors if _explains(each, values, tones)), None) == best:
             return count
