@@ -24,6 +24,28 @@ def count_from_tones(record: Floats, step: float) -> ChannelCount | None:
     if len(record) < _FEWEST_SAMPLES:
         return None
     values = record[:_MOST_SAMPLES] - record[:_MOST_SAMPLES].mean()
+    if (tones := _steady_tones(values)) is None:
+        return None
+    periods = np.arange(2, SHORT_ROUND + 1)
+    is_round = aliases(np.outer(tones, periods)) / periods * len(values) < SAME_LINE_BINS
+    on_fractions = is_round[:, periods <= MAX_CHANNELS]
+    # Offsets alone would light at least half of their period's lines.
+    may_be_offsets = is_round[:, periods // 2 <= 2 * len(tones)].all(axis=0).any()
+    if may_be_offsets or not is_round.any(axis=1).all():
+        return None if on_fractions.any() else _count_from_strongest(values, tones, step)
+    # A signal that repeats as often as a count does may be a pattern of the clock's.
+    if on_fractions.all(axis=0).any():
+        return ChannelCount(is_hidden=True)
+    count = _count_from_strongest(values, tones, step)
+    if (best := count.best) and not is_round[:, periods == best].any():
+        divisors = (each for each in range(1, best + 1) if best % each == 0)
+        if next((each for each in divisors if _explains(each, values, tones)), None) == best:
+            return count
+    return ChannelCount(is_hidden=True)
+
+
+def _steady_tones(values: Floats) -> Floats | None:
+    """The strongest first. None unless two or more are nearly all of the record."""
     most_left = UNEXPLAINED * mean_square(values)
     lines = np.array([0, *strong_lines(values, most_left / 2, _MOST_TONES)])
     if len(lines) < 3 or mean_square(residual(values, lines)) > 10 * most_left:
@@ -31,26 +53,14 @@ def count_from_tones(record: Floats, step: float) -> ChannelCount | None:
     # Each tone's error moves the others' fits, so they take a second turn.
     for rates in [*np.eye(len(lines))[1:]] * 2:
         lines = refine(values, lines, rates)
-    tones, left = aliases(lines[1:]), mean_square(residual(values, lines))
+    left = mean_square(residual(values, lines))
     if left > most_left or np.diff(np.sort(aliases(lines))).min() * len(values) < DRIFT_BINS:
         return None
-    periods = np.arange(2, SHORT_ROUND + 1)
-    is_round = aliases(np.outer(tones, periods)) / periods * len(values) < SAME_LINE_BINS
-    # Offsets alone would light at least half of their period's lines.
-    may_be_offsets = is_round[:, periods // 2 <= 2 * len(tones)].all(axis=0).any()
-    all_round = is_round.any(axis=1).all() and not may_be_offsets
-    if not all_round and is_round[:, periods <= MAX_CHANNELS].any():
-        return None
-    count = count_from_tone(without_other_tones(values, tones, _HIGHEST_PRODUCT), float(tones[0]), step)
-    if not all_round:
-        return count
-    # A signal that repeats as often as a count does may be a pattern of the clock's.
-    repeats = is_round[:, periods <= MAX_CHANNELS].all(axis=0).any()
-    if (best := count.best) and not repeats and not is_round[:, periods == best].any():
-        divisors = (each for each in range(1, best + 1) if best % each == 0)
-        if next((each for each in divisors if _explains(each, values, tones)), None) == best:
-            return count
-    return ChannelCount(is_hidden=True)
+    return aliases(lines[1:])
+
+
+def _count_from_strongest(values: Floats, tones: Floats, step: float) -> ChannelCount:
+    return count_from_tone(without_other_tones(values, tones, _HIGHEST_PRODUCT), float(tones[0]), step)
 
 
 def _explains(channels: int, values: Floats, tones: Floats) -> bool:
