@@ -6,6 +6,7 @@ import numpy as np
 
 from tiadc_lab.dsp.sinusoids import Floats
 from tiadc_lab.tone.mismatch import signed_frequency
+from tiadc_model.design.options import listed
 
 _PREFIXES = {-5: "f", -4: "p", -3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G", 4: "T"}
 
@@ -23,7 +24,7 @@ def decibels(amplitudes: Floats | float) -> Floats:
 def as_typed(value: object) -> str:
     """An option's value, as it follows its flag."""
     if isinstance(value, tuple):
-        return ",".join(map(str, value)) or "none"
+        return listed(value) or "none"
     return format(value, ".9g") if isinstance(value, float) else str(value)
 
 

@@ -18,7 +18,7 @@ from tiadc_lab.tone.mismatch import Mismatch
 from tiadc_model.design import derive
 from tiadc_model.design.config import DERIVATIVE, LOOP_CHANNELS, Config
 from tiadc_model.design.kinds import MAX_SKEW, OFFSET, SMALL_SKEW
-from tiadc_model.design.options import flag_of
+from tiadc_model.design.options import flag_of, listed
 
 _HEADROOM = 1.3
 _SAMPLES_TO_SETTLE = 2**18
@@ -71,7 +71,7 @@ class Command:
         words = [*self._start("fit"), "--channels", str(self.found.channels)]
         timing = self.timing
         if timing.invert:
-            words += ["--invert", ",".join(map(str, timing.invert))]
+            words += ["--invert", listed(timing.invert)]
         if timing.needed_bandwidth:
             words += ["--bandwidth", f"{timing.needed_bandwidth:g}"]
         if timing.period and (timing.states_tone or not timing.is_usual):

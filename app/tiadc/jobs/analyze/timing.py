@@ -17,6 +17,7 @@ from tiadc_lab.tone.mismatch import signed_frequency
 from tiadc_model.design.alignment import Alignment
 from tiadc_model.design.config import MAX_WHOLE_SKEW, Config
 from tiadc_model.design.kinds import SMALL_SKEW
+from tiadc_model.design.options import listed
 
 _DOUBT_OF_A_STATED_TONE = 0.25
 """A slip can always mimic an inverted channel. The table says so, and the verdict only if that is likely."""
@@ -109,9 +110,7 @@ class Timing:
 
     def warnings(self) -> Iterator[Finding]:
         if self.invert and not self.states_invert:
-            yield Fault.INVERTED.found(
-                channels=named_channels(self.invert), listed=",".join(map(str, self.invert))
-            )
+            yield Fault.INVERTED.found(channels=named_channels(self.invert), listed=listed(self.invert))
         if self.states_invert and any(each.invert != self.invert for each in self.others):
             likelier = next(each.invert for each in self.others if each.invert != self.invert)
             yield Fault.OTHER_POLARITY.found(channels=named_channels(likelier))

@@ -17,7 +17,7 @@ from ..errors import ConfigError, about
 from ..formats import Bounded
 from ..interpolator_terms import MOST_NOISE_GAIN
 from ..kinds import KINDS, OPTIONAL, TABLES, Kind
-from ..options import flag_of
+from ..options import flag_of, listed
 from ..parameters import WINDOW, Bank, Table, bank_base
 from .equations import Reals
 from .interpolation import basis_of, least_noise_gain
@@ -132,11 +132,11 @@ def _check_instants(config: Config, skews: Reals, held: Range) -> None:
             )
     nearest = Alignment.nearest((0, *config.initial_skew)).whole_skews
     if (config.interpolates or not is_held) and nearest != Alignment.of(config).whole_skews:
-        listed, own = (",".join(map(str, each)) for each in (nearest[1:], config.whole_skew))
+        needed, own = listed(nearest[1:]), listed(config.whole_skew)
         if max(map(abs, nearest)) > MAX_WHOLE_SKEW:
             raise ConfigError(f"the initial skews need more than the ±{MAX_WHOLE_SKEW} of --whole-skew")
         raise ConfigError(
-            f"the initial skews need --whole-skew {listed}" + f", and the core has {own}" * bool(own)
+            f"the initial skews need --whole-skew {needed}" + f", and the core has {own}" * bool(own)
         )
 
 
